@@ -1,0 +1,52 @@
+"""From station measurements to checked, georeferenced rasters with honest uncertainty.
+
+The public names are imported on first use, so that ``import geointerp`` is instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from geointerp.archive import Archive as Archive
+    from geointerp.errors import GeoInterpError as GeoInterpError
+    from geointerp.errors import InputError as InputError
+    from geointerp.errors import ModelError as ModelError
+    from geointerp.errors import PluginError as PluginError
+    from geointerp.plugin.hookspecs import hookimpl as hookimpl
+    from geointerp.plugin.interpolation import Interpolator as Interpolator
+    from geointerp.plugin.registry import list_plugins as list_plugins
+    from geointerp.plugin.registry import register_plugin as register_plugin
+    from geointerp.plugin.variogram import Variogram as Variogram
+    from geointerp.plugin.variogram import VariogramEstimator as VariogramEstimator
+    from geointerp.plugin.variogram import VariogramModel as VariogramModel
+    from geointerp.stations import Stations as Stations
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Archive": "archive",
+    "GeoInterpError": "errors",
+    "InputError": "errors",
+    "Interpolator": "plugin.interpolation",
+    "ModelError": "errors",
+    "PluginError": "errors",
+    "Stations": "stations",
+    "Variogram": "plugin.variogram",
+    "VariogramEstimator": "plugin.variogram",
+    "VariogramModel": "plugin.variogram",
+    "hookimpl": "plugin.hookspecs",
+    "list_plugins": "plugin.registry",
+    "register_plugin": "plugin.registry",
+}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'geointerp' has no attribute {name!r}")
+    return getattr(import_module(f"geointerp.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

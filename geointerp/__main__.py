@@ -1,0 +1,6 @@
+"""``python -m geointerp``."""
+
+from geointerp.cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,55 @@
+"""Measurements at fixed places, through time."""
+
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from geointerp.errors import InputError, count
+from geointerp.stations import Network, Stations
+
+Precision = Literal["year", "month", "day", "instant"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Archive(Network):
+    """Values of shape ``(steps, stations)``.
+
+    A station that has moved has one column for each of its positions, all with its id.
+    """
+
+    _: KW_ONLY
+    times: Any
+    """The start of each step, ascending, kept as ``datetime64[ms]``."""
+    precision: Precision = "day"
+    """Whether the times are calendar labels, which no zone shifts, or instants in UTC."""
+
+    _dimensions: ClassVar[int] = 2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "times", np.asarray(self.times, dtype="datetime64[ms]"))
+        if self.times.shape != self.values.shape[:1] or (self.times[1:] <= self.times[:-1]).any():
+            raise InputError("An archive needs one time for each row of values, in rising order.")
+
+    def __repr__(self) -> str:
+        stations = count(len(set(self.ids.tolist())), "station")
+        return self._describe(f"{stations}, {count(len(self.times), 'step')}")
+
+    @property
+    def labels(self) -> list[str]:
+        """Each step's time in ISO 8601."""
+        return _labels(self.times, self.precision)
+
+    def step(self, index: int) -> Stations:
+        """The stations that report at one step."""
+        parts = {field.name: getattr(self, field.name) for field in fields(Network)}
+        parts["values"] = self.values[index]
+        parts["estimated"] = None if self.estimated is None else self.estimated[index]
+        everyone = Stations(**parts, time=_labels(self.times[[index]], self.precision)[0])
+        return everyone.take(~np.isnan(self.values[index]))
+
+
+def _labels(times: Any, precision: Precision) -> list[str]:
+    unit: Any = {"year": "Y", "month": "M", "day": "D", "instant": "s"}[precision]
+    return np.datetime_as_string(times, unit=unit, timezone="UTC").tolist()

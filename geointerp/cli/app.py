@@ -1,0 +1,73 @@
+"""The ``geointerp`` program: its commands, and how failures become exit statuses."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from geointerp import __version__
+from geointerp.errors import GeoInterpError
+
+COMMANDS = (
+    "plugins",
+)  # fmt: skip
+
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+for _name in COMMANDS:
+    _function = getattr(import_module(f"geointerp.cli.commands.{_name}"), _name)
+    _examples = "\n".join(f"  {example}" for example in _function.examples)
+    app.command(_name, epilog=f"\b\nExamples:\n{_examples}")(_function)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        import pyproj
+        import rasterio
+
+        libraries = f"GDAL {rasterio.__gdal_version__}, PROJ {pyproj.proj_version_str}"
+        print(f"geointerp {__version__} ({libraries})")
+        raise typer.Exit
+
+
+@app.callback()
+def _geointerp(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the versions."),
+    ] = False,
+) -> None:
+    """Turn station measurements into checked, georeferenced rasters with honest uncertainty."""
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run one command line, and return its exit status."""
+    try:
+        app(arguments, prog_name="geointerp")
+    except SystemExit as stop:
+        if stop.code == 130:  # how typer reports Ctrl-C
+            print("Interrupted. No partial output was kept.", file=sys.stderr)
+            return 1
+        return int(stop.code or 0)
+    except GeoInterpError as error:
+        print(f"Error: {' '.join(str(error).splitlines())}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print("Error: Out of memory. Try --neighbors, or a smaller selection.", file=sys.stderr)
+        return 1
+    return 0
+
+
+def main() -> None:
+    """The program's entry point."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
+    status = run()
+    try:
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(status)

@@ -1,0 +1,19 @@
+"""``geointerp plugins``."""
+
+import json
+
+import geointerp as gi
+from geointerp.cli.command import Given, command
+from geointerp.cli.console import print_table
+from geointerp.cli.options import AsJson
+
+
+@command(examples=["geointerp plugins", "geointerp plugins --json"])
+def plugins(given: Given, as_json: AsJson = False) -> None:
+    """List what is installed, and from which package."""
+    rows = gi.list_plugins()
+    if as_json:
+        print(json.dumps(rows, indent=2))
+    else:
+        columns = ["kind", "name", "package", "version", "summary"]
+        print_table(columns, ([row[column] for column in columns] for row in rows))

@@ -1,0 +1,68 @@
+"""What commands show: notices and progress on standard error, tables on standard output."""
+
+import logging
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+
+from geointerp import progress
+
+
+class _Notices(logging.Handler):
+    """Prints each distinct message once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        if message not in self._shown:
+            self._shown.add(message)
+            label = "Warning" if record.levelno >= logging.WARNING else "Note"
+            print(f"{label}: {message}", file=sys.stderr)
+
+
+@contextmanager
+def reporting(quiet: bool) -> Iterator[None]:
+    """Show the library's notices, and on a terminal its progress."""
+    logger, handler = logging.getLogger("geointerp"), _Notices()
+    with ExitStack() as undo:
+        undo.callback(logger.setLevel, logger.level)
+        undo.callback(logger.removeHandler, handler)
+        logger.setLevel(logging.WARNING if quiet else logging.INFO)
+        logger.addHandler(handler)
+        if sys.stderr.isatty() and not quiet:
+            undo.callback(progress.listener.reset, progress.listener.set(_bar(undo)))
+        yield
+
+
+def _bar(undo: ExitStack) -> Callable[[str, int, int], None]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    task = bar.add_task("")
+    undo.callback(bar.stop)
+
+    def show(label: str, done: int, total: int) -> None:
+        if done == 0:
+            bar.reset(task)
+        bar.update(task, description=label, completed=done, total=total)
+        (bar.start if done < total else bar.stop)()
+
+    return show
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print aligned columns for a person to read, with numbers to six digits."""
+    lines = [list(header), *([_cell(value) for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def _cell(value: object) -> str:
+    if value is None or value != value:
+        return "-"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,53 @@
+"""Running independent tasks, on threads or on a Dask cluster, behind one interface."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from geointerp.execution.threads import map_on_threads
+from geointerp.keywords import check_whole
+
+Shared = TypeVar("Shared")
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+MAX_THREADS = 1024
+
+
+@dataclass(frozen=True)
+class Running:
+    """Where work runs, and the seed of whatever in it is random."""
+
+    threads: int | None = None
+    scheduler: Any = None
+    """A Dask scheduler's address, ``"local"``, or a ``distributed.Client``."""
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_whole("threads", self.threads, 1, MAX_THREADS)
+        check_whole("seed", self.seed, 0, 2**63 - 1)
+
+    @property
+    def cores(self) -> int:
+        """The threads to use on this machine."""
+        if self.threads is not None:
+            return self.threads
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else _cpu_count()
+
+    def map(
+        self, work: Callable[[Shared, Task], Result], shared: Shared, tasks: Iterable[Task]
+    ) -> Iterator[Result]:
+        """Yield ``work(shared, task)`` for each task, in order, with only a few in flight.
+
+        ``work`` is a pure module-level function. ``shared`` goes to each worker once.
+        """
+        if self.scheduler is None:
+            return map_on_threads(work, shared, tasks, self.cores)
+        from geointerp.execution.cluster import map_on_cluster
+
+        return map_on_cluster(work, shared, tasks, self.scheduler, self.cores)
+
+
+def _cpu_count() -> int:
+    return os.cpu_count() or 1

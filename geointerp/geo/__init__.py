@@ -1,0 +1,1 @@
+"""Coordinates: reference systems, true distances, grids and neighbours."""

@@ -1,0 +1,44 @@
+"""All that a plugin may use. The built-in plugins import nothing else from geointerp."""
+
+from geointerp.arrays import Flags, Floats, Integers
+from geointerp.compiled import kernel
+from geointerp.errors import InputError, ModelError
+from geointerp.plugin.hookspecs import hookimpl
+from geointerp.plugin.interpolation import (
+    Estimate,
+    Interpolator,
+    Predictor,
+    Samples,
+    Settings,
+    Targets,
+)
+from geointerp.plugin.registry import find
+from geointerp.plugin.variogram import (
+    Shape,
+    Structure,
+    Variogram,
+    VariogramEstimator,
+    VariogramModel,
+)
+
+__all__ = [
+    "Estimate",
+    "Flags",
+    "Floats",
+    "InputError",
+    "Integers",
+    "Interpolator",
+    "ModelError",
+    "Predictor",
+    "Samples",
+    "Settings",
+    "Shape",
+    "Structure",
+    "Targets",
+    "Variogram",
+    "VariogramEstimator",
+    "VariogramModel",
+    "find",
+    "hookimpl",
+    "kernel",
+]

@@ -1,0 +1,134 @@
+"""The contract of an interpolator: arrays in, arrays out."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+
+from geointerp.arrays import Flags, Floats, Integers
+from geointerp.geo.space import arc
+from geointerp.plugin.base import Plugin
+from geointerp.plugin.variogram import Variogram
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Stations as the mathematics sees them: at distinct places, in Cartesian metres."""
+
+    points: Floats
+    """Shape ``(n, 2)`` for east and north, or ``(n, 3)`` on the globe, where up is third."""
+    values: Floats
+    """Shape ``(n,)`` and all finite; in a series, ``(steps, n)`` with NaN for no reading."""
+    drift: Floats
+    """The trend's terms, shape ``(n, p)``: a column of ones, then polynomials, then covariates."""
+    earth_radius: float | None = None
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def arc(self, chord: Floats) -> Floats:
+        """Distances along the ground, from straight distances between points."""
+        return arc(chord, self.earth_radius)
+
+    def take(self, index: Integers | Flags) -> "Samples":
+        """Some of the stations."""
+        return Samples(
+            self.points[index], self.values[..., index], self.drift[index], self.earth_radius
+        )
+
+    def step(self, index: int) -> "Samples":
+        """The stations of a series that report at one step."""
+        return replace(self, values=self.values[index]).take(~np.isnan(self.values[index]))
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """Places to predict at, with ``points`` and ``drift`` as in `Samples`."""
+
+    points: Floats
+    drift: Floats
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def take(self, index: Integers | Flags | slice) -> "Targets":
+        """Some of the targets."""
+        return Targets(self.points[index], self.drift[index])
+
+
+class Estimate(NamedTuple):
+    """A prediction for each target, NaN where there is none, and its error variance if known."""
+
+    mean: Floats
+    variance: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The user's choices. The core refuses those that an interpolator does not accept."""
+
+    variogram: Variogram | None = None
+    mean: float | None = None
+    power: float = 2.0
+    neighbors: int | None = None
+    radius: float | None = None
+    """In metres along the ground."""
+    spread: bool = False
+    """Set for a network too large for one system: the neighbourhood is the core's choice."""
+    params: Mapping[str, Any] = field(default_factory=dict)
+    """The interpolator's own parameters: its defaults, overridden by ``--param``."""
+
+    @property
+    def local(self) -> bool:
+        """Whether each target uses only some of the stations."""
+        return self.neighbors is not None or self.radius is not None or self.spread
+
+
+class Predictor(Protocol):
+    """A fitted interpolator. It is immutable, safe across threads, and can be pickled."""
+
+    def predict(self, targets: Targets) -> Estimate:
+        """Predict at a batch of targets."""
+
+
+@runtime_checkable
+class PredictsTiles(Protocol):
+    """An optional shortcut for the cells of a raster."""
+
+    def predict_tile(self, targets: Targets, shape: tuple[int, int]) -> Estimate:
+        """As `Predictor.predict`, for targets that run row by row over a smooth lattice."""
+
+
+@runtime_checkable
+class LeavesOneOut(Protocol):
+    """An optional shortcut for cross-validation."""
+
+    def leave_one_out(self) -> Estimate:
+        """Each sample as predicted from the others, in the samples' order."""
+
+
+@dataclass(frozen=True)
+class Interpolator(Plugin):
+    """A way to predict between stations."""
+
+    fit: Callable[[Samples, Settings], Predictor]
+    _: KW_ONLY
+    accepts: frozenset[str] = frozenset()
+    """Which it uses of ``variogram``, ``mean``, ``power``, ``trend`` and ``covariate``."""
+    params: Mapping[str, bool | int | float | str] = field(default_factory=dict)
+    """Its own parameters with their defaults, whose types say how ``--param`` is read."""
+    exact: bool = True
+    """Whether, with default settings, it returns the data at the stations."""
+    has_variance: bool = False
+    local: bool = False
+    """Whether ``fit`` honours neighbourhoods. If not, the core fits it to each neighbourhood."""
+    max_stations: int | None = 3000
+    """With more, and no neighbourhood given, the core chooses one. None is no limit."""
+    fit_series: Callable[[Samples, Settings], Predictor | None] | None = None
+    """An optional shortcut for many steps at once, whose estimates are ``(steps, targets)``.
+
+    It may return None, and the core then fits each step by itself.
+    """
+
+    kind = "interpolator"

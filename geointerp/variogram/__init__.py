@@ -1,0 +1,1 @@
+"""Estimating variograms from data."""

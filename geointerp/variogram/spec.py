@@ -1,0 +1,132 @@
+"""Variogram specs, such as ``nugget(0.05) + spherical(psill=0.59, range=897)``."""
+
+import logging
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from geointerp.errors import InputError, did_you_mean, listing
+from geointerp.geo.units import parse_distance
+from geointerp.plugin import Structure, Variogram, VariogramModel, find
+
+log = logging.getLogger(__name__)
+
+MAX_LENGTH = 10_000
+MAX_STRUCTURES = 16
+
+_TERM = re.compile(r"\s*([A-Za-z][\w-]*)\s*(?:\(([^()]*)\)\s*)?(\+|$)")
+_NOISE = ("nugget", "error")
+_EXAMPLE = "nugget(0.05) + spherical(psill=0.59, range=12km)"
+
+
+@dataclass(frozen=True)
+class Term:
+    """One structure of a spec, with the parameters that were written."""
+
+    model: VariogramModel
+    given: Mapping[str, float]
+
+    @property
+    def complete(self) -> bool:
+        """Whether it has all that a structure needs."""
+        return {"psill", "range", *(shape.name for shape in self.model.shapes)} <= set(self.given)
+
+    def structure(self, **fitted: float) -> Structure:
+        """The structure with the given parameters, and ``fitted`` for the others."""
+        values = {**fitted, **self.given}
+        shapes = {shape.name: values.pop(shape.name) for shape in self.model.shapes}
+        return Structure(self.model, shapes=shapes, **values)
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A variogram of which some parameters may be left to a fit."""
+
+    terms: tuple[Term, ...]
+    noise: Mapping[str, float | None]
+    """The ``nugget`` and ``error`` that were written; None for one that has no number."""
+
+    @property
+    def complete(self) -> bool:
+        """Whether nothing is left to fit."""
+        return all(term.complete for term in self.terms) and None not in self.noise.values()
+
+    def variogram(self) -> Variogram:
+        """A complete spec, as written."""
+        for term in self.terms:
+            if "azimuth" in term.given and "ratio" not in term.given:
+                log.warning("The azimuth of %s does nothing without a ratio.", term.model.name)
+        nugget, error = (self.noise.get(name) or 0.0 for name in _NOISE)
+        return Variogram(tuple(term.structure() for term in self.terms), nugget, error)
+
+
+def parse_spec(text: str) -> Spec:
+    """Read a spec.
+
+    >>> print(parse_spec("nugget(1) + Spherical(psill=2, range=1.5km)").variogram())
+    nugget(1) + spherical(psill=2, range=1500)
+    """
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"A variogram spec may have up to {MAX_LENGTH:,} characters.")
+    terms: list[Term] = []
+    noise: dict[str, float | None] = {}
+    position, more = 0, True
+    while more:
+        match = _TERM.match(text, position)
+        if not match:
+            raise InputError(
+                f'Cannot read the variogram "{text}" from character {position + 1}. '
+                f"A spec looks like {_EXAMPLE}."
+            )
+        name, arguments = match[1].lower(), (match[2] or "").strip()
+        if name in noise:
+            raise InputError(f'The variogram "{text}" has more than one {name}.')
+        if name in _NOISE:
+            number = re.sub(r"^psill\s*=", "", arguments)
+            noise[name] = _number(number, name, 0, math.inf) if arguments else None
+        else:
+            terms.append(_term(find(VariogramModel, name), arguments))
+        position, more = match.end(), bool(match[3])
+    if len(terms) > MAX_STRUCTURES:
+        raise InputError(f"A variogram may have up to {MAX_STRUCTURES} structures.")
+    return Spec(tuple(terms), noise)
+
+
+def _term(model: VariogramModel, arguments: str) -> Term:
+    limits = {"psill": (0, math.inf), "azimuth": (-360, 360), "ratio": (1e-9, 1)}
+    limits |= {shape.name: (shape.lower, shape.upper) for shape in model.shapes}
+    names = ["range", *limits]
+    given: dict[str, float] = {}
+    for argument in arguments.split(",") if arguments else []:
+        name, equals, text = (part.strip() for part in argument.partition("="))
+        if name == "sill":
+            raise InputError(
+                f"Tools disagree on whether sill= includes the nugget. In {model.name}(), "
+                "write psill=, the sill without the nugget."
+            )
+        if not equals or name not in names:
+            raise InputError(
+                f'{model.name}() cannot take "{argument.strip()}".{did_you_mean(name, names)} '
+                f"Write NAME=VALUE, with these names: {listing(names)}."
+            )
+        if name in given:
+            raise InputError(f"{model.name}() has {name} twice.")
+        what = f"The {name} of {model.name}"
+        given[name] = (
+            parse_distance(text, what) if name == "range" else _number(text, what, *limits[name])
+        )
+    if "azimuth" in given:
+        given["azimuth"] = given["azimuth"] % 180 % 180  # -1e-20 % 180 rounds to 180
+    return Term(model, given)
+
+
+def _number(text: str, what: str, lower: float, upper: float) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not (lower <= number <= upper and math.isfinite(number)):
+        span = f"of {lower:g} or more" if upper == math.inf else f"from {lower:g} to {upper:g}"
+        raise InputError(f'{what} must be a number {span}, not "{text.strip()}".')
+    return number
