@@ -1,0 +1,85 @@
+"""What the benchmarks share: timing, running R, and printing results."""
+
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+T = TypeVar("T")
+
+
+def timed(work: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
+    """The least wall time of a few runs, which leaves out compiling, and the result."""
+    seconds = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        seconds.append(time.perf_counter() - start)
+    return min(seconds), result
+
+
+@cache
+def has_r(package: str) -> bool:
+    """Whether R and one of its packages are installed."""
+    command = ["Rscript", "-e", f"library({package})"]
+    return (
+        bool(shutil.which("Rscript"))
+        and not subprocess.run(command, capture_output=True).returncode
+    )
+
+
+def timed_in_r(setup: str, work: str, **tables: pd.DataFrame) -> tuple[float, pd.DataFrame]:
+    """The wall time of the R expression ``work``, and its value as a table.
+
+    Each keyword becomes a data frame in R. Start-up, reading and ``setup`` are not timed.
+    """
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for key, table in tables.items():
+            table.to_csv(folder / f"{key}.csv", index=False)
+        lines = [f'{key} <- read.csv("{key}.csv")' for key in tables]
+        lines += [
+            setup,
+            f'seconds <- system.time(result <- {{ {work} }})[["elapsed"]]',
+            'write.csv(as.data.frame(result), "result.csv", row.names = FALSE)',
+            'writeLines(format(seconds), "seconds.txt")',
+        ]
+        (folder / "run.R").write_text("\n".join(lines))
+        done = subprocess.run(["Rscript", "run.R"], cwd=folder, capture_output=True, text=True)
+        if done.returncode:
+            raise RuntimeError(done.stderr)
+        return float((folder / "seconds.txt").read_text()), pd.read_csv(folder / "result.csv")
+
+
+def scattered(count: int, side: float = 500e3, seed: int = 0) -> pd.DataFrame:
+    """Uniform stations on a square, from about ``nugget(9) + exponential(psill=100, range=60km)``.
+
+    The field is a sum of waves drawn from the exponential's spectrum, so any count is cheap.
+    """
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(0, side, (count, 2))
+    waves = 200
+    frequencies = rng.normal(size=(waves, 2)) / np.abs(rng.normal(size=(waves, 1))) / 60e3
+    field = np.zeros(count)
+    for frequency, phase in zip(frequencies, rng.uniform(0, 2 * np.pi, waves), strict=True):
+        field += np.cos(points @ frequency + phase)
+    values = 50 + 10 * np.sqrt(2 / waves) * field + rng.normal(0, 3, count)
+    return pd.DataFrame({"x": points[:, 0], "y": points[:, 1], "value": values})
+
+
+def compare(work: str, ours: float, peer: str, theirs: float, target: float, check: str) -> None:
+    """Print one line of a race: both times, their ratio beside its target, and the agreement."""
+    ratio = theirs / ours
+    verdict = "" if ratio >= target else " MISSED"
+    print(
+        f"| {work} | {ours:.3g} s | {peer}, {theirs:.3g} s | {ratio:.3g}× | {target:g}×{verdict} "
+        f"| {check} |",
+        flush=True,
+    )
