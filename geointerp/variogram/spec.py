@@ -5,7 +5,11 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
+import numpy as np
+
+from geointerp.arrays import Floats
 from geointerp.errors import InputError, did_you_mean, listing
 from geointerp.geo.units import parse_distance
 from geointerp.plugin import Structure, Variogram, VariogramModel, find
@@ -17,6 +21,7 @@ MAX_STRUCTURES = 16
 
 _TERM = re.compile(r"\s*([A-Za-z][\w-]*)\s*(?:\(([^()]*)\)\s*)?(\+|$)")
 _NOISE = ("nugget", "error")
+_PROBES = np.geomspace(1e-3, 1e3, 241)
 _EXAMPLE = "nugget(0.05) + spherical(psill=0.59, range=12km)"
 
 
@@ -31,6 +36,31 @@ class Term:
     def complete(self) -> bool:
         """Whether it has all that a structure needs."""
         return {"psill", "range", *(shape.name for shape in self.model.shapes)} <= set(self.given)
+
+    @property
+    def default_shapes(self) -> dict[str, float]:
+        """Where a fit of the shape parameters starts."""
+        return {shape.name: shape.default for shape in self.model.shapes}
+
+    @cached_property
+    def _probed(self) -> Floats:
+        return self.structure(psill=1, range=1, **self.default_shapes).curve(_PROBES)
+
+    @cached_property
+    def half_range(self) -> float:
+        """Where the curve first reaches a half, in ranges: a scale that compares across models."""
+        return float(_PROBES[np.argmax(self._probed >= min(0.5, self._probed.max()))])
+
+    @property
+    def swings(self) -> bool:
+        """Whether the curve falls anywhere, as with a hole effect."""
+        return bool((np.diff(self._probed) < -1e-9).any())
+
+    @cached_property
+    def scale_free(self) -> bool:
+        """Whether the curve is a power of r, so that a range does nothing that a psill cannot."""
+        values = self._probed
+        return not self.model.bounded and np.allclose(values[1:-1] ** 2, values[2:] * values[:-2])
 
     def structure(self, **fitted: float) -> Structure:
         """The structure with the given parameters, and ``fitted`` for the others."""
@@ -51,6 +81,11 @@ class Spec:
     def complete(self) -> bool:
         """Whether nothing is left to fit."""
         return all(term.complete for term in self.terms) and None not in self.noise.values()
+
+    @property
+    def name(self) -> str:
+        """The models' names, such as ``spherical + gaussian``."""
+        return " + ".join(term.model.name for term in self.terms) or "nugget"
 
     def variogram(self) -> Variogram:
         """A complete spec, as written."""

@@ -1,0 +1,179 @@
+"""What a fit returns."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from geointerp.plugin import Structure, Variogram
+from geointerp.variogram.transform import BoxCox
+
+FORMAT = 1
+SCORES = ("log_likelihood", "aic", "aicc", "bic", "sse")
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One model that was tried. Scores that its way of fitting does not give are None."""
+
+    variogram: Variogram
+    weight: float = 1.0
+    """Its share in a prediction."""
+    _: KW_ONLY
+    directions: int = 0
+    parameters: int = 0
+    """How many were fitted. With a likelihood, those of the trend and the transform count too."""
+    log_likelihood: float | None = None
+    aic: float | None = None
+    aicc: float | None = None
+    bic: float | None = None
+    sse: float | None = None
+    notes: tuple[str, ...] = ()
+    """What is doubtful about it, such as a parameter that ended on a bound."""
+
+    @property
+    def name(self) -> str:
+        """Its models' names."""
+        return " + ".join(part.model.name for part in self.variogram.structures) or "nugget"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its entry in the document of `VariogramFit.to_dict`."""
+        scores = {name: getattr(self, name) for name in SCORES if getattr(self, name) is not None}
+        return {
+            "variogram": str(self.variogram),
+            "nugget": self.variogram.nugget,
+            "error": self.variogram.error,
+            "structures": [_described(part) for part in self.variogram.structures],
+            "directions": self.directions,
+            "parameters": self.parameters,
+            **{name: score if math.isfinite(score) else None for name, score in scores.items()},
+            "weight": self.weight,
+            "notes": list(self.notes),
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VariogramFit:
+    """The models that were tried, best first, with the trend and transform that they assume.
+
+    Pass it as ``variogram=`` to use it again, on the same stations or on others.
+    """
+
+    candidates: tuple[Candidate, ...]
+    _: KW_ONLY
+    trend: str = "constant"
+    covariates: tuple[str, ...] = ()
+    mean: float | None = None
+    """The known mean of simple kriging, on the transformed scale."""
+    transform: BoxCox | None = None
+    method: str | None = None
+    """How it was fitted or scored: reml, ml, wls, ols or cloud."""
+    fitted: bool = True
+    """False if the model was used as it was given."""
+    pooled: bool = False
+    """Whether it is a correlation model for many steps, each of which has its own scale."""
+    approximate: bool = False
+    """Whether the likelihoods are Vecchia's approximation, or leave out some of the readings."""
+    stations: int = 0
+    coefficients: Mapping[str, float] = field(default_factory=dict)
+    """The trend under the best model, with positions in metres from the stations' centre."""
+    intervals: pd.DataFrame | None = None
+    """After a bootstrap: ``parameter, estimate, lower, upper`` for the best model."""
+
+    @property
+    def variogram(self) -> Variogram:
+        """The best model."""
+        return self.candidates[0].variogram
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What is doubtful about the best model."""
+        return self.candidates[0].notes
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each candidate."""
+        scores = [name for name in SCORES if getattr(self.candidates[0], name) is not None]
+        columns = ["directions", "parameters", *scores, "weight"]
+        return pd.DataFrame(
+            {"model": one.name}
+            | {name: getattr(one, name) for name in columns}
+            | {"variogram": str(one.variogram)}
+            for one in self.candidates
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that ``fit --json`` prints, which follows ``fit.schema.json``."""
+        transform = self.transform
+        shared = {
+            "trend": self.trend,
+            "transform": transform and {"lambda": transform.power, "shift": transform.shift},
+        }
+        candidates = [one.to_dict() | shared for one in self.candidates]
+        document = {name: value for name, value in candidates[0].items() if name != "weight"}
+        document |= {
+            "covariates": list(self.covariates),
+            "mean": self.mean,
+            "coefficients": dict(self.coefficients),
+            "fit": self.method,
+            "fitted": self.fitted,
+            "pooled": self.pooled,
+            "approximate": self.approximate,
+            "n": self.stations,
+        }
+        if self.intervals is not None:
+            document["bootstrap"] = self.intervals.to_dict("records")
+        return {"format": FORMAT, **document, "candidates": candidates}
+
+    def _summary(self) -> str:
+        used = sum(one.weight > 0 for one in self.candidates)
+        facts = [f"by {self.method}" if self.fitted else "as given", f"{self.trend} trend"]
+        facts += [f"covariate {name}" for name in self.covariates]
+        facts += [f"transform {self.transform}"] * (self.transform is not None)
+        facts += ["pooled over time"] * self.pooled
+        facts += [f"the first of {used} models that are averaged"] * (used > 1)
+        return f"{rounded(self.variogram)}; {', '.join(facts)}"
+
+    def __repr__(self) -> str:
+        return f"<VariogramFit: {self._summary()}>"
+
+    def _repr_html_(self) -> str:
+        models = self.to_frame().assign(variogram=[rounded(c.variogram) for c in self.candidates])
+        tables = [table for table in (models, self.intervals) if table is not None]
+        lines = [f"<p>{escape(text)}</p>" for text in (self._summary(), *self.notes)]
+        with pd.option_context("display.max_colwidth", None):
+            return "\n".join(lines + [table.to_html(index=False) for table in tables])
+
+
+def rounded(variogram: Variogram, digits: int = 4) -> str:
+    """A model's spec with few digits, for a person to read."""
+
+    def short(number: float) -> float:
+        return float(f"{number:.{digits}g}")
+
+    structures = tuple(
+        replace(
+            part,
+            psill=short(part.psill),
+            range=short(part.range),
+            azimuth=short(part.azimuth),
+            ratio=short(part.ratio),
+            shapes={name: short(value) for name, value in part.shapes.items()},
+        )
+        for part in variogram.structures
+    )
+    return str(Variogram(structures, short(variogram.nugget), short(variogram.error)))
+
+
+def _described(part: Structure) -> dict[str, Any]:
+    return {
+        "model": part.model.name,
+        "psill": part.psill,
+        "range": part.range,
+        "practical_range": part.practical_range,
+        "azimuth": part.azimuth,
+        "ratio": part.ratio,
+        **part.shapes,
+    }

@@ -1,0 +1,86 @@
+"""Each time step's own variance, under a correlation model that the steps share."""
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from geointerp.arrays import Flags, Floats, Integers
+from geointerp.errors import ModelError
+from geointerp.execution.threads import serial_blas
+from geointerp.plugin import Samples, Variogram
+from geointerp.variogram.evidence import residuals
+
+_GROUP = 256
+"""Larger networks are cut into compact groups of up to this many stations, taken as independent."""
+_ENOUGH = 3
+"""A step with fewer degrees of freedom borrows the rest from the pooled model."""
+
+
+def step_scales(samples: Samples, variogram: Variogram, known_mean: float | None) -> Floats:
+    """The factor on the variogram that REML gives each step. It is 0 for a constant step.
+
+    A step's factor does not depend on which other steps are there.
+    """
+    values, variances = residuals(samples, known_mean)
+    if not variogram.psill + variogram.nugget + variogram.error:
+        return np.zeros(len(values))
+    squares, freedom = np.zeros((2, len(values)))
+    with serial_blas():
+        for group in _groups(samples.points, np.arange(len(samples))):
+            drift = samples.drift[group, : 0 if known_mean is not None else None]
+            sums = _sums(_covariance(samples.points[group], variogram), drift, values[:, group])
+            squares, freedom = squares + sums[0], freedom + sums[1]
+    borrowed = np.maximum(_ENOUGH - freedom, 0)
+    # One reading is constant but says nothing of the variance, unlike several that agree.
+    constant = (variances == 0) & (freedom > 0)
+    return np.where(constant, 0.0, (squares + borrowed) / (freedom + borrowed))
+
+
+def _groups(points: Floats, members: Integers) -> list[Integers]:
+    if len(members) <= _GROUP:
+        return [members]
+    places = points[members]
+    order = np.argsort(places[:, np.ptp(places, axis=0).argmax()], kind="stable")
+    return [group for half in np.array_split(members[order], 2) for group in _groups(points, half)]
+
+
+def _covariance(points: Floats, variogram: Variogram) -> Floats:
+    gamma = variogram.between(points, points)
+    sill = variogram.psill if variogram.bounded else 1e3 * gamma.max() + variogram.psill
+    noise = max(variogram.nugget + variogram.error, 1e-12 * sill)
+    return sill - gamma + noise * np.eye(len(points))
+
+
+def _sums(covariance: Floats, drift: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Each step's generalised sum of squares about its trend, and its degrees of freedom."""
+    try:
+        precision = cho_solve(cho_factor(covariance), np.eye(len(covariance)))
+    except np.linalg.LinAlgError:
+        raise ModelError(
+            "The pooled variogram is not valid on these stations. Fit it again on them."
+        ) from None
+    squares, freedom = np.zeros((2, len(values)))
+    patterns: dict[bytes, list[int]] = {}
+    for step, gaps in enumerate(np.isnan(values)):
+        patterns.setdefault(gaps.tobytes(), []).append(step)
+    for steps in patterns.values():
+        gaps = np.isnan(values[steps[0]])
+        if gaps.all():
+            continue
+        columns = np.where(gaps[:, None], 0.0, np.column_stack([drift, values[steps].T]))
+        weighted, terms = _solve(covariance, precision, gaps, columns), drift.shape[1]
+        cross = columns[:, :terms].T @ weighted
+        coefficients, _, rank, _ = np.linalg.lstsq(cross[:, :terms], cross[:, terms:], rcond=1e-11)
+        total = (columns * weighted)[:, terms:].sum(axis=0)
+        squares[steps] = np.maximum(total - (coefficients * cross[:, terms:]).sum(axis=0), 0)
+        freedom[steps] = (~gaps).sum() - rank
+    return squares, freedom
+
+
+def _solve(covariance: Floats, precision: Floats, gaps: Flags, columns: Floats) -> Floats:
+    """K⁻¹ times the columns, for the stations that report. A few gaps are a low-rank correction."""
+    if gaps.mean() > 0.5:
+        solved = np.zeros(columns.shape)
+        solved[~gaps] = np.linalg.solve(covariance[~gaps][:, ~gaps], columns[~gaps])
+        return solved
+    solved, rows = precision @ columns, precision[gaps]
+    return solved - rows.T @ np.linalg.solve(rows[:, gaps], solved[gaps])
