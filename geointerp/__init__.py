@@ -8,10 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from geointerp.archive import Archive as Archive
+    from geointerp.engine.scores import Validation as Validation
+    from geointerp.engine.surface import Surface as Surface
+    from geointerp.engine.surface import fit as fit
+    from geointerp.engine.validation import cross_validate as cross_validate
     from geointerp.errors import GeoInterpError as GeoInterpError
     from geointerp.errors import InputError as InputError
     from geointerp.errors import ModelError as ModelError
     from geointerp.errors import PluginError as PluginError
+    from geointerp.geo.grid import Grid as Grid
     from geointerp.plugin.hookspecs import hookimpl as hookimpl
     from geointerp.plugin.interpolation import Interpolator as Interpolator
     from geointerp.plugin.registry import list_plugins as list_plugins
@@ -26,14 +31,19 @@ __version__ = "0.1.0"
 _HOMES = {
     "Archive": "archive",
     "GeoInterpError": "errors",
+    "Grid": "geo.grid",
     "InputError": "errors",
     "Interpolator": "plugin.interpolation",
     "ModelError": "errors",
     "PluginError": "errors",
     "Stations": "stations",
+    "Surface": "engine.surface",
+    "Validation": "engine.scores",
     "Variogram": "plugin.variogram",
     "VariogramEstimator": "plugin.variogram",
     "VariogramModel": "plugin.variogram",
+    "cross_validate": "engine.validation",
+    "fit": "engine.surface",
     "hookimpl": "plugin.hookspecs",
     "list_plugins": "plugin.registry",
     "register_plugin": "plugin.registry",

@@ -133,7 +133,9 @@ def prepare(data: Network, options: MeanOptions) -> Problem:
     points = points[order[starts]]
     covariates = {name: _merge(at[kept[order]], starts)[0] for name, at in covariates.items()}
     drift = Drift.over(points, options.trend or "constant", covariates)
-    samples = Samples(points, values, drift.at(points, covariates), space.earth_radius)
+    samples = Samples(
+        points, values, drift.at(points, covariates), space.earth_radius, space.earth_centre
+    )
     _check_rank(samples, drift)
     return Problem(data, options, space, drift, samples, sample_of)
 
@@ -176,7 +178,7 @@ def _merge(values: Floats, starts: Integers) -> tuple[Floats, Any]:
 
 def _terms(points: Floats, trend: str, covariates: list[Floats]) -> Floats:
     east, north = points[:, 0], points[:, 1]
-    terms = [np.ones(len(points))]
+    terms: list[Floats] = [np.ones(len(points))]
     if trend != "constant":
         terms += [east, north]
     if trend == "quadratic":

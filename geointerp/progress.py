@@ -12,7 +12,12 @@ listener: ContextVar[Callable[[str, int, int], None] | None] = ContextVar("liste
 
 def track(items: Iterable[T], label: str, total: int) -> Iterator[T]:
     """Yield the items, and report each one to the listener if there is one."""
-    report = listener.get() or (lambda *_: None)
+    return _tracked(items, label, total, listener.get() or (lambda *_: None))
+
+
+def _tracked(
+    items: Iterable[T], label: str, total: int, report: Callable[[str, int, int], None]
+) -> Iterator[T]:
     report(label, 0, total)
     for done, item in enumerate(items, start=1):
         yield item

@@ -13,6 +13,11 @@ from geointerp import __version__
 from geointerp.errors import GeoInterpError
 
 COMMANDS = (
+    "grid",
+    "predict",
+    "zonal",
+    "simulate",
+    "validate",
     "plugins",
 )  # fmt: skip
 

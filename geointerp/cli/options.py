@@ -92,6 +92,7 @@ METHOD = Group(
         Option("min", float, "V", "The least value that the result may take."),
         Option("max", float, "V", "The greatest value that the result may take."),
         Option("param", list[str], "KEY=VALUE", "A plugin's own parameter. Repeatable."),
+        Option("refit", bool, None, "Fit the variogram anew for each time step, or each fold."),
     ),
 )
 
@@ -128,6 +129,17 @@ RASTER = Group(
         Option("to_crs", str, "CRS", "The output's CRS. Default: the stations'."),
         Option("like", Path, "RASTER", "Take the CRS and the cells of another raster."),
         Option("mask", Path, "POLYGONS", "Leave cells outside these polygons empty."),
+        Option("polygon_layer", str, "NAME", "The polygons' layer, if their file has several."),
+    ),
+)
+
+RESULT = Group(
+    "Result",
+    (
+        Option("bands", str, "A,B,...", "Any of prediction, std, variance, lower and upper."),
+        Option("level", float, "P", "The coverage of lower to upper. Default: 0.95."),
+        Option("exceed", float, "V", "Add the probability that the value is above V."),
+        Option("block", str, "D", "Predict the mean over a square of this side."),
     ),
 )
 

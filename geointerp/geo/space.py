@@ -73,15 +73,36 @@ class Space:
             points[:, axis] = sum(s * row for s, row in zip(shares, offsets, strict=True) if s)
         return points
 
+    @property
+    def earth_centre(self) -> Floats | None:
+        """Where the centre of the earth is, as a point; None on a plane."""
+        return None if self.earth_radius is None else -self.origin @ self.axes
 
-def arc(chord: Floats, earth_radius: float | None) -> Floats:
-    """The distance along the ground that a straight distance stands for."""
+    def around_each(self, points: Floats, offsets: Floats) -> Floats:
+        """Each point moved by each of the offsets east and north: shape ``(points, offsets, d)``."""
+        if self.earth_centre is None:
+            return points[:, None] + offsets
+        up = points - self.earth_centre
+        up /= np.linalg.norm(up, axis=1, keepdims=True)
+        east = np.cross(self.axes[2], up) + np.array([1e-12, 0, 0])  # so a pole has an east too
+        east /= np.linalg.norm(east, axis=1, keepdims=True)
+        return points[:, None] + offsets @ np.stack([east, np.cross(up, east)], axis=1)
+
+
+def arc(
+    chord: Floats, earth_radius: float | None, ends: tuple[Floats, Floats] | None = None
+) -> Floats:
+    """The distance along the ground that a straight distance stands for.
+
+    Near the antipode a chord alone says little. ``ends``, the distances of its two ends from the
+    earth's centre, keep the result within 0.5% there too.
+    """
     if earth_radius is None:
         return chord
-    # Half the globe away, the ellipsoid's mean radius serves better than the local one.
-    share = np.minimum(chord / (2 * earth_radius), 1) ** 2
-    radius = earth_radius + share * (_mean_radius(earth_radius) - earth_radius)
-    return 2 * radius * np.arcsin(np.minimum(chord / (2 * radius), 1))
+    a, b = ends or (earth_radius, earth_radius)
+    # The sine of half the angle at the centre, by the law of cosines.
+    sine = np.sqrt(np.clip((chord**2 - (a - b) ** 2) / (4 * a * b), 1e-30, 1))
+    return chord * (np.arcsin(sine) / sine)
 
 
 def chord(distance: float, earth_radius: float | None) -> float:
@@ -91,11 +112,6 @@ def chord(distance: float, earth_radius: float | None) -> float:
     if distance >= np.pi * earth_radius:
         return np.inf
     return float(2 * earth_radius * np.sin(distance / (2 * earth_radius)))
-
-
-def _mean_radius(local_radius: float) -> float:
-    earth = 6_371_008.8
-    return earth if abs(local_radius / earth - 1) < 0.01 else local_radius
 
 
 def _curvature_radius(crs: CRS, sine_of_latitude: float) -> float:

@@ -3,8 +3,10 @@
 from geointerp.arrays import Flags, Floats, Integers
 from geointerp.compiled import kernel
 from geointerp.errors import InputError, ModelError
+from geointerp.geo.neighbors import Neighborhood, shared_neighborhoods
 from geointerp.plugin.hookspecs import hookimpl
 from geointerp.plugin.interpolation import (
+    Areas,
     Estimate,
     Interpolator,
     Predictor,
@@ -22,6 +24,7 @@ from geointerp.plugin.variogram import (
 )
 
 __all__ = [
+    "Areas",
     "Estimate",
     "Flags",
     "Floats",
@@ -29,6 +32,7 @@ __all__ = [
     "Integers",
     "Interpolator",
     "ModelError",
+    "Neighborhood",
     "Predictor",
     "Samples",
     "Settings",
@@ -41,4 +45,5 @@ __all__ = [
     "find",
     "hookimpl",
     "kernel",
+    "shared_neighborhoods",
 ]

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from geointerp.arrays import Flags, Floats, Integers
-from geointerp.geo.space import arc
+from geointerp.geo.neighbors import Neighborhood
+from geointerp.geo.space import arc, chord
 from geointerp.plugin.base import Plugin
 from geointerp.plugin.variogram import Variogram
 
@@ -23,18 +24,25 @@ class Samples:
     drift: Floats
     """The trend's terms, shape ``(n, p)``: a column of ones, then polynomials, then covariates."""
     earth_radius: float | None = None
+    earth_centre: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.points)
 
-    def arc(self, chord: Floats) -> Floats:
-        """Distances along the ground, from straight distances between points."""
-        return arc(chord, self.earth_radius)
+    def arc(self, chord: Floats, a: Floats | None = None, b: Floats | None = None) -> Floats:
+        """Distances along the ground, from straight distances between points.
+
+        Given the points at both ends, which broadcast to ``chord``, it holds to the antipode.
+        """
+        if a is None or b is None or self.earth_centre is None:
+            return arc(chord, self.earth_radius)
+        first, second = (np.linalg.norm(end - self.earth_centre, axis=-1) for end in (a, b))
+        return arc(chord, self.earth_radius, (first, second))
 
     def take(self, index: Integers | Flags) -> "Samples":
         """Some of the stations."""
-        return Samples(
-            self.points[index], self.values[..., index], self.drift[index], self.earth_radius
+        return replace(
+            self, points=self.points[index], values=self.values[..., index], drift=self.drift[index]
         )
 
     def step(self, index: int) -> "Samples":
@@ -55,6 +63,27 @@ class Targets:
     def take(self, index: Integers | Flags | slice) -> "Targets":
         """Some of the targets."""
         return Targets(self.points[index], self.drift[index])
+
+
+@dataclass(frozen=True, eq=False)
+class Areas:
+    """Areas to average over, each given as weighted points."""
+
+    points: Floats
+    """Shape ``(areas, points, 2 or 3)``."""
+    weights: Floats
+    """Shape ``(areas, points)``. Each row sums to 1."""
+    drift: Floats
+    """Each area's mean of the trend's terms."""
+    blocks: bool = False
+    """Whether they are small enough for each to use the neighbourhood of its centre."""
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def take(self, index: Integers | Flags | slice) -> "Areas":
+        """Some of the areas."""
+        return Areas(self.points[index], self.weights[index], self.drift[index], self.blocks)
 
 
 class Estimate(NamedTuple):
@@ -84,6 +113,11 @@ class Settings:
         """Whether each target uses only some of the stations."""
         return self.neighbors is not None or self.radius is not None or self.spread
 
+    def neighborhood(self, samples: Samples) -> Neighborhood:
+        """The search for the stations that each target uses."""
+        reach = None if self.radius is None else chord(self.radius, samples.earth_radius)
+        return Neighborhood(samples.points, self.neighbors, reach, self.spread)
+
 
 class Predictor(Protocol):
     """A fitted interpolator. It is immutable, safe across threads, and can be pickled."""
@@ -98,6 +132,14 @@ class PredictsTiles(Protocol):
 
     def predict_tile(self, targets: Targets, shape: tuple[int, int]) -> Estimate:
         """As `Predictor.predict`, for targets that run row by row over a smooth lattice."""
+
+
+@runtime_checkable
+class PredictsAreas(Protocol):
+    """An optional capability. Without it, an area's mean has no variance."""
+
+    def predict_areas(self, areas: Areas) -> Estimate:
+        """The mean over each area, and the variance of its error."""
 
 
 @runtime_checkable

@@ -1,0 +1,73 @@
+"""``geointerp grid``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import geointerp as gi
+from geointerp.cli.command import Given, command
+from geointerp.cli.options import (
+    MEAN,
+    METHOD,
+    RASTER,
+    READING,
+    RESULT,
+    RUNNING,
+    SELECTING,
+    VARIOGRAM,
+    Overwrite,
+    Source,
+)
+from geointerp.errors import InputError
+
+Output = Annotated[
+    Path,
+    typer.Option(
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="A .tif or .nc file. {time} in a .tif's name gives a file for each step.",
+    ),
+]
+Contours = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Also write isolines, to a .gpkg or .geojson.")
+]
+Interval = Annotated[float | None, typer.Option(metavar="V", help="The step between isolines.")]
+
+
+@command(
+    *(READING, SELECTING, METHOD, MEAN, VARIOGRAM, RASTER, RESULT, RUNNING),
+    examples=[
+        "geointerp grid data/korea_rain_intensity.csv --mask data/south_korea.geojson -o rain.tif",
+        "geointerp grid data/swiss_rain.csv --value rainfall --method idw --power auto -o idw.tif",
+        "geointerp grid data/swiss_rain.csv --value rainfall --min 0 "
+        "--covariate elevation=data/swiss_elevation.tif --resolution 2km -o drift.tif",
+    ],
+)
+def grid(
+    source: Source,
+    output: Output,
+    given: Given,
+    contours: Contours = None,
+    contour_interval: Interval = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Interpolate to a raster, with a band for the prediction and one for its error."""
+    from geointerp.engine.export import check_raster_target
+    from geointerp.sources import read_source
+
+    check_raster_target(output, overwrite, (".tif", ".tiff", ".nc"))
+    netcdf = output.suffix.lower() == ".nc"
+    if contours and netcdf:
+        raise InputError("--contours needs a GeoTIFF as the output.")
+    data = read_source(source, **given.of(READING, SELECTING))
+    surface = gi.fit(data, **given.of(METHOD, MEAN, VARIOGRAM, RESULT, RUNNING))
+    options = {**given.of(RASTER), "overwrite": overwrite}
+    if netcdf:
+        cells = surface.to_netcdf(output, **options)
+    else:
+        cells = surface.to_geotiff(
+            output, contours=contours, contour_interval=contour_interval, **options
+        )
+    print(f"{surface!r}\nWrote {output}: {cells}")

@@ -1,0 +1,126 @@
+"""An interpolator with one or more weighted settings, and the mixture of their predictions."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from geointerp.arrays import Floats
+from geointerp.engine.neighborwise import Neighborwise
+from geointerp.engine.requests import AtPoints, Request
+from geointerp.errors import ModelError
+from geointerp.plugin import Estimate, Interpolator, Predictor, Samples, Settings, Targets
+from geointerp.plugin.interpolation import LeavesOneOut
+
+
+@dataclass(frozen=True)
+class Member:
+    """One candidate of a mixture."""
+
+    settings: Settings
+    weight: float = 1.0
+    scale: float = 1.0
+    """Multiplies the variance, as scaling the variogram would. It may be 0."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """All that is needed to predict from any stations."""
+
+    interpolator: Interpolator
+    members: tuple[Member, ...]
+
+    @property
+    def error(self) -> float:
+        """The variance of measurement error, which a reading has and a prediction lacks."""
+        return sum(
+            m.weight * m.scale * m.settings.variogram.error
+            for m in self.members
+            if m.settings.variogram
+        )
+
+    def fit(self, samples: Samples) -> "Mixture":
+        """Fit every member."""
+        return Mixture(self, samples, tuple(self._fit(samples, m.settings) for m in self.members))
+
+    def _fit(self, samples: Samples, settings: Settings) -> Predictor:
+        if settings.local and not self.interpolator.local:
+            return Neighborwise(self.interpolator, samples, settings)
+        return self.interpolator.fit(samples, settings)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """A method fitted to the stations of one time."""
+
+    method: Method
+    samples: Samples
+    predictors: tuple[Predictor, ...]
+
+    def answer(self, request: Request, steps: range = range(1)) -> Estimate:
+        """Estimates of shape ``(1, answers)``: one time is a series of one step."""
+        estimate = self._mixed(request.ask(predictor) for predictor in self.predictors)
+        return Estimate(*(part[None] for part in estimate if part is not None))
+
+    def predict(self, targets: Targets) -> Estimate:
+        """Predict at targets that are all finite."""
+        request = AtPoints(targets, np.ones(len(targets), dtype=bool))
+        return self._mixed(request.ask(predictor) for predictor in self.predictors)
+
+    def leave_one_out(self) -> Estimate:
+        """Each sample as predicted from the others."""
+        if all(isinstance(predictor, LeavesOneOut) for predictor in self.predictors):
+            return self._mixed(
+                p.leave_one_out() for p in self.predictors if isinstance(p, LeavesOneOut)
+            )
+        folds = np.arange(len(self.samples))
+        return join([held_out(self.method, self.samples, folds == fold) for fold in folds])
+
+    def _mixed(self, estimates: Iterable[Estimate]) -> Estimate:
+        members = self.method.members
+        return mix(list(estimates), [m.weight for m in members], [m.scale for m in members])
+
+
+def held_out(method: Method, samples: Samples, hidden: np.ndarray) -> Estimate:
+    """The hidden samples as predicted from the rest; NaN if the rest do not suffice."""
+    try:
+        if hidden.all():
+            raise ModelError("No station is left.")
+        targets = Targets(samples.points[hidden], samples.drift[hidden])
+        return method.fit(samples.take(~hidden)).predict(targets)
+    except ModelError:
+        return nothing(int(hidden.sum()), method.interpolator.has_variance)
+
+
+def mix(
+    estimates: list[Estimate], weights: list[float], scales: list[float] | list[Floats]
+) -> Estimate:
+    """The mixture's mean, and its variance, which includes the members' disagreement."""
+    first = estimates[0]
+    if len(estimates) == 1:
+        unscaled = first.variance is None or np.all(scales[0] == 1)
+        return first if unscaled else Estimate(first.mean, np.multiply(first.variance, scales[0]))
+    # As departures from the first, so that members that agree give exactly their common value.
+    mean = first.mean + sum(
+        w * (e.mean - first.mean) for w, e in zip(weights, estimates, strict=True)
+    )
+    if first.variance is None:
+        return Estimate(mean)
+    variance = np.zeros_like(mean)
+    for weight, scale, estimate in zip(weights, scales, estimates, strict=True):
+        variance += weight * (np.multiply(estimate.variance, scale) + (estimate.mean - mean) ** 2)
+    return Estimate(mean, variance)
+
+
+def nothing(shape: int | tuple[int, ...], has_variance: bool) -> Estimate:
+    """An estimate with no values."""
+    return Estimate(*(np.full(shape, np.nan) for _ in range(1 + has_variance)))
+
+
+def join(estimates: list[Estimate]) -> Estimate:
+    """Estimates end to end along their first axis. One that has no variance gets NaN there."""
+    mean = np.concatenate([estimate.mean for estimate in estimates])
+    if all(estimate.variance is None for estimate in estimates):
+        return Estimate(mean)
+    variances = [e.mean * np.nan if e.variance is None else e.variance for e in estimates]
+    return Estimate(mean, np.concatenate(variances))

@@ -1,0 +1,74 @@
+"""Means over polygons."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geointerp.arrays import Floats
+from geointerp.engine.bands import Tally
+from geointerp.engine.covariates import sample_covariates
+from geointerp.engine.model import Model, Places
+from geointerp.engine.requests import OverAreas
+from geointerp.errors import InputError
+from geointerp.execution import Running
+from geointerp.geo.quadrature import quadrature
+from geointerp.progress import track
+
+log = logging.getLogger(__name__)
+
+POINTS = 1600
+"""For each polygon. A variance needs every pair of them; without one, ten times as many are used."""
+MOST_UNCOVERED = 0.05
+"""The share of a polygon that a covariate's raster may miss, as along a coast."""
+
+_Task = tuple[Places, Floats]
+
+
+def zonal_means(
+    model: Model,
+    zones: Any,
+    rasters: Mapping[str, Path | None],
+    names: tuple[str, ...],
+    running: Running,
+) -> dict[str, Floats]:
+    """Each named band, of shape ``(steps, polygons)``."""
+    if model.output.block is not None:
+        raise InputError("--block does nothing here: the polygons are the areas.")
+    results = running.map(_mean, (model, names), _tasks(model, zones, rasters))
+    values, tallies = zip(*track(results, "Averaging", len(zones)), strict=True)
+    sum(tallies, Tally()).report("mean")
+    return dict(zip(names, np.concatenate(values, axis=-1), strict=True))
+
+
+def _tasks(model: Model, zones: Any, rasters: Mapping[str, Path | None]) -> Iterator[_Task]:
+    crs = zones.crs or model.space.crs
+    for row, polygon in enumerate(zones.geometry, start=1):
+        x, y, weights = quadrature(
+            polygon, crs, model.space, POINTS * (1 if model.has_variance else 10)
+        )
+        if not np.isfinite(weights).all():
+            raise InputError(f"Polygon {row} has no place in the stations' CRS.")
+        places = Places(x, y, sample_covariates(rasters, x, y, crs), crs)
+        covered = np.isfinite(x + sum(places.covariates.values()))
+        missed = weights[~covered].sum()
+        if missed > MOST_UNCOVERED:
+            raise InputError(f"A covariate's raster misses {missed:.0%} of polygon {row}.")
+        if missed:
+            log.warning(
+                "Left out %.2g%% of polygon %d, where a covariate is missing.", 100 * missed, row
+            )
+        yield places.take(covered), weights[covered] / weights[covered].sum()
+
+
+def _mean(shared: tuple[Model, tuple[str, ...]], task: _Task) -> tuple[Floats, Tally]:
+    (model, names), (places, weights) = shared, task
+    request = OverAreas(model.targets(places), weights[None], blocks=False)
+    values, total = [], Tally()
+    for steps in model.step_runs():
+        bands = model.over(request, steps)
+        values.append([bands[name] for name in names])
+        total += Tally(len(steps)).judging(bands, model.span)
+    return np.concatenate(values, axis=1), total

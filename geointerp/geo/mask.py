@@ -1,0 +1,53 @@
+"""Which places lie inside a set of polygons."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from geointerp.arrays import Flags, Floats
+from geointerp.geo.crs import reproject, unit_size
+
+
+@dataclass(frozen=True, eq=False)
+class Mask:
+    """Polygons in their own CRS. Places are moved to them, so no edge is bent or torn at 180°."""
+
+    polygons: np.ndarray
+    crs: CRS | None
+
+    def contains(self, x: Floats, y: Floats, crs: CRS | None) -> Flags:
+        """Whether each place is inside a polygon or on its edge."""
+        x, y = reproject(x, y, crs, self.crs)
+        inside = np.zeros(len(x), dtype=bool)
+        placed = np.isfinite(x) & np.isfinite(y)
+        if not placed.any():
+            return inside
+        turn = 360 / unit_size(self.crs) if self.crs and self.crs.is_geographic else 0
+        low, high = (
+            np.array([x[placed].min(), y[placed].min()]),
+            np.array([x[placed].max(), y[placed].max()]),
+        )
+        margin = (high - low).max() / 100 + 1e-6
+        for shift in {0, turn, -turn}:
+            box = np.r_[low - margin, high + margin] + [shift, 0, shift, 0]
+            # Clipping also makes a copy, and a prepared geometry may not be shared by threads.
+            pieces = shapely.clip_by_rect(self.polygons, *box)
+            for piece in pieces[~shapely.is_empty(pieces)]:
+                if piece.area >= shapely.box(*box).area * (1 - 1e-13):
+                    return placed
+                west, south, east, north = piece.bounds
+                near = np.flatnonzero(
+                    (x + shift >= west) & (x + shift <= east) & (y >= south) & (y <= north)
+                )
+                shapely.prepare(piece)
+                inside[near] |= shapely.intersects_xy(piece, x[near] + shift, y[near])
+        return inside
+
+    def outline(self, crs: CRS | None) -> tuple[Floats, Floats]:
+        """Closely spaced places along the edges, in another CRS."""
+        west, south, east, north = shapely.total_bounds(self.polygons)
+        dense = shapely.segmentize(self.polygons, max(east - west, north - south) / 200)
+        x, y = shapely.get_coordinates(dense).T
+        return reproject(x, y, self.crs, crs)

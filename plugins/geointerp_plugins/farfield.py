@@ -1,0 +1,215 @@
+"""Sums over all stations at every cell of a tile, at a cost that hardly grows with the stations.
+
+A distant station's influence is smooth across a patch of cells. So it is evaluated at a few
+Chebyshev nodes and interpolated, and only near stations are evaluated at every cell. The vector
+of influences is then ``B @ u`` for a short vector u, and any linear or quadratic form in it
+becomes a small form in u. A patch with many near stations is split, and its parts compress
+its forms further.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from geointerp.plugin import Flags, Floats, Integers
+
+MIN_CELLS = 1024
+"""On a smaller tile the plain sum is as fast."""
+
+_SPLIT_ABOVE = 400_000  # near stations × cells
+_SHORTEST_SPLIT = 48
+
+
+class Influence(Protocol):
+    """A function of a station and a place, such as a covariance or a weight."""
+
+    @property
+    def nodes(self) -> int:
+        """How many nodes along each side of a patch interpolate it well enough."""
+
+    @property
+    def tolerance(self) -> float:
+        """A station counts as near if its highest Chebyshev coefficients are larger than this."""
+
+    def between(self, stations: Integers, points: Floats) -> Floats:
+        """Its values, of shape ``(stations, points)``."""
+
+    def rough(self, stations: Integers, nodes: Floats) -> Flags:
+        """For which stations it is not smooth across the patch that the nodes span."""
+
+
+class Patch(NamedTuple):
+    """The forms' values on part of a tile."""
+
+    window: tuple[slice, slice]
+    linear: Floats
+    """Shape ``(forms, rows, columns)``."""
+    quadratic: Floats | None
+
+    def probes(self, width: int) -> Integers:
+        """Cells of the tile between this patch's nodes, where interpolation errs most."""
+        rows, columns = (
+            np.array([a.start, (a.start + a.stop) // 2, a.stop - 1]) for a in self.window
+        )
+        return rows[[0, 1, 1, 1, 2]] * width + columns[[1, 0, 1, 2, 1]]
+
+
+@dataclass(frozen=True)
+class Forms:
+    """Forms in the vector of the stations' influences, then the drift, then the nodes' basis."""
+
+    stations: Integers
+    linear: Floats
+    quadratic: Floats | None = None
+    rows: range = range(0)
+    columns: range = range(0)
+
+
+@dataclass(frozen=True)
+class Tile:
+    """The cells' points ``(rows, columns, 2 or 3)`` and drift ``(rows, columns, p)``."""
+
+    influence: Influence
+    points: Floats
+    drift: Floats
+
+    def evaluate(self, forms: Forms) -> Iterator[Patch]:
+        """Yield patches that cover the tile."""
+        rows, columns = self.points.shape[:2]
+        return self._descend(forms, range(rows), range(columns))
+
+    def _descend(self, outer: Forms, rows: range, columns: range) -> Iterator[Patch]:
+        forms = self._compress(outer, rows, columns)
+        parts = list(product(_halves(rows), _halves(columns)))
+        if len(parts) == 1 or len(forms.stations) * len(rows) * len(columns) <= _SPLIT_ABOVE:
+            yield self._expand(forms)
+        else:
+            for part in parts:
+                yield from self._descend(forms, *part)
+
+    def _compress(self, outer: Forms, rows: range, columns: range) -> Forms:
+        order = self.influence.nodes
+        down, across = (
+            rows.start + _nodes(len(rows), order),
+            columns.start + _nodes(len(columns), order),
+        )
+        nodes = self.points[down[:, None], across].reshape(len(down) * len(across), -1)
+        near = self.influence.rough(outer.stations, nodes)
+        far = np.flatnonzero(~near)
+        at_nodes = self.influence.between(outer.stations[far], nodes)
+        if self.influence.tolerance < np.inf:
+            tails = np.abs(at_nodes @ _tails(len(rows), len(columns), order))
+            near[far] = tails.max(axis=1, initial=0) > self.influence.tolerance
+        exact = np.flatnonzero(np.append(near, np.ones(self.drift.shape[2], dtype=bool)))
+
+        # Each smooth entry of the outer vector, at the new nodes.
+        smooth = np.zeros((outer.linear.shape[1], len(nodes)))
+        smooth[far] = at_nodes
+        smooth[exact] = 0
+        if outer.rows:
+            by_row = _basis(len(outer.rows), order)[:, down - outer.rows.start]
+            by_column = _basis(len(outer.columns), order)[:, across - outer.columns.start]
+            both = by_row[:, None, :, None] * by_column[None, :, None, :]
+            smooth[len(near) + self.drift.shape[2] :] = both.reshape(-1, len(nodes))
+
+        linear = np.concatenate([outer.linear[:, exact], outer.linear @ smooth], axis=1)
+        quadratic = None
+        if outer.quadratic is not None:
+            size, mixed = len(exact), outer.quadratic @ smooth
+            quadratic = np.empty((linear.shape[1],) * 2)
+            quadratic[:size, :size] = outer.quadratic[exact[:, None], exact]
+            quadratic[:size, size:] = mixed[exact]
+            quadratic[size:, :size] = quadratic[:size, size:].T
+            quadratic[size:, size:] = smooth.T @ mixed
+        return Forms(outer.stations[near], linear, quadratic, rows, columns)
+
+    def _expand(self, forms: Forms) -> Patch:
+        window = (
+            slice(forms.rows.start, forms.rows.stop),
+            slice(forms.columns.start, forms.columns.stop),
+        )
+        shape = len(forms.rows), len(forms.columns)
+        cells = shape[0] * shape[1]
+        by_row, by_column = (_basis(size, self.influence.nodes) for size in shape)
+
+        def interpolate(at_nodes: Floats) -> Floats:
+            partial = by_row.T @ at_nodes.reshape(-1, len(by_row), len(by_column))
+            return (partial.reshape(-1, len(by_column)) @ by_column).reshape(-1, cells)
+
+        near = self.influence.between(forms.stations, self.points[window].reshape(cells, -1))
+        exact = np.concatenate([near, self.drift[window].reshape(cells, -1).T])
+        size = len(exact)
+        linear = forms.linear[:, :size] @ exact + interpolate(forms.linear[:, size:])
+        if forms.quadratic is None:
+            return Patch(window, linear.reshape(-1, *shape), None)
+
+        partners = interpolate(2 * forms.quadratic[:size, size:])
+        partners += forms.quadratic[:size, :size] @ exact
+        # The basis is a product of two, so its own form splits into rows and columns too.
+        far = forms.quadratic[size:, size:].reshape((len(by_row), len(by_column)) * 2)
+        far = far.transpose(0, 2, 1, 3).reshape(len(by_row) ** 2, -1)
+        row_pairs, column_pairs = (_basis_pairs(size, self.influence.nodes) for size in shape)
+        quadratic = row_pairs.T @ far @ column_pairs
+        quadratic += np.einsum("ij,ij->j", exact, partners).reshape(shape)
+        return Patch(window, linear.reshape(-1, *shape), quadratic)
+
+
+def distance_and_radius(stations: Floats, nodes: Floats) -> tuple[Floats, float]:
+    """How far each station is from the middle of a patch, and how far its farthest node is."""
+    middle = nodes.sum(axis=0) / len(nodes)
+    to_stations, to_nodes = stations - middle, nodes - middle
+    radius = np.sqrt(np.einsum("ij,ij->i", to_nodes, to_nodes).max())
+    return np.sqrt(np.einsum("ij,ij->i", to_stations, to_stations)), radius
+
+
+def _halves(cells: range) -> list[range]:
+    middle = len(cells) // 2
+    return [cells[:middle], cells[middle:]] if len(cells) >= _SHORTEST_SPLIT else [cells]
+
+
+@lru_cache(maxsize=1024)
+def _nodes(size: int, order: int) -> Integers:
+    """The cells nearest to the Chebyshev points, both ends included."""
+    if size <= order:
+        return np.arange(size)
+    steps = np.arange(order)
+    nearest = np.rint((size - 1) * (1 - np.cos(np.pi * steps / (order - 1))) / 2).astype(int)
+    return np.clip(nearest, steps, size - order + steps)
+
+
+@lru_cache(maxsize=1024)
+def _basis(size: int, order: int) -> Floats:
+    """Each node's Lagrange polynomial at each cell."""
+    nodes, cells = _nodes(size, order), np.arange(size)
+    others = [np.delete(nodes, i)[:, None] for i in range(len(nodes))]
+    return np.array(
+        [
+            ((cells - rest) / (node - rest)).prod(axis=0)
+            for node, rest in zip(nodes, others, strict=True)
+        ]
+    )
+
+
+@lru_cache(maxsize=256)
+def _tails(rows: int, columns: int, order: int) -> Floats:
+    """From values at the nodes to the two highest coefficients along each line of nodes."""
+
+    def highest(size: int) -> Floats:
+        nodes = _nodes(size, order)
+        if size <= order:  # every cell is a node
+            return np.empty((size, 0))
+        polynomials = np.polynomial.chebyshev.chebvander(2 * nodes / (size - 1) - 1, order - 1)
+        return np.linalg.inv(polynomials)[-2:].T
+
+    down, across = highest(rows), highest(columns)
+    return np.hstack([np.kron(down, np.eye(len(across))), np.kron(np.eye(len(down)), across)])
+
+
+@lru_cache(maxsize=256)
+def _basis_pairs(size: int, order: int) -> Floats:
+    basis = _basis(size, order)
+    return (basis[:, None] * basis).reshape(-1, size)

@@ -1,0 +1,155 @@
+"""Inverse distance weighting."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from geointerp.plugin import (
+    Estimate,
+    Flags,
+    Floats,
+    Integers,
+    Interpolator,
+    Neighborhood,
+    Predictor,
+    Samples,
+    Settings,
+    Targets,
+)
+from geointerp_plugins import farfield
+
+_BATCH_ENTRIES = 2**16
+_TOLERANCE = 1e-6  # of the values' standard deviation
+
+
+def weighted_mean(distances: Floats, values: Floats, power: float) -> Floats:
+    """Each row's mean. Infinitely distant stations have no weight, and one at 0 has it all."""
+    nearest = distances.min(axis=1, keepdims=True)
+    with np.errstate(all="ignore"):
+        # Relative to the nearest station, so that no power overflows.
+        weights = np.where(np.isfinite(distances), (nearest / distances) ** power, 0.0)
+        weights = np.where(nearest == 0, distances == 0, weights)
+        return (weights * values).sum(axis=1) / weights.sum(axis=1)
+
+
+@dataclass(frozen=True)
+class GlobalIdw:
+    """Every station has a weight at every target."""
+
+    samples: Samples
+    power: float
+
+    def predict(self, targets: Targets) -> Estimate:
+        return Estimate(self._means(targets.points, leave_out=False))
+
+    def leave_one_out(self) -> Estimate:
+        return Estimate(self._means(self.samples.points, leave_out=True))
+
+    def _means(self, points: Floats, leave_out: bool) -> Floats:
+        means = np.empty(len(points))
+        step = max(1, _BATCH_ENTRIES // len(self.samples))
+        for start in range(0, len(points), step):
+            own, stations = points[start : start + step], self.samples.points
+            distances = self.samples.arc(cdist(own, stations), own[:, None], stations)
+            if leave_out:
+                np.fill_diagonal(distances[:, start:], np.inf)
+            means[start : start + step] = weighted_mean(distances, self.samples.values, self.power)
+        return means
+
+    def predict_tile(self, targets: Targets, shape: tuple[int, int]) -> Estimate:
+        if len(targets) < farfield.MIN_CELLS:
+            return self.predict(targets)
+        values = self.samples.values
+        centre = np.median(values)
+        sums = farfield.Forms(
+            np.arange(len(values)), np.array([values - centre, np.ones_like(values)])
+        )
+        tile = farfield.Tile(
+            _Weight(self.samples, self.power),
+            targets.points.reshape(*shape, -1),
+            np.empty((*shape, 0)),
+        )
+        means = np.empty(shape)
+        with np.errstate(all="ignore"):  # a cell on a station comes out NaN, and is redone
+            patches = list(tile.evaluate(sums))
+            for patch in patches:
+                means[patch.window] = centre + patch.linear[0] / patch.linear[1]
+        probes = np.array([patch.probes(shape[1]) for patch in patches])
+        exact = self.predict(targets.take(probes.ravel())).mean.reshape(probes.shape)
+        missed = (np.abs(means.ravel()[probes] - exact) > _TOLERANCE * values.std()).any(axis=1)
+        for index in np.flatnonzero(missed):
+            means[patches[index].window] = np.nan
+        redo = np.flatnonzero(~np.isfinite(means))
+        means.flat[redo] = self.predict(targets.take(redo)).mean
+        return Estimate(means.ravel())
+
+
+@dataclass(frozen=True)
+class _Weight:
+    samples: Samples
+    power: float
+    nodes = 12
+    tolerance = np.inf
+
+    def between(self, stations: Integers, points: Floats) -> Floats:
+        own = self.samples.points[stations]
+        weights = cdist(own, points, "sqeuclidean")
+        if self.samples.earth_radius is not None:
+            weights = self.samples.arc(np.sqrt(weights), own[:, None], points) ** 2
+        if self.power == 2:
+            return np.reciprocal(weights, out=weights)
+        np.log(weights, out=weights)
+        weights *= -self.power / 2
+        return np.exp(weights, out=weights)
+
+    def rough(self, stations: Integers, nodes: Floats) -> Flags:
+        distance, radius = farfield.distance_and_radius(self.samples.points[stations], nodes)
+        # On the globe, the distance along the ground has a second corner at the antipode.
+        antipodal = distance + radius > 1.95 * (self.samples.earth_radius or np.inf)
+        return (distance <= 2 * radius) | antipodal
+
+
+@dataclass(frozen=True)
+class LocalIdw:
+    """Each target weighs its own neighbours."""
+
+    samples: Samples
+    power: float
+    neighborhood: Neighborhood
+
+    def predict(self, targets: Targets) -> Estimate:
+        return self._estimate(targets.points, self.neighborhood.search(targets.points))
+
+    def leave_one_out(self) -> Estimate:
+        points = self.samples.points
+        return self._estimate(points, self.neighborhood.search(points, np.arange(len(points))))
+
+    def _estimate(self, points: Floats, found: Iterator[tuple[slice, Integers]]) -> Estimate:
+        means = np.empty(len(points))
+        for rows, index in found:
+            near, own = self.samples.points[index], points[rows, None]
+            offsets = near - own
+            distances = self.samples.arc(
+                np.sqrt(np.einsum("ijk,ijk->ij", offsets, offsets)), near, own
+            )
+            distances[index < 0] = np.inf
+            means[rows] = weighted_mean(distances, self.samples.values[index], self.power)
+        return Estimate(means)
+
+
+def fit(samples: Samples, settings: Settings) -> Predictor:
+    if settings.local:
+        return LocalIdw(samples, settings.power, settings.neighborhood(samples))
+    return GlobalIdw(samples, settings.power)
+
+
+IDW = Interpolator(
+    "idw",
+    fit,
+    accepts=frozenset({"power"}),
+    local=True,
+    max_stations=None,
+    summary="A mean weighted by distance to the minus --power",
+)

@@ -1,0 +1,269 @@
+"""Kriging's compiled loops. They share one file because numba's cache watches only that.
+
+``metrics``, ``spans`` and ``pieces`` are the arrays of a `Table`.
+"""
+
+import numpy as np
+
+from geointerp.plugin import Floats, Integers, kernel
+
+PIECE_SHIFT = 46
+"""A float's bits above these name its piece: 64 pieces to each doubling."""
+BRANCHES = 16
+LANES = 32
+"""Targets are solved side by side along the innermost axis, so that every loop vectorises."""
+
+_LEAST_PIVOT = 1e-11
+
+
+@kernel
+def _subtract_curve(squared: Floats, span: Integers, pieces: Floats, out: Floats) -> None:
+    """Take one structure's semivariance at the squared distances from ``out``."""
+    bits = squared.view(np.int64)
+    start, first, last = span[0], span[1], span[2] - 1
+    flat = pieces.reshape(-1)
+    for i in range(len(bits)):
+        at = np.uint64(4 * (start + min(max((bits[i] >> PIECE_SHIFT) - first, 0), last)))
+        t = (bits[i] & (2**PIECE_SHIFT - 1)) * 0.5**PIECE_SHIFT
+        while np.isnan(flat[at]) and flat[at + np.uint64(1)] > 0:
+            branch = int(t * BRANCHES)
+            t = t * BRANCHES - branch
+            at = np.uint64(4 * (int(flat[at + np.uint64(1)]) + branch))
+        c1, c2, c3 = flat[at + np.uint64(1)], flat[at + np.uint64(2)], flat[at + np.uint64(3)]
+        out[i] -= flat[at] + t * (c1 + t * (c2 + t * c3))
+
+
+@kernel
+def covariances(
+    stations: Floats, targets: Floats, sill: float, metrics: Floats, spans: Integers, pieces: Floats
+) -> Floats:
+    """The covariance of each station with each target."""
+    size, dimensions = targets.shape
+    out = np.full((len(stations), size), sill)
+    places, squared = np.empty((3, size)), np.empty(size)
+    for s in range(len(metrics)):
+        places[:] = 0.0
+        for axis in range(dimensions):
+            for source in range(dimensions):
+                share = metrics[s, source, axis]
+                for j in range(size):
+                    places[axis, j] += share * targets[j, source]
+        for i in range(len(stations)):
+            x = stations[i, 0] * metrics[s, 0, 0] + stations[i, 1] * metrics[s, 1, 0]
+            y = stations[i, 0] * metrics[s, 0, 1] + stations[i, 1] * metrics[s, 1, 1]
+            z = stations[i, 2] * metrics[s, 2, 2] if dimensions == 3 else 0.0
+            for j in range(size):
+                squared[j] = (
+                    (places[0, j] - x) ** 2 + (places[1, j] - y) ** 2 + (places[2, j] - z) ** 2
+                )
+            _subtract_curve(squared, spans[s], pieces, out[i])
+    return out
+
+
+@kernel
+def mean_semivariances(
+    stations: Floats,
+    areas: Floats,
+    weights: Floats,
+    metrics: Floats,
+    spans: Integers,
+    pieces: Floats,
+) -> Floats:
+    """For each area, the mean semivariance between its points and each of its own stations."""
+    out = np.empty(stations.shape[:2])
+    for area in range(len(areas)):
+        for start in range(0, stations.shape[1], 64):
+            block = covariances(
+                stations[area, start : start + 64], areas[area], 0.0, metrics, spans, pieces
+            )
+            for i in range(len(block)):
+                total = 0.0
+                for j in range(block.shape[1]):
+                    total -= block[i, j] * weights[area, j]
+                out[area, start + i] = total
+    return out
+
+
+@kernel
+def krige_neighborhoods(
+    points: Floats,
+    values: Floats,
+    drift: Floats,
+    targets: Floats,
+    target_drift: Floats,
+    index: Integers,
+    averaged: Floats,
+    sill: float,
+    error: float,
+    metrics: Floats,
+    spans: Integers,
+    pieces: Floats,
+) -> tuple[Floats, Floats]:
+    """Each target's mean and variance from its row of ``index``. ``sill`` is 0 if there is none.
+
+    For areas, ``averaged`` holds the mean semivariances with the stations; for points it is empty.
+    Both are NaN where the stations do not determine the trend. The variance is infinite where
+    the covariance matrix could not be factored.
+    """
+    most, terms = index.shape[1], drift.shape[1]
+    mean, variance = np.full(len(targets), np.nan), np.full(len(targets), np.nan)
+    # Rows: the stations' matrix, then the target's covariances, the drift and the values.
+    system = np.empty((most + terms + 2, max(most, 1) * LANES))
+    offsets, present = np.zeros((3, (most + 1) * LANES)), np.empty((most + 1) * LANES)
+    sills = np.full(LANES, sill)
+    for start in range(0, len(targets), LANES):
+        lanes = np.minimum(np.arange(start, start + LANES), len(targets) - 1)
+        size = _gather(
+            points, values, drift, targets, target_drift, index, lanes, system, offsets, present
+        )
+        if size == 0:
+            continue
+        _negative_semivariances(system, size, offsets, metrics, spans, pieces)
+        for lane in range(LANES if len(averaged) else 0):
+            for i in range(size):
+                system[size, i * LANES + lane] = -averaged[lanes[lane], i]
+        _to_covariances(system, size, present, sills, sill == 0, error)
+        sound = _factor(system, size, size + terms + 2)
+        products = _eliminate_drift(system, size, terms)
+        for lane in range(min(LANES, len(targets) - start)):
+            if not sound[lane] or np.isnan(system[size, (size - 1) * LANES + lane]):
+                variance[start + lane] = np.inf
+            elif present[lane]:
+                mean[start + lane] = products[terms + 1, terms, lane]
+                variance[start + lane] = sills[lane] - products[terms, terms, lane]
+    return mean, variance
+
+
+@kernel
+def _gather(
+    points: Floats,
+    values: Floats,
+    drift: Floats,
+    targets: Floats,
+    target_drift: Floats,
+    index: Integers,
+    lanes: Integers,
+    system: Floats,
+    offsets: Floats,
+    present: Floats,
+) -> int:
+    """Lay each lane's stations out relative to its target, which comes last. Returns how many."""
+    size, terms = 0, drift.shape[1]
+    for target in lanes:
+        while size < index.shape[1] and index[target, size] >= 0:
+            size += 1
+    for lane in range(LANES):
+        target = lanes[lane]
+        for i in range(size):
+            station, at = max(index[target, i], 0), i * LANES + lane
+            present[at] = used = 1.0 if index[target, i] >= 0 else 0.0
+            for axis in range(points.shape[1]):
+                offsets[axis, at] = used * (points[station, axis] - targets[target, axis])
+            for term in range(terms):
+                shift = target_drift[target, term] if term else 0.0
+                system[size + 1 + term, at] = used * (drift[station, term] - shift)
+            system[size + 1 + terms, at] = used * values[station]
+    offsets[:, size * LANES : (size + 1) * LANES] = 0.0
+    present[size * LANES : (size + 1) * LANES] = 1.0
+    return size
+
+
+@kernel
+def _negative_semivariances(
+    system: Floats, size: int, offsets: Floats, metrics: Floats, spans: Integers, pieces: Floats
+) -> None:
+    """Fill the triangle below the diagonal, down to the target's row."""
+    length = (size + 1) * LANES
+    x, y, z, squared = np.empty(length), np.empty(length), np.empty(length), np.empty(length)
+    for s in range(len(metrics)):
+        m = metrics[s]
+        for at in range(length):
+            x[at] = offsets[0, at] * m[0, 0] + offsets[1, at] * m[1, 0]
+            y[at] = offsets[0, at] * m[0, 1] + offsets[1, at] * m[1, 1]
+            z[at] = offsets[2, at] * m[2, 2]
+        for i in range(1, size + 1):
+            for j in range(i):
+                for lane in range(LANES):
+                    a, b = np.uint64(i * LANES + lane), np.uint64(j * LANES + lane)
+                    squared[b] = (x[a] - x[b]) ** 2 + (y[a] - y[b]) ** 2 + (z[a] - z[b]) ** 2
+            if s == 0:
+                system[i, : i * LANES] = 0.0
+            _subtract_curve(squared[: i * LANES], spans[s], pieces, system[i])
+
+
+@kernel
+def _to_covariances(
+    system: Floats, size: int, present: Floats, sills: Floats, unbounded: bool, error: float
+) -> None:
+    """Add the sill and the diagonal. An absent station becomes independent of all others."""
+    if unbounded:  # any large enough constant serves, since the weights sum to 1
+        for lane in range(LANES):
+            sills[lane] = -16 * system[size, lane : size * LANES : LANES].min() + 1e-300
+    for i in range(size + 1):
+        row = system[i]
+        for j in range(i):
+            for lane in range(LANES):
+                a, b = np.uint64(i * LANES + lane), np.uint64(j * LANES + lane)
+                row[b] = (row[b] + sills[lane]) * present[a] * present[b]
+        if i < size:
+            for lane in range(LANES):
+                row[i * LANES + lane] = sills[lane] + error
+
+
+@kernel
+def _factor(system: Floats, size: int, rows: int) -> Integers:
+    """Cholesky in place, which also solves the rows below the matrix. Says which lanes held."""
+    sound = np.ones(LANES, dtype=np.bool_)
+    least = _LEAST_PIVOT * system[0, :LANES]
+    scale = np.empty(LANES)
+    for j in range(size):
+        pivot = system[j]
+        for i in range(j, rows):
+            row = system[i]
+            for t in range(0, j - 3, 4):  # four terms a pass, to save loads and stores
+                for lane in range(LANES):
+                    a, step = np.uint64(t * LANES + lane), np.uint64(LANES)
+                    b, c, d = a + step, a + step + step, a + step + step + step
+                    row[np.uint64(j * LANES + lane)] -= (
+                        row[a] * pivot[a]
+                        + row[b] * pivot[b]
+                        + row[c] * pivot[c]
+                        + row[d] * pivot[d]
+                    )
+            for t in range(j - j % 4, j):
+                for lane in range(LANES):
+                    a = np.uint64(t * LANES + lane)
+                    row[np.uint64(j * LANES + lane)] -= row[a] * pivot[a]
+            if i == j:
+                for lane in range(LANES):
+                    sound[lane] &= pivot[j * LANES + lane] > least[lane]
+                    scale[lane] = 1 / np.sqrt(pivot[j * LANES + lane])
+            for lane in range(LANES):
+                row[np.uint64(j * LANES + lane)] *= scale[lane]
+    return sound
+
+
+@kernel
+def _eliminate_drift(system: Floats, size: int, terms: int) -> Floats:
+    """Inner products of the solved drift, covariances and values, with the drift swept out."""
+    order = np.concatenate((np.arange(1, terms + 1), np.array([0, terms + 1]))) + size
+    products = np.zeros((terms + 2, terms + 2, LANES))
+    for a in range(terms + 2):
+        for b in range(a + 1):
+            one, other, total = system[order[a]], system[order[b]], products[a, b]
+            for i in range(size):
+                for lane in range(LANES):
+                    at = np.uint64(i * LANES + lane)
+                    total[lane] += one[at] * other[at]
+    if terms:
+        products[terms, 0] -= 1  # the target's drift is (1, 0, …), as the stations' is relative
+    for lane in range(LANES):
+        own = products[:, :, lane]
+        for term in range(terms):
+            own[0, term + 1] = _LEAST_PIVOT * own[term, term]  # kept in the unused upper triangle
+        for term in range(terms):
+            pivot = own[term, term] if own[term, term] > own[0, term + 1] else np.nan
+            for a in range(term + 1, terms + 2):
+                for b in range(term + 1, min(a, terms) + 1):
+                    own[a, b] -= own[a, term] * own[b, term] / pivot
+    return products

@@ -1,0 +1,109 @@
+"""Kriging from each target's own neighbours."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from geointerp.plugin import (
+    Areas,
+    Estimate,
+    Floats,
+    Integers,
+    Samples,
+    Settings,
+    Targets,
+    shared_neighborhoods,
+)
+from geointerp_plugins.kriging import kernels
+from geointerp_plugins.kriging.covariance import Field, plain
+from geointerp_plugins.kriging.dense import GlobalKriging, UndeterminedTrend
+
+_MOST_IN_KERNEL = 200
+"""Past this many neighbours, LAPACK on each distinct set is faster."""
+_MOST_FOR_AN_AREA = 3000
+
+
+class LocalKriging:
+    """Solves one small system for each target."""
+
+    def __init__(self, samples: Samples, settings: Settings) -> None:
+        self._settings = settings
+        self._field = field = Field(samples, settings)
+        self._neighborhood = settings.neighborhood(samples)
+        self._stations = (
+            plain(samples.points),
+            samples.values - field.centre,
+            plain(samples.drift[:, : field.terms]),
+        )
+
+    def predict(self, targets: Targets) -> Estimate:
+        found = self._neighborhood.search(targets.points)
+        return self._field.finish(targets, *self._solve(targets, found))
+
+    def leave_one_out(self) -> Estimate:
+        samples = self._field.samples
+        found = self._neighborhood.search(samples.points, excluding=np.arange(len(samples)))
+        mean, variance = self._solve(Targets(samples.points, samples.drift), found)
+        return Estimate(mean, np.maximum(variance, 0))
+
+    def predict_areas(self, areas: Areas) -> Estimate:
+        if areas.blocks:
+            found = self._neighborhood.search(areas.points.mean(axis=1))
+        else:
+            found = ((slice(i, i + 1), self._around(area)) for i, area in enumerate(areas.points))
+        mean, variance = self._solve(areas, found)
+        return Estimate(mean, np.maximum(variance, 0))
+
+    def _around(self, points: Floats) -> Integers:
+        """The neighbours of all these points as one row; if too many, each point's nearest."""
+        indexes = [index for _, index in self._neighborhood.search(points)]
+        ranks = np.concatenate([np.tile(np.arange(i.shape[1]), len(i)) for i in indexes])
+        stations = np.concatenate([index.ravel() for index in indexes])[
+            ranks.argsort(kind="stable")
+        ]
+        stations = stations[stations >= 0]
+        firsts = np.sort(np.unique(stations, return_index=True)[1])
+        return stations[None, firsts[:_MOST_FOR_AN_AREA]] if len(firsts) else np.full((1, 1), -1)
+
+    def _solve(
+        self, targets: Targets | Areas, found: Iterator[tuple[slice, Integers]]
+    ) -> tuple[Floats, Floats]:
+        mean, variance = np.full(len(targets), np.nan), np.full(len(targets), np.inf)
+        for rows, index in found:
+            if index.shape[1] <= _MOST_IN_KERNEL:
+                mean[rows], variance[rows] = self._compiled(targets.take(rows), index)
+            left = np.flatnonzero(np.isinf(variance[rows]))
+            variance[rows][left] = np.nan
+            for stations, sharing in shared_neighborhoods(index[left]):
+                own = rows.start + left[sharing]
+                with suppress(UndeterminedTrend):
+                    mean[own], variance[own] = self._by_lapack(targets.take(own), stations)
+        return mean, variance
+
+    def _by_lapack(self, targets: Targets | Areas, stations: Integers) -> Estimate:
+        kriging = GlobalKriging(self._field.samples.take(stations), self._settings)
+        if isinstance(targets, Areas):
+            return kriging.predict_areas(targets)
+        return kriging.predict(targets)
+
+    def _compiled(self, targets: Targets | Areas, index: Integers) -> tuple[Floats, Floats]:
+        field, table = self._field, self._field.table
+        if isinstance(targets, Areas):
+            points, within = targets.points.mean(axis=1), field.within(targets)
+            averaged = field.with_areas(field.samples.points[index], targets)
+        else:
+            points, within, averaged = targets.points, np.zeros(1), np.empty((0, 0))
+        mean, variance = kernels.krige_neighborhoods(
+            *self._stations,
+            plain(points),
+            plain(targets.drift),
+            plain(index),
+            averaged,
+            float(field.sill) if field.variogram.bounded else 0.0,
+            float(field.variogram.error),
+            table.metrics,
+            table.spans,
+            table.pieces,
+        )
+        return mean + field.centre, variance - within

@@ -1,0 +1,98 @@
+"""Kriging many time steps with one factorisation.
+
+With Q the data block of the inverse and λ the weights of all stations, a step that lacks the
+stations M has the variance of the full network plus λ_Mᵀ (Q_MM)⁻¹ λ_M. Its prediction is that
+of the full network with the missing values replaced by their own kriged ones.
+"""
+
+import numpy as np
+
+from geointerp.plugin import (
+    Areas,
+    Estimate,
+    Floats,
+    Integers,
+    ModelError,
+    Samples,
+    Settings,
+    Targets,
+)
+from geointerp_plugins.kriging.covariance import Covariance, Field
+from geointerp_plugins.kriging.dense import System
+
+_BATCH = 1024
+_SQUARED_STATIONS_PER_STEP = 6000
+"""Past this, the far field for each step by itself is faster."""
+_WORST_CONDITION = 1e7
+
+
+class SeriesKriging:
+    """Predicts every step from the stations that report at it."""
+
+    def __init__(self, samples: Samples, settings: Settings) -> None:
+        self._field = field = Field(samples, settings)
+        self._system = system = System(field)
+        size = len(samples)
+        self._inverse = system.inverse
+        if system.sill * np.abs(self._inverse[:size, :size]).max() > _WORST_CONDITION:
+            raise field.unsolvable()
+        self._covariance = Covariance(field, system.sill, tabulated=True)
+        known = settings.mean is not None
+        self._centres = (
+            np.full(len(samples.values), field.centre)
+            if known
+            else np.nanmax(samples.values, axis=1)
+        )
+        self._values = np.nan_to_num(samples.values - self._centres[:, None])
+        self._gaps: list[tuple[Integers, Floats]] = []
+        for values, absent in zip(self._values, np.isnan(samples.values), strict=True):
+            missing = np.flatnonzero(absent)
+            root = np.linalg.inv(np.linalg.cholesky(self._inverse[missing[:, None], missing]))
+            values[missing] = -root.T @ (root @ (self._inverse[missing, :size] @ values))
+            self._gaps.append((missing, root))
+
+    def predict(self, targets: Targets) -> Estimate:
+        mean, variance = np.empty((2, len(self._values), len(targets)))
+        for start in range(0, len(targets), _BATCH):
+            cells = slice(start, start + _BATCH)
+            covariances = self._covariance.between(slice(None), targets.points[cells])
+            mean[:, cells], variance[:, cells] = self._krige(covariances, targets.drift[cells])
+        return Estimate(mean, variance)
+
+    def predict_tile(self, targets: Targets, shape: tuple[int, int]) -> Estimate:
+        """Takes the cells in their own order, which spares the core from sorting every step."""
+        return self.predict(targets)
+
+    def predict_areas(self, areas: Areas) -> Estimate:
+        field = self._field
+        covariances = self._system.sill - field.with_areas(field.samples.points, areas).T
+        mean, variance = self._krige(covariances, areas.drift)
+        return Estimate(mean, np.maximum(variance - field.within(areas), 0))
+
+    def _krige(self, covariances: Floats, drift: Floats) -> tuple[Floats, Floats]:
+        right = np.concatenate([covariances, drift[:, : self._field.terms].T])
+        weights = self._inverse @ right
+        mean = self._values @ weights[: len(covariances)]
+        mean += self._centres[:, None]
+        complete = self._system.sill - np.einsum("ij,ij->j", right, weights)
+        if complete.min() < -1e-6 * self._system.sill:
+            raise self._field.unsolvable()
+        variance = np.empty_like(mean)
+        for step, (missing, root) in enumerate(self._gaps):
+            lost = root @ weights[missing]
+            np.einsum("ij,ij->j", lost, lost, out=variance[step])
+        variance += complete
+        variance[variance < 1e-12 * self._system.sill] = 0
+        return mean, variance
+
+
+def fit_series(samples: Samples, settings: Settings) -> SeriesKriging | None:
+    """The shortcut, or None where kriging each step by itself is faster or safer."""
+    present = ~np.isnan(samples.values)
+    costly = len(samples) ** 2 > _SQUARED_STATIONS_PER_STEP * len(present)
+    if settings.local or costly or present.mean() < 0.5:
+        return None
+    try:
+        return SeriesKriging(samples, settings)
+    except (ModelError, np.linalg.LinAlgError):  # stations that never report together may clash
+        return None
