@@ -19,31 +19,43 @@ if TYPE_CHECKING:
     from geointerp.geo.grid import Grid as Grid
     from geointerp.plugin.hookspecs import hookimpl as hookimpl
     from geointerp.plugin.interpolation import Interpolator as Interpolator
+    from geointerp.plugin.quality import GapFiller as GapFiller
+    from geointerp.plugin.quality import OutlierCorrector as OutlierCorrector
+    from geointerp.plugin.quality import OutlierDetector as OutlierDetector
     from geointerp.plugin.registry import list_plugins as list_plugins
     from geointerp.plugin.registry import register_plugin as register_plugin
     from geointerp.plugin.variogram import Variogram as Variogram
     from geointerp.plugin.variogram import VariogramEstimator as VariogramEstimator
     from geointerp.plugin.variogram import VariogramModel as VariogramModel
     from geointerp.stations import Stations as Stations
+    from geointerp.variogram.empirical import empirical_variogram as empirical_variogram
+    from geointerp.variogram.fitting import fit_variogram as fit_variogram
+    from geointerp.variogram.result import VariogramFit as VariogramFit
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "Archive": "archive",
+    "GapFiller": "plugin.quality",
     "GeoInterpError": "errors",
     "Grid": "geo.grid",
     "InputError": "errors",
     "Interpolator": "plugin.interpolation",
     "ModelError": "errors",
+    "OutlierCorrector": "plugin.quality",
+    "OutlierDetector": "plugin.quality",
     "PluginError": "errors",
     "Stations": "stations",
     "Surface": "engine.surface",
     "Validation": "engine.scores",
     "Variogram": "plugin.variogram",
     "VariogramEstimator": "plugin.variogram",
+    "VariogramFit": "variogram.result",
     "VariogramModel": "plugin.variogram",
     "cross_validate": "engine.validation",
+    "empirical_variogram": "variogram.empirical",
     "fit": "engine.surface",
+    "fit_variogram": "variogram.fitting",
     "hookimpl": "plugin.hookspecs",
     "list_plugins": "plugin.registry",
     "register_plugin": "plugin.registry",

@@ -4,6 +4,7 @@ from geointerp.arrays import Flags, Floats, Integers
 from geointerp.compiled import kernel
 from geointerp.errors import InputError, ModelError
 from geointerp.geo.neighbors import Neighborhood, shared_neighborhoods
+from geointerp.geo.reporting import nearest_reporting
 from geointerp.plugin.hookspecs import hookimpl
 from geointerp.plugin.interpolation import (
     Areas,
@@ -13,6 +14,13 @@ from geointerp.plugin.interpolation import (
     Samples,
     Settings,
     Targets,
+)
+from geointerp.plugin.quality import (
+    Context,
+    Detection,
+    GapFiller,
+    OutlierCorrector,
+    OutlierDetector,
 )
 from geointerp.plugin.registry import find
 from geointerp.plugin.variogram import (
@@ -25,14 +33,19 @@ from geointerp.plugin.variogram import (
 
 __all__ = [
     "Areas",
+    "Context",
+    "Detection",
     "Estimate",
     "Flags",
     "Floats",
+    "GapFiller",
     "InputError",
     "Integers",
     "Interpolator",
     "ModelError",
     "Neighborhood",
+    "OutlierCorrector",
+    "OutlierDetector",
     "Predictor",
     "Samples",
     "Settings",
@@ -45,5 +58,6 @@ __all__ = [
     "find",
     "hookimpl",
     "kernel",
+    "nearest_reporting",
     "shared_neighborhoods",
 ]

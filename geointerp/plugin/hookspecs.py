@@ -4,6 +4,7 @@ import pluggy
 
 from geointerp.plugin.base import Plugin
 from geointerp.plugin.interpolation import Interpolator
+from geointerp.plugin.quality import GapFiller, OutlierCorrector, OutlierDetector
 from geointerp.plugin.variogram import VariogramEstimator, VariogramModel
 
 hookspec = pluggy.HookspecMarker("geointerp")
@@ -28,8 +29,29 @@ def geointerp_interpolators() -> list[Interpolator]:
     raise NotImplementedError
 
 
+@hookspec
+def geointerp_outlier_detectors() -> list[OutlierDetector]:
+    """Detectors for ``--detector``."""
+    raise NotImplementedError
+
+
+@hookspec
+def geointerp_outlier_correctors() -> list[OutlierCorrector]:
+    """Correctors for ``--corrector``."""
+    raise NotImplementedError
+
+
+@hookspec
+def geointerp_gap_fillers() -> list[GapFiller]:
+    """Fillers for ``--filler``."""
+    raise NotImplementedError
+
+
 HOOKS: dict[str, type[Plugin]] = {
     "geointerp_variogram_models": VariogramModel,
     "geointerp_variogram_estimators": VariogramEstimator,
     "geointerp_interpolators": Interpolator,
+    "geointerp_outlier_detectors": OutlierDetector,
+    "geointerp_outlier_correctors": OutlierCorrector,
+    "geointerp_gap_fillers": GapFiller,
 }
