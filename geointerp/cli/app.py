@@ -17,6 +17,8 @@ COMMANDS = (
     "predict",
     "zonal",
     "simulate",
+    "variogram",
+    "fit",
     "validate",
     "plugins",
 )  # fmt: skip

@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from geointerp.arrays import Floats
+from geointerp.arrays import Floats, Integers
 from geointerp.errors import InputError, PluginError
 from geointerp.plugin.base import Plugin
 
@@ -49,8 +49,31 @@ class VariogramEstimator(Plugin):
 
     estimate: Callable[[Floats], float]
     """The semivariance from all of a bin's differences."""
+    _: KW_ONLY
+    power: float | None = None
+    from_mean: Callable[[Floats, Integers], Floats] | None = None
+    """Set, with ``power``, by `of_mean`."""
 
     kind = "variogram estimator"
+
+    @classmethod
+    def of_mean(
+        cls,
+        name: str,
+        power: float,
+        from_mean: Callable[[Floats, Integers], Floats],
+        summary: str = "",
+    ) -> "VariogramEstimator":
+        """An estimator that needs only each bin's mean of |difference|^power, and its pairs.
+
+        No difference is then held in memory, so every pair of any network is used.
+        """
+
+        def estimate(differences: Floats) -> float:
+            mean = np.mean(np.abs(differences) ** power, keepdims=True)
+            return float(from_mean(mean, np.array([len(differences)]))[0])
+
+        return cls(name, estimate, power=power, from_mean=from_mean, summary=summary)
 
 
 @dataclass(frozen=True)

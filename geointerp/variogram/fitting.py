@@ -1,61 +1,189 @@
 """From stations and options to a fitted variogram."""
 
+import logging
 import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from geointerp.errors import InputError, count, listing
 from geointerp.execution import Running
 from geointerp.execution.threads import serial_blas
+from geointerp.keywords import check_number, split_keywords
 from geointerp.plugin import Variogram
 from geointerp.problem import MeanOptions, Problem, prepare
 from geointerp.stations import Network
+from geointerp.variogram.automatic import automatic_specs, average
+from geointerp.variogram.bootstrap import check_bootstrap, intervals
 from geointerp.variogram.evidence import Readings
-from geointerp.variogram.judge import LikelihoodJudge
-from geointerp.variogram.options import FitOptions
+from geointerp.variogram.judge import Jacobian, LikelihoodJudge, check_enough
+from geointerp.variogram.notes import CONSTANT, EXACT_TREND
+from geointerp.variogram.options import LIKELIHOODS, FitOptions
 from geointerp.variogram.result import Candidate, VariogramFit
 from geointerp.variogram.saved import from_document, inherit, load_fit
-from geointerp.variogram.search import Search
+from geointerp.variogram.selection import (
+    Outcome,
+    Task,
+    coefficients_of,
+    score,
+    select,
+    with_sectors,
+)
 from geointerp.variogram.spec import Spec, parse_spec
-from geointerp.variogram.transform import choose_transform
+from geointerp.variogram.transform import choose_transform, parse_power
+
+log = logging.getLogger(__name__)
+
+
+def fit_variogram(data: Network, *, level: float = 0.95, **options: Any) -> VariogramFit:
+    """Fit variogram models to stations, or pool one over the steps of an archive.
+
+    ``variogram`` is ``"auto"``, or a spec whose missing parameters are fitted; a complete one is
+    only scored. ``fit`` is the method, ``directions`` the anisotropy, and ``bootstrap`` the number
+    of draws for intervals at ``level``. The other keywords are the options of ``geointerp fit``.
+
+    >>> import geointerp as gi
+    >>> line = gi.Stations(range(8), [0] * 8, [1, 2, 4, 5, 4, 4, 2, 3])
+    >>> gi.fit_variogram(line, variogram="nugget(0) + exponential(range=2)")
+    <VariogramFit: exponential(psill=2.193, range=2); by reml, constant trend>
+    """
+    check_number("level", level, 0, 1)
+    mean, fitting, running = split_keywords(options, MeanOptions, FitOptions, Running)
+    return _fit(data, mean, fitting, running, level)[1]
 
 
 def fit_model(
     data: Network, mean: MeanOptions, options: FitOptions, running: Running
 ) -> tuple[Problem, VariogramFit]:
     """The problem, with its values transformed, and the models to krige it with."""
+    return _fit(data, mean, options, running, None)
+
+
+def _fit(
+    data: Network, mean: MeanOptions, options: FitOptions, running: Running, level: float | None
+) -> tuple[Problem, VariogramFit]:
+    """With no ``level``, the fit is for kriging: a model that is given is not even scored."""
     model = _resolve(options.variogram)
-    saved = model if isinstance(model, VariogramFit) else None
-    problem = prepare(data, inherit(saved, mean, options.transform) if saved else mean)
-    transform = choose_transform(saved.transform if saved else options.transform, problem)
-    if transform:
-        problem = problem.with_values(transform.forward(problem.samples.values))
     if isinstance(model, VariogramFit):
-        return problem, replace(model, fitted=False)
-    shared: dict[str, Any] = {"trend": problem.drift.trend, "transform": transform}
+        _refuse_idle(options, scored=False)
+        original = prepare(data, inherit(model, mean, options.transform))
+        fit = replace(model, fitted=False, intervals=None)
+        return _transformed(
+            original, replace(fit, transform=choose_transform(fit.transform, original))
+        )
+    original = prepare(data, mean)
+    problem, fit = _transformed(original, _blank(original, model, options))
     if model and model.complete:
-        return problem, VariogramFit((Candidate(model.variogram()),), fitted=False, **shared)
+        _refuse_idle(options, scored=level is not None)
+        fit = replace(fit, candidates=(Candidate(model.variogram()),), fitted=False, pooled=False)
+        if level is None:
+            return problem, replace(fit, method=None)
+    specs = [model] if model else automatic_specs(problem)
     readings = Readings.of(problem.samples, mean.mean)
+    task = Task(problem, readings, with_sectors(options, specs), running)
     if not readings.kept.any():
-        return problem, VariogramFit((Candidate(Variogram()),), **shared)
+        return problem, _without_variation(problem, fit) if fit.fitted else fit
     with serial_blas():
-        judge = LikelihoodJudge.of(problem, readings, "reml")
-        search = Search(judge.evidence, judge.limits)
-        best = judge.candidate(search.ladder(model or parse_spec("exponential"), 0)[0])
-    pooled = data.values.ndim == 2
-    return problem, VariogramFit(
-        (replace(best, weight=1.0),), method="reml", pooled=pooled, **shared
-    )
+        return problem, _estimated(task, model, fit, original, level or 0.95)
 
 
 def _resolve(option: Any) -> Spec | VariogramFit | None:
     """What ``variogram=`` names. None is the automatic choice."""
     if option is None or isinstance(option, VariogramFit):
         return option
+    if isinstance(option, Variogram):
+        return Spec.of(option)
     if isinstance(option, Mapping):
         return from_document(option, "The variogram")
     text = str(option).strip()
     if isinstance(option, os.PathLike) or text.lower().endswith(".json"):
         return load_fit(Path(text))
     return None if text.lower() == "auto" else parse_spec(text)
+
+
+def _refuse_idle(options: FitOptions, scored: bool) -> None:
+    if idle := ["--directions"] * bool(options.directions) + ["--bootstrap"] * bool(
+        options.bootstrap
+    ):
+        raise InputError(
+            f"The variogram is fully given, so there is nothing for {listing(idle)} to fit. "
+            "Leave out the parameters that are to be fitted."
+        )
+    if options.steering and not scored:
+        log.warning("The variogram is fully given, so %s is not used.", listing(options.steering))
+
+
+def _blank(problem: Problem, model: Spec | None, options: FitOptions) -> VariogramFit:
+    """A fit with all but its candidates."""
+    return VariogramFit(
+        (),
+        trend=problem.drift.trend,
+        covariates=problem.drift.covariates,
+        mean=None if problem.options.mean is None else float(problem.options.mean),
+        transform=choose_transform(options.transform, problem, model, options.likelihood),
+        method=options.method,
+        pooled=problem.samples.values.ndim == 2,
+        stations=len(problem.samples),
+    )
+
+
+def _transformed(problem: Problem, fit: VariogramFit) -> tuple[Problem, VariogramFit]:
+    if fit.transform is None:
+        return problem, fit
+    return problem.with_values(fit.transform.forward(problem.samples.values)), fit
+
+
+def _without_variation(problem: Problem, fit: VariogramFit) -> VariogramFit:
+    if (~np.isnan(problem.samples.values)).sum(axis=-1).max() <= problem.samples.drift.shape[1]:
+        check_enough(problem, 2, "Fitting a variogram")
+    note = CONSTANT if problem.samples.drift.shape[1] == 1 else EXACT_TREND
+    log.warning(note)
+    return replace(fit, candidates=(Candidate(Variogram(), notes=(note,)),))
+
+
+def _estimated(
+    task: Task, model: Spec | None, fit: VariogramFit, original: Problem, level: float
+) -> VariogramFit:
+    options = task.options
+    if options.bootstrap:
+        check_bootstrap(len(task.problem.samples))
+    power_fitted = parse_power(options.transform) == "boxcox"
+    if fit.transform and options.method in LIKELIHOODS:
+        slopes = fit.transform.log_slopes(original.samples.values)
+        task = replace(task, jacobian=Jacobian(slopes, power_fitted))
+    if model and model.complete:
+        outcome = score(task, model)
+    elif model or options.directions is not None or options.method not in LIKELIHOODS:
+        outcome = select(task, [model] if model else automatic_specs(task.problem))
+    else:
+        outcome = average(task)
+    _tell(task, outcome)
+    coefficients = coefficients_of(task, outcome.best)
+    fit = replace(fit, candidates=outcome.candidates, approximate=outcome.judge.approximate)
+    if coefficients is not None:
+        fit = replace(fit, coefficients=task.problem.drift.coefficients(coefficients))
+    if options.bootstrap:
+        transform = fit.transform if power_fitted else None
+        fit = replace(fit, intervals=intervals(task, outcome, transform, level))
+    return fit
+
+
+def _tell(task: Task, outcome: Outcome) -> None:
+    readings, judge = task.readings, outcome.judge
+    if isinstance(judge, LikelihoodJudge) and len(readings.kept) > 1:
+        log.info(
+            "Pooled the correlation over %s of the %s; %s no variation.",
+            f"{len(judge.evidence.steps):,}",
+            count(len(readings.kept), "step"),
+            f"{(~readings.kept).sum():,} had",
+        )
+    elif isinstance(judge, LikelihoodJudge) and judge.approximate:
+        log.info(
+            "Fitted by Vecchia's approximation to the likelihood, on %s of the %s.",
+            *(f"{judge.size:,}", count(len(readings.points), "station")),
+        )
+    for note in outcome.candidates[0].notes:
+        log.warning(note)

@@ -1,10 +1,13 @@
 """Setting up a fit by one method, and turning what it finds into scored candidates."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from geointerp.arrays import Floats
+from geointerp.errors import ModelError
 from geointerp.problem import Problem
 from geointerp.variogram.evidence import Evidence, Readings
 from geointerp.variogram.layout import Limits
@@ -20,6 +23,45 @@ POOLED_BLOCKS = 240
 
 _LONGEST_RANGE = 20.0
 """In extents. A strongly anisotropic field can have a major range far beyond the network."""
+
+
+class Judge(Protocol):
+    """One method of fitting, set up for one problem."""
+
+    @property
+    def evidence(self) -> Evidence:
+        """What a search minimises."""
+
+    @property
+    def limits(self) -> Limits:
+        """How far the parameters may go."""
+
+    @property
+    def approximate(self) -> bool:
+        """Whether the scores are those of an approximation."""
+
+    def candidate(self, optimum: Optimum) -> Candidate:
+        """The model with its scores, and no weight yet."""
+
+
+class Jacobian(NamedTuple):
+    """What a transform adds to a likelihood, so that fits under different transforms compare."""
+
+    log_slopes: Floats
+    fitted: bool
+    """Whether the power counts as a parameter."""
+
+
+def check_enough(problem: Problem, parameters: int, what: str) -> None:
+    """Refuse a fit with fewer readings than parameters, those of the trend included."""
+    terms = problem.samples.drift.shape[1] * (problem.options.mean is None)
+    counts = (~np.isnan(np.atleast_2d(problem.samples.values))).sum(axis=1)
+    if np.maximum(counts - terms, 0).sum() < parameters or counts.max() < 2:
+        have = f"there {'is' if counts.max() == 1 else 'are'} only {counts.max()}"
+        raise ModelError(
+            f"{what} needs at least {max(terms + parameters, 2)} stations, but {have}"
+            f"{' at a time' * (len(counts) > 1)}. Give a complete --variogram, or use --method idw."
+        )
 
 
 def limits_of(readings: Readings, evidence: Evidence, longest: float) -> Limits:
@@ -64,6 +106,13 @@ class LikelihoodJudge:
         size = int(evidence.freedom.sum()) + restricted * terms * steps
         limits = limits_of(readings, evidence, _LONGEST_RANGE)
         return cls(evidence, limits, float(constant), size, steps * (terms + 1) - 1, approximate)
+
+    def with_jacobian(self, jacobian: Jacobian, readings: Readings) -> "LikelihoodJudge":
+        """The judge of the readings as they were before a transform."""
+        steps = np.atleast_2d(jacobian.log_slopes)[readings.kept][self.evidence.steps]
+        # A term for each degree of freedom keeps REML's choice of power free of the data's unit.
+        gain = float(self.evidence.freedom @ np.nanmean(steps, axis=1))
+        return replace(self, constant=self.constant + gain, others=self.others + jacobian.fitted)
 
     def candidate(self, optimum: Optimum) -> Candidate:
         """The model with its log-likelihood and information criteria."""

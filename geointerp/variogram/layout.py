@@ -65,8 +65,8 @@ class Layout:
     @cached_property
     def rescale(self) -> bool:
         """Whether no variance is held, so that the total has a closed form and needs no slot."""
-        held = [*self.spec.noise.values(), *(term.given.get("psill") for term in self.terms)]
-        return not any(held) and (self._reference is not None or not self.terms)
+        free = self._reference is not None or bool(self.free_noise and not self.terms)
+        return free and not self.spec.holds_variance
 
     @cached_property
     def _reference(self) -> int | None:

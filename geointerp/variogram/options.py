@@ -97,6 +97,11 @@ class FitOptions(BinOptions):
         return self.fit or ("wls" if self.given(*_BINNING) else "reml")
 
     @property
+    def likelihood(self) -> str:
+        """The likelihood that serves where least squares cannot, as for a Box-Cox power."""
+        return self.method if self.method in LIKELIHOODS else "reml"
+
+    @property
     def steering(self) -> list[str]:
         """The flags given that matter only where something is fitted."""
         return self.given("fit", *_BINNING, "criterion")

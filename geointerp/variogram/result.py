@@ -93,14 +93,14 @@ class VariogramFit:
         """What is doubtful about the best model."""
         return self.candidates[0].notes
 
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each candidate."""
+    def to_frame(self, digits: int = 17) -> pd.DataFrame:
+        """A row for each candidate, with its spec to so many digits."""
         scores = [name for name in SCORES if getattr(self.candidates[0], name) is not None]
         columns = ["directions", "parameters", *scores, "weight"]
         return pd.DataFrame(
             {"model": one.name}
             | {name: getattr(one, name) for name in columns}
-            | {"variogram": str(one.variogram)}
+            | {"variogram": rounded(one.variogram, digits)}
             for one in self.candidates
         )
 
@@ -127,22 +127,23 @@ class VariogramFit:
             document["bootstrap"] = self.intervals.to_dict("records")
         return {"format": FORMAT, **document, "candidates": candidates}
 
-    def _summary(self) -> str:
+    @property
+    def conditions(self) -> str:
+        """How the best model was found, and what it assumes, in a few words."""
         used = sum(one.weight > 0 for one in self.candidates)
         facts = [f"by {self.method}" if self.fitted else "as given", f"{self.trend} trend"]
         facts += [f"covariate {name}" for name in self.covariates]
         facts += [f"transform {self.transform}"] * (self.transform is not None)
         facts += ["pooled over time"] * self.pooled
         facts += [f"the first of {used} models that are averaged"] * (used > 1)
-        return f"{rounded(self.variogram)}; {', '.join(facts)}"
+        return ", ".join(facts)
 
     def __repr__(self) -> str:
-        return f"<VariogramFit: {self._summary()}>"
+        return f"<VariogramFit: {rounded(self.variogram)}; {self.conditions}>"
 
     def _repr_html_(self) -> str:
-        models = self.to_frame().assign(variogram=[rounded(c.variogram) for c in self.candidates])
-        tables = [table for table in (models, self.intervals) if table is not None]
-        lines = [f"<p>{escape(text)}</p>" for text in (self._summary(), *self.notes)]
+        tables = [table for table in (self.to_frame(4), self.intervals) if table is not None]
+        lines = [f"<p>{escape(text)}</p>" for text in (f"Variogram {self.conditions}", *self.notes)]
         with pd.option_context("display.max_colwidth", None):
             return "\n".join(lines + [table.to_html(index=False) for table in tables])
 

@@ -27,7 +27,7 @@ def step_scales(samples: Samples, variogram: Variogram, known_mean: float | None
     with serial_blas():
         for group in _groups(samples.points, np.arange(len(samples))):
             drift = samples.drift[group, : 0 if known_mean is not None else None]
-            sums = _sums(_covariance(samples.points[group], variogram), drift, values[:, group])
+            sums = _sums(covariance_of(samples.points[group], variogram), drift, values[:, group])
             squares, freedom = squares + sums[0], freedom + sums[1]
     borrowed = np.maximum(_ENOUGH - freedom, 0)
     # One reading is constant but says nothing of the variance, unlike several that agree.
@@ -43,7 +43,8 @@ def _groups(points: Floats, members: Integers) -> list[Integers]:
     return [group for half in np.array_split(members[order], 2) for group in _groups(points, half)]
 
 
-def _covariance(points: Floats, variogram: Variogram) -> Floats:
+def covariance_of(points: Floats, variogram: Variogram) -> Floats:
+    """The covariance of readings. With no sill it is one that gives the same differences."""
     gamma = variogram.between(points, points)
     sill = variogram.psill if variogram.bounded else 1e3 * gamma.max() + variogram.psill
     noise = max(variogram.nugget + variogram.error, 1e-12 * sill)

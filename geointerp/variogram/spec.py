@@ -82,6 +82,37 @@ class Spec:
         """Whether nothing is left to fit."""
         return all(term.complete for term in self.terms) and None not in self.noise.values()
 
+    @classmethod
+    def of(cls, variogram: Variogram) -> "Spec":
+        """The complete spec of a model, whose structures need not be of registered models."""
+        terms = []
+        for part in variogram.structures:
+            given = {"psill": part.psill, "range": part.range, **part.shapes}
+            turned = {"azimuth": part.azimuth, "ratio": part.ratio} if part.ratio != 1 else {}
+            defaults = {shape.name: shape.default for shape in part.model.shapes}
+            terms.append(Term(part.model, defaults | given | turned))
+        return cls(tuple(terms), {"nugget": variogram.nugget, "error": variogram.error})
+
+    @property
+    def anisotropic(self) -> bool:
+        """Whether a structure has a ratio below 1, or an azimuth whose ratio is left to a fit."""
+        return any(t.given.get("ratio", "azimuth" not in t.given) != 1 for t in self.terms)
+
+    @property
+    def holds_variance(self) -> bool:
+        """Whether a psill, nugget or error other than 0 was written."""
+        return any([*self.noise.values(), *(term.given.get("psill") for term in self.terms)])
+
+    def without_variances(self) -> "Spec":
+        """The spec with every variance other than 0 left to a fit."""
+        if not self.holds_variance:
+            return self
+        shapes = ({k: v for k, v in term.given.items() if k != "psill"} for term in self.terms)
+        terms = tuple(
+            Term(term.model, given) for term, given in zip(self.terms, shapes, strict=True)
+        )
+        return Spec(terms, {name: 0.0 for name, value in self.noise.items() if value == 0})
+
     @property
     def name(self) -> str:
         """The models' names, such as ``spherical + gaussian``."""

@@ -1,12 +1,17 @@
 """The built-in plugins. They register by entry point, and use only ``geointerp.plugin``."""
 
-from geointerp.plugin import Interpolator, VariogramModel, hookimpl
-from geointerp_plugins import idw, kriging, nearest, variograms
+from geointerp.plugin import Interpolator, VariogramEstimator, VariogramModel, hookimpl
+from geointerp_plugins import estimators, idw, kriging, nearest, variograms
 
 
 @hookimpl
 def geointerp_variogram_models() -> list[VariogramModel]:
     return variograms.MODELS
+
+
+@hookimpl
+def geointerp_variogram_estimators() -> list[VariogramEstimator]:
+    return estimators.ESTIMATORS
 
 
 @hookimpl

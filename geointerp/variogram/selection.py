@@ -1,0 +1,176 @@
+"""Fitting the models that the user names, and picking one winner."""
+
+import logging
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from geointerp.arrays import Floats
+from geointerp.errors import InputError, ModelError
+from geointerp.execution import Running
+from geointerp.problem import Problem
+from geointerp.variogram.evidence import Readings
+from geointerp.variogram.judge import MAX_EXACT, Jacobian, Judge, LikelihoodJudge, check_enough
+from geointerp.variogram.layout import Layout, Limits
+from geointerp.variogram.notes import NO_STRUCTURE, bound_notes
+from geointerp.variogram.objective import Optimum, Penalty
+from geointerp.variogram.options import LIKELIHOODS, FitOptions
+from geointerp.variogram.result import Candidate
+from geointerp.variogram.search import Search
+from geointerp.variogram.spec import Spec, parse_spec
+
+log = logging.getLogger(__name__)
+
+AZIMUTHS = (0, 45, 90, 135)
+"""The sectors of an anisotropic fit to bins, if none are given."""
+STRUCTURE = 2.0
+"""The log-likelihood that a structure must gain over pure noise: by AIC, its two parameters."""
+
+
+class Outcome(NamedTuple):
+    """The candidates, best first, and how the best was found."""
+
+    candidates: tuple[Candidate, ...]
+    best: Optimum
+    judge: Judge
+    penalty: Penalty | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A problem, its readings, and how to fit them."""
+
+    problem: Problem
+    readings: Readings
+    options: FitOptions
+    running: Running
+    jacobian: Jacobian | None = None
+
+    def likelihood(self, exact_up_to: int = MAX_EXACT) -> LikelihoodJudge:
+        """What scores a model by ML or REML."""
+        judge = LikelihoodJudge.of(
+            self.problem, self.readings, self.options.likelihood, exact_up_to
+        )
+        return judge.with_jacobian(self.jacobian, self.readings) if self.jacobian else judge
+
+    def judge(self) -> Judge:
+        """What scores a model by the chosen method."""
+        if self.options.method in LIKELIHOODS:
+            return self.likelihood()
+        from geointerp.variogram.least_squares import SquaresJudge
+
+        return SquaresJudge.of(self.problem, self.readings, self.options, self.running)
+
+
+def with_sectors(options: FitOptions, specs: list[Spec]) -> FitOptions:
+    """Anisotropy needs bins by direction, and bins by three directions or more ask for it."""
+    if options.method not in ("wls", "ols"):
+        return options
+    if options.azimuths is None and (options.directions or any(s.anisotropic for s in specs)):
+        return replace(options, azimuths=AZIMUTHS)
+    if len(options.azimuths or ()) >= 3 and options.directions is None:
+        return options if any(s.complete for s in specs) else replace(options, directions=1)
+    if options.directions and len(options.azimuths) < 3:
+        raise InputError("Fitting an anisotropy to bins needs at least 3 --azimuths.")
+    return options
+
+
+def select(task: Task, specs: list[Spec]) -> Outcome:
+    """Each spec with each number of directions that was asked for. The best has all the weight."""
+    options, wanted = task.options, _directions(task, specs)
+    for spec in specs:
+        _check(task, spec, wanted)
+    judge = task.judge()
+    search = Search(judge.evidence, judge.limits)
+    optima = [
+        fit
+        for spec in specs
+        for fit in search.ladder(spec, wanted[-1])
+        if fit.layout.directions in wanted
+    ]
+    ranking = (options.criterion or "aic") if options.method in LIKELIHOODS else "sse"
+    scored = [(replace(judge.candidate(fit), notes=bound_notes(fit)), fit) for fit in optima]
+    scored.sort(key=lambda pair: getattr(pair[0], ranking))
+    (winner, best), others = scored[0], [candidate for candidate, _ in scored[1:]]
+    notes = (NO_STRUCTURE,) * _structureless(task, best, search) + winner.notes
+    return Outcome((replace(winner, weight=1.0, notes=notes), *others), best, judge)
+
+
+def score(task: Task, spec: Spec) -> Outcome:
+    """A complete spec with its scores."""
+    judge, variogram = task.judge(), spec.variogram()
+    found = Search(judge.evidence, judge.limits).objective(Spec.of(variogram), 0).at(np.empty(0))
+    return Outcome(
+        (replace(judge.candidate(found), variogram=variogram, weight=1.0),), found, judge
+    )
+
+
+def _directions(task: Task, specs: list[Spec]) -> range:
+    directions, has_north = task.options.directions, task.problem.space.has_north
+    if not has_north and directions == "auto":
+        log.info("North has no one meaning among these stations, so the model stays isotropic.")
+        return range(1)
+    if not has_north and directions:
+        log.warning("North has no one meaning among these stations, and nor has an azimuth.")
+    if directions != "auto":
+        return range(int(directions or 0), int(directions or 0) + 1)
+    plain = all(len(spec.terms) == 1 and _repeatable(spec) for spec in specs)
+    # Each direction costs three parameters; AICc needs two readings more than there are in all.
+    room = task.problem.samples.values.size - task.readings.drift.shape[1] - 2
+    most = max(n for n in range(3 if plain else 2) if not n or _size(specs[0], n) <= room)
+    return range(most + 1)
+
+
+def _repeatable(spec: Spec) -> bool:
+    return not {"psill", "range", "azimuth", "ratio"} & set(spec.terms[0].given)
+
+
+def _size(spec: Spec, directions: int) -> int:
+    return Layout(spec, directions, Limits(1, 1, 1, 1)).size
+
+
+def _check(task: Task, spec: Spec, wanted: range) -> None:
+    if wanted[-1] > 1 and not (len(spec.terms) == 1 and _repeatable(spec)):
+        raise InputError(
+            f"--directions {wanted[-1]} repeats one structure with a shared minor range. Name one "
+            "model, such as spherical, and hold only its nugget or its shape parameters."
+        )
+    if task.options.directions == 0 and spec.anisotropic:
+        raise InputError("--directions 0 is isotropic, but the variogram has an azimuth or ratio.")
+    unbounded = any(not term.model.bounded for term in spec.terms)
+    if unbounded and task.problem.options.mean is not None:
+        raise ModelError(f"{spec.name} has no sill, so it cannot have a known --mean.")
+    if unbounded and task.options.method == "ml":
+        raise ModelError(f"{spec.name} has no sill, and so no full likelihood. Use --fit reml.")
+    check_enough(task.problem, _size(spec, wanted[0]), f"Fitting {spec.name}")
+
+
+def _structureless(task: Task, best: Optimum, search: Search) -> bool:
+    """Whether noise alone does about as well."""
+    if not best.layout.terms:
+        return False
+    if task.options.method not in LIKELIHOODS:
+        # Sums of squares have no scale to judge a gain by, so the likelihood is asked.
+        judge = task.likelihood(exact_up_to=300)
+        search = Search(judge.evidence, judge.limits, thorough=False)
+        best = search.ladder(parse_spec("exponential"), 0)[0]
+    elif best.layout.spec.holds_variance or "range" in best.layout.terms[0].given:
+        return best.variogram.psill < 1e-3 * (best.variogram.nugget + best.variogram.error)
+    return search.ladder(parse_spec("nugget"), 0)[0].loss - best.loss < STRUCTURE
+
+
+def coefficients_of(task: Task, fit: Optimum) -> Floats | None:
+    """The standardised trend: by generalised least squares after a likelihood, else by ordinary.
+
+    None if the mean is known, or each step has its own.
+    """
+    samples = task.problem.samples
+    if samples.values.ndim > 1 or task.problem.options.mean is not None:
+        return None
+    ordinary = np.linalg.lstsq(samples.drift, samples.values)[0]
+    if fit.root is None:
+        return ordinary
+    correction = solve_triangular(fit.root[:-1, :-1], fit.root[:-1, -1])
+    return ordinary + correction * np.sqrt(task.readings.variance)
