@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from geointerp.plugin.variogram import Variogram as Variogram
     from geointerp.plugin.variogram import VariogramEstimator as VariogramEstimator
     from geointerp.plugin.variogram import VariogramModel as VariogramModel
+    from geointerp.sources.reading import read_archive as read_archive
+    from geointerp.sources.reading import read_stations as read_stations
     from geointerp.stations import Stations as Stations
     from geointerp.variogram.empirical import empirical_variogram as empirical_variogram
     from geointerp.variogram.fitting import fit_variogram as fit_variogram
@@ -58,6 +60,8 @@ _HOMES = {
     "fit_variogram": "variogram.fitting",
     "hookimpl": "plugin.hookspecs",
     "list_plugins": "plugin.registry",
+    "read_archive": "sources.reading",
+    "read_stations": "sources.reading",
     "register_plugin": "plugin.registry",
 }
 

@@ -66,6 +66,8 @@ READING = Group(
         Option("date_format", str, "FORMAT", "How dates are written, such as %d/%m/%Y."),
         Option("timezone", str, "ZONE", "The zone of times that name none. Default: UTC."),
         Option("wide", bool, None, "The file has one column for each station."),
+        Option("decimal", str, "MARK", "The decimal mark, . or , where the file leaves doubt."),
+        Option("duplicates", str, "HOW", "Of repeated readings, keep the first, last or mean."),
     ),
 )
 
@@ -78,6 +80,7 @@ SELECTING = Group(
         Option("end", str, "TIME", "The last period to keep, all of it."),
         Option("aggregate", str, "HOW", "Combine readings over time: sum, mean, min or max."),
         Option("every", str, "PERIOD", "Aggregate by hour, day, month or year."),
+        Option("min_coverage", float, "SHARE", "How much of a period needs readings. Sums: 1."),
         Option("raw", bool, None, "Ignore a store's saved corrections and fills."),
     ),
 )

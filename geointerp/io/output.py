@@ -1,0 +1,170 @@
+"""Writing a table: as CSV on standard output, or to a file."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+import pandas as pd
+
+from geointerp.errors import InputError, listing
+from geointerp.geo.crs import crs_text, parse_crs
+from geointerp.io.atomic import PathLike, check_target, replacing
+
+SUFFIXES = (".csv", ".parquet", ".gpkg", ".geojson")
+CRS_KEY = b"geointerp:crs"
+"""Where a Parquet file's metadata names the CRS of its coordinate columns."""
+
+# A spreadsheet runs a cell that starts like this, unless an apostrophe comes first. Text that
+# already has such apostrophes gets one more, so that reading can always take one away.
+FORMULA = r"'*[=+\-@\t\r]"
+_HARMLESS = r"[-+]+|[-+][\d.,]+(?:[eE][-+]?\d+)?"
+
+
+def check_table_target(path: PathLike | None, overwrite: bool) -> None:
+    """Refuse, before any work is done, a path that `write_table` would refuse."""
+    if path is None:
+        return
+    if Path(path).suffix.lower() not in SUFFIXES:
+        raise InputError(f"Cannot write {path}: a table's name ends in {listing(SUFFIXES)}.")
+    check_target(path, overwrite)
+
+
+def write_table(
+    frame: pd.DataFrame,
+    path: PathLike | None,
+    *,
+    overwrite: bool,
+    x: Any = None,
+    y: Any = None,
+    crs: Any = None,
+    geometry: Any = None,
+) -> None:
+    """Write a table in the format that the path's suffix names; with no path, print it as CSV.
+
+    A vector file's features are ``geometry`` (one shape a row), or else the points at ``x`` and
+    ``y`` (arrays, or names of columns), in ``crs``. Times with a zone are written as instants in
+    UTC, and so are times without one, unless all of a column's are midnights: those are dates.
+    """
+    check_table_target(path, overwrite)
+    if path is None:
+        _write_csv(frame, sys.stdout)
+        return
+    with replacing(path, overwrite) as draft:
+        if draft.suffix.lower() == ".csv":
+            with draft.open("w", encoding="utf-8", newline="") as file:
+                _write_csv(_defused(frame), file)
+        elif draft.suffix.lower() == ".parquet":
+            _write_parquet(_with_distinct_names(frame), draft, crs)
+        else:
+            x, y = (frame[axis] if isinstance(axis, str) else axis for axis in (x, y))
+            _write_vector(_with_distinct_names(frame), draft, _shapes(x, y, geometry), crs)
+
+
+def distinct_names(names: list[str], taken: tuple[str, ...] = ()) -> list[str]:
+    """Names that differ even where case is ignored, as it is in SQL.
+
+    >>> distinct_names(["a", "A", "x"], taken=("x",))
+    ['a', 'A_2', 'x_2']
+    """
+    seen = {name.lower(): 1 for name in taken}
+    result = []
+    for name in names:
+        chosen = name
+        while chosen.lower() in seen:
+            seen[name.lower()] += 1
+            chosen = f"{name}_{seen[name.lower()]}"
+        seen[chosen.lower()] = 1
+        result.append(chosen)
+    return result
+
+
+def _with_distinct_names(frame: pd.DataFrame) -> pd.DataFrame:
+    names = distinct_names([str(name) for name in frame.columns])
+    return pd.DataFrame(frame).set_axis(names, axis=1).reset_index(drop=True)
+
+
+def _write_csv(frame: pd.DataFrame, file: TextIO) -> None:
+    cells = pd.DataFrame({i: _spelled(frame.iloc[:, i]) for i in range(frame.shape[1])})
+    cells.to_csv(file, index=False, header=list(map(str, frame.columns)), lineterminator="\n")
+
+
+def _spelled(column: pd.Series) -> pd.Series:
+    column = column.reset_index(drop=True)
+    if pd.api.types.infer_dtype(column) == "boolean":
+        return column.map({True: "true", False: "false"})
+    if column.dtype.kind != "M":
+        return column
+    zoned = column.dt.tz is not None
+    times = (column.dt.tz_convert(None) if zoned else column).to_numpy("datetime64[us]")
+    codes, known = pd.factorize(times)
+    units: list[Any] = ["s", "ms", "us"] if zoned else ["D", "s", "ms", "us"]
+    unit = next(unit for unit in units if (known.astype(f"datetime64[{unit}]") == known).all())
+    texts = np.datetime_as_string(known, unit=unit, timezone="UTC")
+    return pd.Series(pd.Categorical.from_codes(codes, texts))
+
+
+def _defused(frame: pd.DataFrame) -> pd.DataFrame:
+    """The table with an apostrophe before any text that a spreadsheet would run."""
+    columns = {i: _defuse(frame.iloc[:, i].reset_index(drop=True)) for i in range(frame.shape[1])}
+    return pd.DataFrame(columns).set_axis(_defuse(pd.Series(frame.columns, dtype=object)), axis=1)
+
+
+def _defuse(column: pd.Series) -> pd.Series:
+    if column.dtype.kind in "biufmM":
+        return column
+    text = column.astype("string")
+    risky = (text.str.match(FORMULA) & ~text.str.fullmatch(_HARMLESS)).fillna(False)
+    return text.mask(risky, "'" + text) if risky.any() else column
+
+
+def _write_parquet(frame: pd.DataFrame, path: Path, crs: Any) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet as parquet
+
+    from geointerp.io.tables.frames import arrow_column
+
+    table = pa.table({name: arrow_column(frame[name]) for name in frame})
+    if known := parse_crs(crs):
+        table = table.replace_schema_metadata({CRS_KEY: crs_text(known)})
+    parquet.write_table(table, path)
+
+
+def _shapes(x: Any, y: Any, geometry: Any) -> Any:
+    import shapely
+
+    if geometry is not None or x is None or y is None:
+        return None if geometry is None else np.asarray(geometry, dtype=object)
+    x, y = np.asarray(x, float), np.asarray(y, float)
+    return np.where(np.isfinite(x) & np.isfinite(y), shapely.points(x, y), np.array(None))
+
+
+def _write_vector(frame: pd.DataFrame, path: Path, shapes: Any, crs: Any) -> None:
+    import warnings
+
+    import geopandas
+    import pyogrio
+
+    geojson = path.suffix.lower() == ".geojson"
+    # The user's columns keep their names; the key and the geometry make way for them.
+    key, column = distinct_names(["fid", "geom"], taken=tuple(frame.columns))
+    frame = frame.apply(lambda cells: cells.map(_plain) if cells.dtype == object else cells)
+    if shapes is not None:
+        series = geopandas.GeoSeries(shapes, crs=parse_crs(crs))
+        if geojson and series.crs:
+            series = series.to_crs(4326)  # RFC 7946 allows no other
+        frame = geopandas.GeoDataFrame(frame.assign(**{column: series}), geometry=column)
+    options = {} if geojson else {"VERSION": "1.3"}
+    layer = {} if geojson else {"FID": key, "GEOMETRY_NAME": column}
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "'crs' was not provided")
+            pyogrio.write_dataframe(frame, path, dataset_options=options, layer_options=layer)
+    except RuntimeError as error:  # the root of pyogrio's errors
+        raise InputError(f"Cannot write {path.name}: {error}") from error
+
+
+def _plain(cell: Any) -> Any:
+    nested = isinstance(cell, list | dict | np.ndarray)
+    return json.dumps(cell, default=lambda part: np.asarray(part).tolist()) if nested else cell

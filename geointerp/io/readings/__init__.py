@@ -1,0 +1,1 @@
+"""From named columns to readings: who measured what, when and where."""

@@ -1,0 +1,136 @@
+"""Keeping the rows that were asked for and can be used, and saying what became of the rest."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geointerp.arrays import Flags
+from geointerp.errors import InputError, count, listing
+from geointerp.io.readings.model import Readings
+from geointerp.io.readings.options import ReadOptions, Selection
+from geointerp.io.readings.station_file import StationFile
+from geointerp.periods import label
+
+log = logging.getLogger(__name__)
+
+
+def select(
+    file: StationFile, readings: Readings, selection: Selection, options: ReadOptions
+) -> Readings:
+    """The rows within --at, --start and --end for which --where holds."""
+    everything = readings
+    if window := selection.window(readings.precision, options.zone, readings.source):
+        readings = readings.take((readings.time >= window[0]) & (readings.time <= window[1]))
+    if selection.where is not None and len(readings):
+        from geointerp.io.readings.where import holds
+
+        kept = holds(selection.where, file, readings)
+        excluded = np.setdiff1d(pd.unique(readings.time), pd.unique(readings.time[kept]))
+        readings = replace(readings.take(kept), excluded=excluded)
+    if not len(readings):
+        times = everything.time[~np.isnat(everything.time)]
+        raise nothing_selected(everything, selection, times)
+    return readings
+
+
+def nothing_selected(readings: Readings, selection: Selection, times: Any) -> InputError:
+    """The error for a selection with no rows. ``times`` span those of the source."""
+    span = ""
+    if len(times) and selection.times:
+        first, last = (label(time, readings.precision) for time in (times.min(), times.max()))
+        span = f" Its times run from {first} to {last}."
+    return InputError(
+        f"No reading of {readings.name} in {readings.source} matches {selection.describe()}.{span}"
+    )
+
+
+def complete_rows(readings: Readings) -> Readings:
+    """The readings less those with no value, no station or, where others have one, no time."""
+    readings = set_aside(readings, np.isnan(readings.value), readings.name)
+    readings = set_aside(readings, readings.station < 0, "station id")
+    if readings.precision is not None:
+        readings = set_aside(readings, np.isnat(readings.time), "time")
+    return readings
+
+
+def set_aside(readings: Readings, lacking: Flags, what: str) -> Readings:
+    """The readings less some that lack ``what``, with a warning that counts them."""
+    if not lacking.any():
+        return readings
+    who = pd.unique(readings.station[lacking])
+    who = readings.ids[who[who >= 0]]
+    where = f", at station{'s' * (len(who) > 1)} {listing(who, 6)}" if len(who) else ""
+    log.warning(
+        "Set aside %s of %s with no %s (missing or blank)%s.",
+        count(int(lacking.sum()), "row"), readings.source, what, where,
+    )  # fmt: skip
+    return readings.take(~lacking)
+
+
+def settle_repeats(file: StationFile, readings: Readings, rule: str | None) -> Readings:
+    """One reading for each station and time. Repeats that disagree need a ``rule``."""
+    keys = np.sort(readings.keys(readings.station))
+    if not (keys[1:] == keys[:-1]).any():
+        return readings
+    readings = _part_namesakes(readings)
+    rows = pd.DataFrame({"key": readings.keys(readings.station), "value": readings.value})
+    rows = rows[rows.key.duplicated(keep=False)]
+    if rows.empty:
+        return readings
+    groups = rows.groupby("key").value
+    differing = rows.index[rows.value != groups.transform("first")]
+    if rule is None and len(differing):
+        raise _disagreement(file, readings, rows, differing)
+    value, keep = readings.value.copy(), np.ones(len(readings), bool)
+    value[rows.index] = groups.transform(rule or "first")
+    keep[rows.index[rows.key.duplicated()]] = False
+    log.warning(
+        "Set aside %s of %s that repeat a station%s, and kept the %s value.",
+        count(int((~keep).sum()), "row"), readings.source,
+        " and time" * (readings.precision is not None), rule if len(differing) else "shared",
+    )  # fmt: skip
+    return replace(readings, value=value).take(keep)
+
+
+def _disagreement(
+    file: StationFile, readings: Readings, rows: pd.DataFrame, differing: Any
+) -> InputError:
+    assert readings.row is not None
+    second = differing[0]
+    first = rows.index[rows.key == rows.key[second]][0]
+    when = f" at {label(readings.time[second], readings.precision)}" if readings.precision else ""
+    return InputError(
+        f"{file.table.at(readings.row[second])} repeats station "
+        f"{readings.ids[readings.station[second]]}{when} with another {readings.name}: "
+        f"{readings.value[second]:.10g} after {readings.value[first]:.10g} "
+        f"({count(len(differing), 'such row')} in all). Give --duplicates first, last or mean, "
+        "or tell the rows apart with --time, --station or --where."
+    )
+
+
+def _part_namesakes(readings: Readings) -> Readings:
+    """Two places that report under one id at one time are two stations."""
+    rows = pd.DataFrame({"key": readings.keys(readings.station), "place": readings.place})
+    rows = rows[rows.place >= 0].drop_duplicates()
+    shared = np.unique(readings.station[rows.index[rows.key.duplicated()]])
+    if not shared.size:
+        return readings
+    owner = pd.Series(readings.places.station)
+    rank = owner.groupby(owner).cumcount().to_numpy()
+    renamed = np.flatnonzero(owner.isin(shared).to_numpy() & (rank > 0))
+    added = [f"{readings.ids[owner[place]]}#{rank[place] + 1}" for place in renamed]
+    log.warning(
+        "In %s, stations in different places share an id: %s. The later ones are called %s.",
+        readings.source, listing(readings.ids[shared], 6), listing(added, 3),
+    )  # fmt: skip
+    owners = owner.to_numpy(copy=True)
+    owners[renamed] = len(readings.ids) + np.arange(len(renamed))
+    return replace(
+        readings,
+        ids=np.append(readings.ids.astype(object), np.array(added, object)),
+        station=np.where(readings.place >= 0, owners[readings.place], readings.station),
+        places=replace(readings.places, station=owners),
+    )

@@ -1,0 +1,93 @@
+"""Running a user's SQL in DuckDB, where it can reach nothing but the tables that it is given."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import duckdb
+
+from geointerp.errors import InputError, listing
+
+Connection = duckdb.DuckDBPyConnection
+
+OFFLINE: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "python_enable_replacements": False,
+}
+MOST_CHARACTERS = 1_000_000
+
+
+def connect() -> Connection:
+    """An empty database in memory."""
+    connection = duckdb.connect(":memory:", config=OFFLINE | {"temp_directory": ""})
+    prepare(connection)
+    return connection
+
+
+def prepare(connection: Connection) -> None:
+    """Make a connection's answers the same on every machine, and keep it off the terminal."""
+    connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+
+
+def lock(connection: Connection) -> None:
+    """Shut out other files for as long as the database stays open."""
+    connection.execute("SET enable_external_access = false; SET lock_configuration = true")
+
+
+def query(text: str) -> str:
+    """The text, if it is a single query that only reads."""
+    _check_length(text, "The query")
+    with connect() as parser, explaining("The query"):
+        lock(parser)  # parsing IMPORT DATABASE would already open files
+        statements = parser.extract_statements(text)
+    kinds = [statement.type.name for statement in statements]
+    # PIVOT makes a temporary type, for which the parser adds a statement with no text.
+    written = [
+        kind for kind, s in zip(kinds, statements, strict=True) if s.query or kind != "CREATE"
+    ]
+    if written != ["SELECT"]:
+        found = listing(written) or "none"
+        raise InputError(f"sql runs one read-only SELECT, but the query's statements are: {found}.")
+    return text
+
+
+def condition(text: str) -> str:
+    """The text as one expression in brackets, which cannot end the statement that holds it."""
+    _check_length(text, "--where")
+    with connect() as parser, explaining("--where"):
+        lock(parser)
+        # Balanced brackets are what let both forms parse.
+        forms = (f"SELECT 1 WHERE (\n{text}\n)", f"SELECT CASE WHEN\n{text}\nTHEN 1 END")
+        if any(len(parser.extract_statements(form)) != 1 for form in forms):
+            raise InputError('--where takes one condition, such as "elevation < 500".')
+    return f"(\n{text}\n)"
+
+
+def quoted(name: str) -> str:
+    """A column's name, safe in both DuckDB and SQLite."""
+    return '"' + name.replace('"', '""').replace("\0", "") + '"'
+
+
+@contextmanager
+def explaining(what: str, columns: Sequence[str] = ()) -> Iterator[None]:
+    """Turn DuckDB's complaint about a user's SQL into one line."""
+    try:
+        yield
+    except duckdb.PermissionException:
+        raise InputError(f"{what} may not read or write other files.") from None
+    except (duckdb.IOException, duckdb.FatalException):
+        raise
+    except duckdb.InterruptException:
+        raise KeyboardInterrupt from None
+    except duckdb.Error as error:
+        reason = " ".join(str(error).partition("\nLINE ")[0].split())
+        if columns and "Referenced column" in reason:
+            reason = reason.partition(" in FROM clause")[0].partition(" Candidate bindings")[0]
+            reason += f". The columns are: {listing(columns, 30)}. Text goes in 'single quotes'."
+        raise InputError(f"{what} failed. {reason}") from None
+
+
+def _check_length(text: str, what: str) -> None:
+    if not isinstance(text, str) or len(text) > MOST_CHARACTERS or "\0" in text:
+        raise InputError(f"{what} must be text of at most {MOST_CHARACTERS:,} characters.")

@@ -1,0 +1,160 @@
+"""Tables from formats that have types: DataFrames, vector files, Parquet and workbooks."""
+
+import logging
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime, time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from geointerp.errors import InputError, did_you_mean, listing
+from geointerp.geo.crs import parse_crs
+from geointerp.io.output import CRS_KEY
+from geointerp.io.tables import names
+from geointerp.io.tables.layout import HEAD, column_names, find_layout, tidy
+from geointerp.io.tables.table import Table, check_width
+
+log = logging.getLogger(__name__)
+
+
+def from_frame(frame: pd.DataFrame, source: str = "the table") -> Table:
+    """The table in a DataFrame or a GeoDataFrame. A named index, or one of times, is a column."""
+    check_width(frame.columns, source)
+    shapes = getattr(frame, "active_geometry_name", None)
+    points = _points(frame[shapes], source) if shapes is not None else None
+    crs = parse_crs(frame.crs) if shapes is not None else None
+    plain = pd.DataFrame(frame).drop(columns=[] if shapes is None else [shapes])
+    if isinstance(plain.index, pd.DatetimeIndex | pd.PeriodIndex) and plain.index.name is None:
+        plain = plain.rename_axis("time")
+    levels = [name for name in plain.index.names if name is not None and name not in plain]
+    plain = plain.reset_index(levels) if levels else plain
+    cells = [arrow_column(plain.iloc[:, i]) for i in range(plain.shape[1])]
+    data = pa.table(cells, names=column_names(plain.columns))
+    return Table(data, source, points=points, crs=crs).with_usual_decimal()
+
+
+def arrow_column(column: pd.Series) -> pa.Array:
+    """A column in Arrow: as text if its cells are of mixed or unusual types."""
+    try:
+        cells = pa.array(column, from_pandas=True)
+        if pa.types.is_dictionary(cells.type):
+            return cells.cast(cells.type.value_type)
+        if not isinstance(cells.type, pa.BaseExtensionType):
+            return cells.cast(pa.string()) if pa.types.is_null(cells.type) else cells
+    except (pa.ArrowException, TypeError, OverflowError):
+        pass
+    texts = [None if gap else str(c) for c, gap in zip(column, column.isna(), strict=True)]
+    return pa.array(texts, pa.string())
+
+
+def _points(shapes: Any, source: str) -> tuple[Any, Any]:
+    import shapely
+
+    shapes = np.array(shapes, dtype=object)
+    kinds = shapely.get_type_id(shapes)
+    single = (kinds == shapely.GeometryType.MULTIPOINT) & (shapely.get_num_geometries(shapes) == 1)
+    shapes[single] = shapely.get_geometry(shapes[single], 0)
+    shapes[shapely.is_empty(shapes)] = None
+    for row in np.flatnonzero(shapely.get_type_id(shapes) > 0)[:1]:
+        raise InputError(
+            f"Row {row + 1:,} of {source} is a {shapes[row].geom_type}, but points are needed."
+        )
+    return shapely.get_x(shapes), shapely.get_y(shapes)
+
+
+def read_vector(path: Path, layer: str | None, encoding: str | None) -> Table:
+    """A layer of points in any format that GDAL reads."""
+    import pyogrio
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # GDAL's remarks on a file's form
+            layers = dict(pyogrio.list_layers(path.absolute()).tolist())
+            points = [name for name, kind in layers.items() if "Point" in (kind or "")]
+            chosen = _choose(layer, list(layers), points or list(layers), "layer", str(path))
+            frame = pyogrio.read_dataframe(path.absolute(), layer=chosen, encoding=encoding)
+    except (RuntimeError, UnicodeError, LookupError) as error:
+        reason = str(error).partition("; It might help")[0]
+        raise InputError(f"Cannot read {path} as a vector file: {reason}") from error
+    return from_frame(frame, str(path))
+
+
+def read_parquet(path: Path) -> Table:
+    """Parquet, or GeoParquet."""
+    import pyarrow.parquet as parquet
+
+    try:
+        with parquet.ParquetFile(path) as file:
+            metadata = file.schema_arrow.metadata or {}
+            if b"geo" in metadata:
+                import geopandas
+
+                return from_frame(geopandas.read_parquet(path), str(path))
+            data = file.read()
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise InputError(f"Cannot read {path} as Parquet: {error}") from error
+    data = data.drop_columns([name for name in data.column_names if name.startswith("__index_")])
+    cells = [c.cast(c.type.value_type) if pa.types.is_dictionary(c.type) else c for c in data]
+    crs = parse_crs(metadata[CRS_KEY].decode()) if CRS_KEY in metadata else None
+    table = Table(pa.table(cells, names=column_names(data.column_names)), str(path), crs=crs)
+    return table.with_usual_decimal()
+
+
+def read_workbook(path: Path, sheet: str | None, expected: Sequence[str]) -> Table:
+    """A sheet of an Excel or OpenDocument workbook: by default, the one with the most names."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    known = names.KNOWN | {names.key(name) for name in expected}
+    found = {}
+    try:
+        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+            sheets = book.sheet_names
+            for name in [_choose(sheet, sheets, [], "sheet", str(path))] if sheet else sheets:
+                cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+                rows = [[_written(cell) for cell in row] for row in cells]
+                if layout := find_layout(rows[:HEAD], expected, str(path)):
+                    score = sum(names.key(column) in known for column in layout.columns)
+                    found[name] = score, layout, rows[layout.body :]
+    except CalamineError as error:
+        raise InputError(f"Cannot read {path} as a workbook: {error}") from error
+    if not found:
+        raise InputError(f"{path} is empty." if not sheet else f'Sheet "{sheet}" has no table.')
+    best = max(score for score, _, _ in found.values())
+    likely = [name for name in found if found[name][0] == best]
+    name = _choose(None, likely if sheet else sheets, likely, "sheet", str(path))
+    _, layout, rows = found[name]
+    columns = [[row[i] or None for row in rows] for i in range(len(layout.columns))]
+    data = pa.table([pa.array(column, pa.string()) for column in columns], names=layout.columns)
+    table = tidy(Table(data, str(path), np.arange(len(rows)) + layout.body + 1), layout)
+    # Cells that are numbers were printed with a point, whatever the text cells use.
+    return replace(table, usual_decimal=".")
+
+
+def _written(cell: Any) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    if isinstance(cell, datetime | time):
+        return cell.isoformat()
+    return str(cell)
+
+
+def _choose(given: str | None, every: list[str], likely: list[str], what: str, source: str) -> str:
+    if given is not None:
+        if found := names.resolve(str(given), every):
+            return found
+        raise InputError(
+            f'{source} has no {what} "{given}".{did_you_mean(str(given), every)} '
+            f"Its {what}s are: {listing(every)}."
+        )
+    if not likely:
+        raise InputError(f"{source} is empty.")
+    if len(likely) > 1:
+        raise InputError(f"{source} has the {what}s {listing(likely)}. Choose one with --layer.")
+    if len(every) > 1:
+        log.info('Read the %s "%s" of %s. --layer chooses another.', what, likely[0], source)
+    return likely[0]

@@ -1,0 +1,120 @@
+"""The usual names of columns, in several languages. In each list the likelier come first."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+
+_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+
+
+@lru_cache(maxsize=4096)
+def key(name: str) -> str:
+    """A name without its case, accents, punctuation and unit.
+
+    >>> key("Geogr. Länge (°)"), key("Station_ID")
+    ('geogrlange', 'stationid')
+    """
+    bare = unicodedata.normalize("NFKD", _UNIT.sub("", name[:200]) or name).casefold()
+    return "".join(letter for letter in bare if letter.isalnum())
+
+
+def unit_in(name: str) -> str | None:
+    """The unit in brackets that ends a name, if there is one."""
+    match = _UNIT.search(name[:200])
+    return (match[1].strip() or None) if match else None
+
+
+def _keys(words: str, suffixes: str = "") -> tuple[str, ...]:
+    return tuple(key(word + end) for end in ["", *suffixes.split()] for word in words.split())
+
+
+_DEGREES = "dd deg degrees dec decimal dms wgs84"
+LONGITUDE = _keys(
+    "longitude lon long lng 경도 geogr.Laenge geogr.Länge geoLaenge Laenge Länge Längengrad "
+    "Laengengrad longitud longitudine lengtegraad długość 経度 经度 долгота decimalLongitude "
+    "station_lon station_longitude site_longitude gps_lon",
+    _DEGREES,
+)
+LATITUDE = _keys(
+    "latitude lat 위도 geogr.Breite geoBreite Breite Breitengrad latitud latitudine breedtegraad "
+    "szerokość 緯度 纬度 широта decimalLatitude station_lat station_latitude site_latitude gps_lat",
+    _DEGREES,
+)
+EASTING = _keys(
+    "x easting east xcoord xcoordinate coordx point_x xloc utm_x utm_e utm_easting tm_x x좌표 "
+    "좌표x Rechtswert Ostwert",
+    "m km ft utm",
+)
+NORTHING = _keys(
+    "y northing north ycoord ycoordinate coordy point_y yloc utm_y utm_n utm_northing tm_y y좌표 "
+    "좌표y Hochwert Nordwert",
+    "m km ft utm",
+)
+GEOMETRY = _keys("geometry geom wkt the_geom")
+STATION = _keys(
+    "station_id stations_id station_code station_no station_number stn_id stid 지점 지점번호 "
+    "지점코드 관측소코드 측정소코드 codEstacao codigo_estacao cod_estacion id_station num_poste "
+    "station stn site_id site_code site_no gauge_id sensor_id well_id location_id site gauge "
+    "sensor well estacao estacion stazione stacja 관측소 측정소 codigo id uid code icao wmo wmo_id "
+    "sample_id point_id station_name site_name stationsname 지점명 관측소명 측정소명 name nome nom "
+    "nombre"
+)
+TIME = _keys(
+    "datetime timestamp date_time_utc observation_time obs_time valid_time date 일시 날짜 일자 "
+    "관측일시 측정일시 관측일 측정일 년월일 datahora data_hora fecha_hora mess_datum datum "
+    "zeitstempel fecha data_medicao observation_date obs_date sample_date date_local date_utc "
+    "time time_utc 日付 日時 日期 дата tm"
+)
+MAYBE_TIME = _keys("data day month year_month period valid 년월 zeit")
+"""Names that often mean something else, and so count only over cells that look like dates."""
+CLOCK = _keys("time time_utc hour hr hora hora_utc heure uhrzeit zeit stunde 시각 시간 시 hh")
+YEAR = _keys("year yr yyyy jahr ano année anno 년 연도 년도")
+MONTH = _keys("month mo mon mm monat mes mois mese 월")
+DAY = _keys("day dy dd tag dia jour giorno 일")
+MINUTE = _keys("minute minuto 분")
+VALID_FROM = _keys(
+    "valid_from start_date date_start begin_date from_date date_from 시작일 von_datum start begin "
+    "from since von"
+)
+VALID_TO = _keys("valid_to end_date date_end to_date date_to 종료일 bis_datum end to until bis")
+VALUE = _keys("value 값 wert valor valeur valore")
+VARIABLE = _keys("variable parameter element pollutant 항목")
+UNIT = _keys("unit units 단위 einheit")
+HEIGHT = _keys(
+    "elevation elev altitude alt atitude altitud stelev stationshoehe stationshöhe höhe hoehe "
+    "height dem 고도 해발고도 노장해발고도 표고",
+    "m ft",
+)
+COUNTER = _keys("fid objectid gid index row no nº n° unnamed:0 column1 fold")
+
+KNOWN = frozenset(
+    LONGITUDE + LATITUDE + EASTING + NORTHING + GEOMETRY + STATION + TIME + YEAR + VALUE
+)
+
+
+def matching(columns: Iterable[str], usual: tuple[str, ...]) -> list[str]:
+    """The columns that have one of the usual names, the likeliest first."""
+    found = [column for column in columns if key(column) in usual]
+    return sorted(found, key=lambda column: usual.index(key(column)))
+
+
+def find(columns: Iterable[str], usual: tuple[str, ...]) -> str | None:
+    """The likeliest column with one of the usual names.
+
+    >>> find(["지점명", "지점", "일시"], STATION)
+    '지점'
+    """
+    return next(iter(matching(columns, usual)), None)
+
+
+def resolve(name: str, choices: Iterable[str]) -> str | None:
+    """The one choice that a user's name means: exactly, but for case, or but for its unit."""
+    choices = list(choices)
+    if name in choices:
+        return name
+    for form in (lambda text: unicodedata.normalize("NFKC", text).strip().casefold(), key):
+        same = [choice for choice in choices if form(choice) == form(name)]
+        if len(same) == 1 and (form is not key or (key(name) and not unit_in(name))):
+            return same[0]
+    return None

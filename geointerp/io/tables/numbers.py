@@ -1,0 +1,148 @@
+"""Numbers and angles as people write them."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from geointerp.arrays import Flags, Floats
+
+BLANKS = (
+    "", "-", "--", "---", ".", "..", "...", "?", "–", "—", "na", "n/a", "n.a.", "nan", "-nan",
+    "<na>", "nat", "null", "none", "nil", "nd", "n.d.", "missing", "nodata", "no data", "\\n",
+    "#n/a", "#nv", "#n/d", "#value!", "#div/0!", "#ref!", "#num!", "결측",
+)  # fmt: skip
+"""What can only mean "no reading", in lower case."""
+
+CODE = re.compile(r"-?(?:9{3,}(?:\.(?:9+|99?0*))?|99\.9+|32767|32768)|-99|-?1e\+(?:2[01]|3\d)")
+"""Numbers that agencies put for "no reading", printed with ``.10g``."""
+
+_EXPONENT = r"(?:[eE][-+]?\d+)?"
+_WITH = {
+    ".": rf"^[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:,\d\d\d)+)(?:\.\d*)?|\.\d+){_EXPONENT}$",
+    ",": rf"^[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\.\d\d\d)+)(?:,\d*)?|,\d+){_EXPONENT}$",
+}
+_SPACED = r"^[-+]?\d{1,3}(?:[ '’\x{a0}\x{202f}\x{2009}]\d\d\d)+(?:[.,]\d*)?$"
+_PART = r"(\d{1,3}(?:[.,]\d+)?)"
+_ANGLE = re.compile(
+    rf"([NSEW]|북위|남위|동경|서경)?\s*([-+])?{_PART}"
+    rf"(?:(?:\s*[°º˚d도:]\s*|[ -]+){_PART}(?:(?:\s*['′’m분:]\s*|[ -]+){_PART})?)?"
+    r"\s*(?:[°º˚도'′’\"″”분초]{1,2}|(?<=\d)s(?=\s*[NSEW]))?\s*([NSEWnsew])?"
+)
+_SIDES = {"북위": "N", "남위": "S", "동경": "E", "서경": "W"}
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """The numbers in some cells."""
+
+    values: Floats
+    """NaN where a cell is blank or bad."""
+    bad: Flags
+    """Cells that hold something other than a finite number."""
+    doubtful: Flags | None = None
+    """Cells such as 1,234, where nothing in the column says which mark is the decimal one."""
+
+
+def parse_numbers(cells: Any, decimal: str | None = None, fallback: str = ".") -> Parsed:
+    """Read Arrow text as numbers.
+
+    With no ``decimal``, the mark is the one that the cells prove, or else ``fallback``.
+
+    >>> parse_numbers(pa.array(["1.234,5", "-", "−2"])).values.tolist()
+    [1234.5, nan, -2.0]
+    """
+    if decimal != "," and (decimal or fallback) == ".":
+        try:
+            values = _floats(cells)
+            return Parsed(np.where(np.isinf(values), np.nan, values), np.isinf(values))
+        except pa.ArrowInvalid:
+            pass
+    codes, distinct = factorize(cells)
+    text = _tidy(distinct)
+    fits = {mark: _matches(text, pattern) for mark, pattern in _WITH.items()}
+    votes = {".": (fits["."] & ~fits[","]).sum(), ",": (fits[","] & ~fits["."]).sum()}
+    proved = max(votes, key=votes.__getitem__) if any(votes.values()) else None
+    mark = decimal or proved or fallback
+    plain = pc.replace_substring(text, "," if mark == "." else ".", "")
+    values = _floats(pc.if_else(fits[mark], pc.replace_substring(plain, ",", "."), None))
+    bad = ~np.isfinite(values) & ~blank(text)
+    doubtful = fits[mark] & _matches(text, "[.,]") & (not decimal and not proved)
+    return Parsed(np.where(bad, np.nan, values)[codes], bad[codes], doubtful[codes])
+
+
+def decimal_mark(cells: Any) -> str | None:
+    """The decimal mark that some cells prove, by the greater number of them."""
+    text = _tidy(cells)
+    point, comma = (_matches(text, _WITH[mark]) for mark in ".,")
+    lead = int((point & ~comma).sum()) - int((comma & ~point).sum())
+    return None if lead == 0 else "." if lead > 0 else ","
+
+
+def parse_angle(text: str) -> tuple[float, str] | None:
+    """Signed degrees and the hemisphere's letter, if any, from degrees, minutes and seconds.
+
+    >>> parse_angle("33°30′36″S")
+    (-33.51, 'S')
+    """
+    match = len(text) < 60 and _ANGLE.fullmatch(text.strip().replace("−", "-"))
+    if not match:
+        return None
+    before, sign, *written, after = match.groups()
+    written = [part.replace(",", ".") for part in written if part]
+    parts = [float(part) for part in written]
+    side = _SIDES.get(before, before) or (after or "").upper()
+    if (before and after) or (sign == "-" and side in ("N", "E")):
+        return None
+    if any(part > 60 for part in parts[1:]) or any("." in part for part in written[:-1]):
+        return None
+    degrees = sum(part / 60**place for place, part in enumerate(parts))
+    return -degrees if sign == "-" or side in ("S", "W") else degrees, side
+
+
+def extreme_codes(values: Floats) -> list[tuple[float, bool]]:
+    """Likely codes for "no reading" beyond the other values, and whether each is far beyond."""
+    found: list[tuple[float, bool]] = []
+    rest = values[~np.isnan(values)]
+    for sign, extreme in ((-1, np.min), (1, np.max)):
+        while rest.size and CODE.fullmatch(f"{(code := float(extreme(rest))):.10g}"):
+            if code * sign < 0:
+                break
+            rest = rest[rest != code]
+            found.append((code, False))
+    return [(code, not rest.size or np.abs(rest - code).min() > abs(code) / 2) for code, _ in found]
+
+
+def factorize(cells: Any) -> tuple[Any, Any]:
+    """Each cell's index among the distinct cells, and those, with nulls as empty text."""
+    encoded = pc.dictionary_encode(cells, null_encoding="encode")
+    if isinstance(encoded, pa.ChunkedArray):
+        encoded = encoded.combine_chunks()
+    return encoded.indices.to_numpy(), encoded.dictionary.fill_null("")
+
+
+def blank(text: Any) -> Flags:
+    """Which cells say that there is no reading."""
+    return np.asarray(pc.is_in(pc.utf8_lower(text.fill_null("")), pa.array(BLANKS)))
+
+
+def _tidy(text: Any) -> Any:
+    text = pc.utf8_trim_whitespace(text.fill_null(""))
+    text = pc.replace_substring_regex(text, r"^'?[−–]([\d.,])", r"-\1")
+    text = pc.replace_substring_regex(text, r"^'([-+\d])", r"\1")
+    spaced = pc.match_substring_regex(text, _SPACED)
+    if pc.any(spaced).as_py():
+        joined = pc.replace_substring_regex(text, r"[^-+\d.,]", "")
+        text = pc.if_else(spaced, joined, text)
+    return text
+
+
+def _matches(text: Any, pattern: str) -> Flags:
+    return np.asarray(pc.match_substring_regex(text, pattern))
+
+
+def _floats(text: Any) -> Floats:
+    return np.asarray(pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False))

@@ -1,0 +1,258 @@
+"""Named columns, with what is needed to read their cells and to point at a bad one."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyproj import CRS
+
+from geointerp.arrays import Flags, Floats, Integers
+from geointerp.errors import InputError, count, did_you_mean, listing
+from geointerp.io.output import FORMULA
+from geointerp.io.tables import names
+from geointerp.io.tables.numbers import (
+    Parsed,
+    blank,
+    decimal_mark,
+    extreme_codes,
+    factorize,
+    parse_numbers,
+)
+
+log = logging.getLogger(__name__)
+
+MOST_COLUMNS = 100_000
+_SAMPLE = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The cells of a file: text as it was written, or typed where the format has types."""
+
+    data: pa.Table
+    source: str
+    lines: Integers | None = None
+    """Each row's line in the file, if that is not its number among the rows."""
+    units: dict[str, str] = field(default_factory=dict)
+    points: tuple[Floats, Floats] | None = None
+    """The coordinates of a vector file's features."""
+    crs: CRS | None = None
+    decimal: str | None = None
+    """The decimal mark that the user gave."""
+    usual_decimal: str | None = None
+    """The decimal mark of the file as a whole, for columns that do not prove their own."""
+    missing: tuple[str, ...] = ()
+    """The user's codes for "no reading"."""
+
+    def __len__(self) -> int:
+        return self.data.num_rows if self.points is None else len(self.points[0])
+
+    @property
+    def columns(self) -> list[str]:
+        return self.data.column_names
+
+    def take(self, rows: Integers) -> "Table":
+        """Some of the rows."""
+        return replace(
+            self,
+            data=self.data.take(rows) if self.columns else self.data,
+            lines=rows + 1 if self.lines is None else self.lines[rows],
+            points=self.points and (self.points[0][rows], self.points[1][rows]),
+        )
+
+    def sample(self) -> "Table":
+        """Rows from all over the table, enough to tell what its columns hold."""
+        if len(self) <= _SAMPLE:
+            return self
+        starts = np.linspace(0, len(self) - _SAMPLE // 20, 20).astype(int)
+        parts = [self.data.slice(start, _SAMPLE // 20) for start in starts]
+        return replace(self, data=pa.concat_tables(parts), lines=None, points=None)
+
+    def with_usual_decimal(self, fallback: str | None = None) -> "Table":
+        """The table, told the decimal mark that most of its columns prove."""
+        texts = [cells for cells in self.sample().data.columns[:200] if _is_text(cells)]
+        marks = [decimal_mark(cells) for cells in texts]
+        lead = marks.count(".") - marks.count(",")
+        return replace(self, usual_decimal="." if lead > 0 else "," if lead < 0 else fallback)
+
+    def at(self, row: int) -> str:
+        """Where a row is, to begin a sentence."""
+        where = f"Row {row + 1:,}" if self.lines is None else f"Line {self.lines[row]:,}"
+        return f"{where} of {self.source}"
+
+    def cell(self, column: str, row: int) -> str:
+        """One cell, cut short for a message."""
+        text = str(self.data[column][int(row)].as_py()).strip()
+        return text if len(text) <= 60 else text[:57] + "..."
+
+    def column(self, name: str, numeric: bool = False) -> str:
+        """The column that a user's name means."""
+        if found := names.resolve(str(name), self.columns):
+            return found
+        choices = self.numeric_columns() if numeric else self.columns
+        raise InputError(
+            f'{self.source} has no column "{name}".{did_you_mean(str(name), self.columns)} '
+            f"Its {'numeric ' * numeric}columns are: {listing(choices, 20) or 'none'}."
+        )
+
+    def unit(self, column: str) -> str | None:
+        return self.units.get(column) or names.unit_in(column)
+
+    def numeric_columns(self) -> list[str]:
+        """The columns in which most of what is written is numbers."""
+        sample, found = self.sample(), []
+        for column in self.columns:
+            parsed = sample.parse(column)
+            if np.isnan(parsed.values).all() and not parsed.bad.any():
+                parsed = self.parse(column)
+            if np.isfinite(parsed.values).sum() >= max(parsed.bad.sum(), 1):
+                found.append(column)
+        return found
+
+    def parse(self, column: str, fallback: str | None = None) -> Parsed:
+        """A column's numbers, less the user's codes, with nothing refused and nothing said."""
+        cells = self.data[column]
+        if _is_number(cells):
+            values = pc.cast(cells, pa.float64(), safe=False).to_numpy()
+            parsed = Parsed(np.where(np.isinf(values), np.nan, values), np.isinf(values))
+        else:
+            parsed = parse_numbers(
+                self._text(column), self.decimal, fallback or self.usual_decimal or "."
+            )
+        if not self.missing:
+            return parsed
+        codes = pa.array(self.missing)
+        numbers = np.array([parse_numbers(pa.array([code])).values[0] for code in self.missing])
+        if pa.types.is_float32(cells.type):
+            numbers = numbers.astype(np.float32)
+        coded = np.isin(parsed.values, numbers)
+        if parsed.bad.any() or not _is_number(cells):
+            coded |= np.asarray(pc.is_in(pc.utf8_trim_whitespace(self._text(column)), codes))
+        return Parsed(np.where(coded, np.nan, parsed.values), parsed.bad & ~coded, parsed.doubtful)
+
+    def numbers(self, column: str) -> Floats:
+        """A column's numbers, with NaN for blanks. Any other text is refused."""
+        parsed = self.parse(column)
+        for row in np.flatnonzero(parsed.bad)[:1]:
+            cell, others = self.cell(column, row), int(parsed.bad.sum()) - 1
+            more = f" Nor are {count(others, 'more cell')}." if others > 1 else ""
+            raise InputError(
+                f'{self.at(row)} has "{cell}" for {column}, which is not a number.{more} '
+                f'If it means no reading, give --missing "{cell}".'
+            )
+        if parsed.doubtful is not None and parsed.doubtful.any():
+            self._settle(column, int(parsed.doubtful.argmax()), parsed.values)
+        return parsed.values
+
+    def _settle(self, column: str, row: int, values: Floats) -> None:
+        cell = self.cell(column, row)
+        if self.usual_decimal is None and "," in cell:
+            raise InputError(
+                f'{self.at(row)} has "{cell}" for {column}, where the comma may mark decimals or '
+                'thousands. Give --decimal "," or --decimal ".".'
+            )
+        if (self.usual_decimal or ".") not in cell:
+            log.warning(
+                'Read "%s" for %s in %s as %.15g, going by the file\'s other numbers. '
+                "If that is wrong, give --decimal.",
+                cell, column, self.source, values[row],
+            )  # fmt: skip
+
+    def measurements(self, column: str) -> Floats:
+        """A column's numbers, less those that are plainly codes for "no reading", such as -999."""
+        values = self.numbers(column)
+        for code, far in self._codes(values):
+            coded = values == code
+            found = f"{count(int(coded.sum()), 'row')} of {self.source} with {column} = {code:.10g}"
+            if far and code < 0:
+                values = np.where(coded, np.nan, values)
+                log.warning(
+                    "Set aside %s, a likely code for no reading. Confirm it with --missing=%.10g, "
+                    "or keep it with --missing none.", found, code,
+                )  # fmt: skip
+            elif far or code <= -999:
+                log.warning("Kept %s. If that means no reading, give --missing=%.10g.", found, code)
+        return values
+
+    def _codes(self, values: Floats) -> list[tuple[float, bool]]:
+        return [] if "none" in self.missing else extreme_codes(values)
+
+    def labels(self, column: str) -> tuple[Integers, Any]:
+        """Each row's index among a column's distinct texts, or -1 if it is empty, and the texts."""
+        codes, distinct = factorize(self._text(column))
+        texts = _unquoted(pc.utf8_trim_whitespace(distinct)).to_numpy(zero_copy_only=False)
+        merged, texts = pd.factorize(np.where(texts == "", None, texts))
+        return merged.astype(np.int32)[codes], texts
+
+    def typed(self, column: str) -> pd.Series:
+        """A column as numbers if all of it is numbers, and otherwise as it is."""
+        cells = self.data[column]
+        if not (_is_text(cells) or _is_number(cells)):
+            return cells.to_pandas()
+        parsed = self.parse(column)
+        if _is_number(cells) or not (parsed.bad.any() or _has_leading_zeros(cells)):
+            codes = [code for code, far in self._codes(parsed.values) if far and code < 0]
+            return pd.Series(np.where(np.isin(parsed.values, codes), np.nan, parsed.values))
+        text = _unquoted(pc.utf8_trim_whitespace(cells))
+        empty = blank(text) if np.isfinite(parsed.values).any() else pc.equal(text, "")
+        return pc.if_else(empty, None, text).to_pandas()
+
+    def as_written(self) -> pd.DataFrame:
+        """Every column, with text left as text."""
+        columns = [_unquoted(cells) if _is_text(cells) else cells for cells in self.data.columns]
+        frame = pa.table(columns, names=self.columns).to_pandas(integer_object_nulls=True)
+        return frame if self.columns else pd.DataFrame(index=range(len(self)))
+
+    def filled(self, column: str) -> Flags:
+        """Which cells hold anything but spaces."""
+        cells = self.data[column]
+        if not _is_text(cells):
+            return np.asarray(cells.is_valid())
+        return np.asarray(pc.not_equal(pc.utf8_trim_whitespace(cells), "").fill_null(False))
+
+    def _text(self, column: str) -> Any:
+        return as_text(self.data[column])
+
+
+def as_text(cells: Any) -> Any:
+    """Any column as Arrow text. Whole numbers have no decimals, so that ids match."""
+    if _is_text(cells):
+        return cells
+    try:
+        if pa.types.is_floating(cells.type):
+            cells = pc.if_else(pc.is_nan(cells), None, cells)
+            if pc.all(pc.equal(cells, pc.round(cells))).as_py():
+                cells = pc.cast(cells, pa.int64())
+        return pc.cast(cells, pa.string())
+    except pa.ArrowException:
+        texts = [None if cell is None else str(cell) for cell in cells.to_pylist()]
+        return pa.chunked_array([texts], pa.string())
+
+
+def check_width(header: Sequence[object], source: str) -> None:
+    """Refuse more columns than any network has stations."""
+    if len(header) > MOST_COLUMNS:
+        raise InputError(f"{source} has {len(header):,} columns. The most is {MOST_COLUMNS:,}.")
+
+
+def _is_text(cells: Any) -> bool:
+    return bool(pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type))
+
+
+def _is_number(cells: Any) -> bool:
+    kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
+    return any(kind(cells.type) for kind in kinds)
+
+
+def _has_leading_zeros(text: Any) -> bool:
+    return bool(pc.any(pc.match_substring_regex(text, r"^\s*0\d+\s*$")).as_py())
+
+
+def _unquoted(text: Any) -> Any:
+    """Undo what keeps a spreadsheet from running a cell."""
+    return pc.replace_substring_regex(text, f"^'({FORMULA})", r"\1")

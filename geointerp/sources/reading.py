@@ -1,0 +1,143 @@
+"""Reading a source, selecting from it, and laying the result out by station and time."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geointerp.archive import Archive
+from geointerp.errors import InputError, count
+from geointerp.io.readings.model import Readings, usual_step
+from geointerp.io.readings.options import ReadOptions, Selection
+from geointerp.io.readings.screening import complete_rows, select, set_aside, settle_repeats
+from geointerp.io.readings.station_file import open_station_file
+from geointerp.keywords import split_keywords
+from geointerp.periods import label
+from geointerp.sources.aggregate import aggregate
+from geointerp.stations import Stations
+
+log = logging.getLogger(__name__)
+
+MOST_CELLS = 500_000_000
+"""The most steps times stations in an `Archive`, which takes 8 bytes for each."""
+
+
+def read_stations(source: Any, **options: Any) -> Stations:
+    """The readings of one time, from a path, a DataFrame, a GeoDataFrame or a store.
+
+    The keywords are the command line's reading options (``value``, ``x``, ``y``, ``station``,
+    ``time``, ``crs``, ``stations``, ``missing``, ``layer``, ``encoding``, ``date_format``,
+    ``timezone``, ``wide``, ``decimal``, ``duplicates``) and its selecting options (``where``,
+    ``at``, ``start``, ``end``, ``aggregate``, ``every``, ``min_coverage``, ``raw``).
+
+    >>> read_stations(pd.DataFrame({"lon": [127, 128], "lat": [37, 36], "rain": [12.0, 3.5]}))
+    <Stations: rain at 2 stations, WGS 84>
+    """
+    readings, time = _read(source, options)
+    if (stations := _one_time(readings, time)) is not None:
+        return stations
+    steps = np.unique(readings.time)
+    first, last = (label(step, readings.precision) for step in steps[[0, -1]])
+    raise InputError(
+        f"{readings.source} has {count(len(steps), 'time step')}, from {first} to {last}, but one "
+        f"is needed. Choose it with --at {first}, or combine them with --aggregate."
+    )
+
+
+def read_archive(source: Any, **options: Any) -> Archive:
+    """The readings of many times. The source and the keywords are those of `read_stations`."""
+    readings, _ = _read(source, options)
+    if readings.precision is None:
+        raise InputError(
+            f"This needs readings through time, but no times were found in {readings.source}. "
+            "If a column holds them, name it with --time."
+        )
+    return _archive(readings)
+
+
+def read_source(source: Any, **options: Any) -> Stations | Archive:
+    """An archive if the selection has several steps or ``every`` is given, and else stations."""
+    readings, time = _read(source, options)
+    stations = None if options.get("every") else _one_time(readings, time)
+    return _archive(readings) if stations is None else stations
+
+
+def _read(source: Any, keywords: dict[str, Any]) -> tuple[Readings, str | None]:
+    """The selected readings, and what to call their time if they were combined into one."""
+    options, selection = split_keywords(keywords, ReadOptions, Selection)
+    readings = _from_file(source, options, selection)
+    if not len(readings):
+        raise InputError(
+            f"{readings.source} has no row with both a position and a {readings.name}."
+        )
+    if selection.every is None and (selection.aggregate is None or readings.precision is None):
+        if selection.aggregate is not None:
+            log.warning("%s has no times, so --aggregate changes nothing.", readings.source)
+        return readings, None
+    return aggregate(readings, selection, options.zone)
+
+
+def _from_file(source: Any, options: ReadOptions, selection: Selection) -> Readings:
+    file = open_station_file(source, options)
+    readings = file.readings(file.choose(options.value))
+    if selection.aggregate is not None:
+        readings = replace(readings, step=usual_step(readings))
+    readings = complete_rows(select(file, readings, selection, options))
+    readings = set_aside(readings, readings.place < 0, "position")
+    readings = settle_repeats(file, readings, options.duplicates)
+    return file.with_attributes(readings, [readings.name])
+
+
+def _one_time(readings: Readings, time: str | None) -> Stations | None:
+    """The readings as stations, unless one of them reports more than once."""
+    if readings.precision is not None:
+        first, last = readings.time.min(), readings.time.max()
+        if first == last:
+            time = time or label(first, readings.precision)
+        elif np.bincount(readings.station).max() > 1:
+            return None
+        else:
+            log.info(
+                "Each station reports once, between %s and %s, so they are taken as one snapshot.",
+                label(first, readings.precision), label(last, readings.precision),
+            )  # fmt: skip
+    readings = readings.take(np.argsort(readings.place, kind="stable"))
+    shared = _network(readings, readings.place)
+    return Stations(values=readings.value, estimated=readings.estimated, time=time, **shared)
+
+
+def _archive(readings: Readings) -> Archive:
+    assert readings.precision is not None
+    steps, times = pd.factorize(readings.time, sort=True)
+    columns, places = pd.factorize(readings.place, sort=True)
+    if len(times) * len(places) > MOST_CELLS:
+        raise InputError(
+            f"{len(times):,} steps at {len(places):,} stations are over the {MOST_CELLS:,} cells "
+            "that an archive can hold. Use --start and --end, or --every with --aggregate."
+        )
+    values = np.full((len(times), len(places)), np.nan)
+    values[steps, columns] = readings.value
+    estimated = None
+    if readings.estimated is not None:
+        estimated = np.zeros(values.shape, bool)
+        estimated[steps, columns] = readings.estimated
+    shared = _network(readings, places)
+    return Archive(
+        values=values, estimated=estimated, times=times, precision=readings.precision, **shared
+    )
+
+
+def _network(readings: Readings, used: Any) -> dict[str, Any]:
+    places = readings.places
+    return {
+        "x": places.x[used],
+        "y": places.y[used],
+        "crs": places.crs,
+        "ids": readings.ids[places.station[used]],
+        "attributes": places.attributes.iloc[used],
+        "name": readings.name,
+        "unit": readings.unit,
+        "source": readings.source,
+    }
