@@ -28,7 +28,7 @@ MAX_HELD = 2**24
 
 
 def comparable_values(problem: Problem) -> Floats:
-    """Each step's residuals from its trend, brought to one variance. Constant steps are left out."""
+    """Each step's residuals from its trend, at one variance. Constant steps are left out."""
     values, variances = residuals(problem.samples, problem.options.mean)
     varies = variances > 0
     if not varies.any():
@@ -139,7 +139,7 @@ class Binner:
 
 
 def merged(pairs: Floats, least: int) -> Integers:
-    """Each bin's group, once a bin with too few pairs has joined the next, or the last the one before.
+    """Each bin's group: one with too few pairs joins the next, and the last the one before.
 
     >>> merged(np.array([5, 0, 30, 40, 10]), 30)
     array([0, 0, 0, 1, 1])

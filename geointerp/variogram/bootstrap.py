@@ -73,8 +73,7 @@ def intervals(
         log.warning("Left out %s that could not be fitted.", count(draws - len(table), "draw"))
     if len(table) * (1 - level) < 2 - 1e-9:
         log.warning("%s are too few for these intervals; 199 are usual.", count(draws, "draw"))
-    reported = outcome.candidates[0].variogram
-    estimates = _parameters(task, best._replace(variogram=reported), reported)
+    estimates = _parameters(task, best, best.variogram)
     if fitted_power:
         estimates["lambda"] = fitted_power.power
     tails = [(1 - level) / 2, (1 + level) / 2]

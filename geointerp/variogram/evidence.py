@@ -1,6 +1,6 @@
 """What every way of fitting has in common: readings in neutral units, and a loss over pairs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -34,13 +34,19 @@ class Readings:
     def of(cls, samples: Samples, known_mean: float | None) -> "Readings":
         """The steps of these samples that tell something of a variogram."""
         drift = samples.drift[:, : 0 if known_mean is not None else None]
-        values, variances = residuals(samples, known_mean)
-        kept = variances > 0
         extent = largest_distance(samples.points) or 1.0
         # Rounding makes the ties of a lattice fall the same way in any unit and after any shift.
         points = ((samples.points - samples.points[0]) / extent).round(11)
-        values = values[kept] / np.sqrt(variances[kept, None])
-        return cls(points, values, drift, extent, variances[kept], kept)
+        values, variances, kept = _standardised(samples, known_mean)
+        return cls(points, values, drift, extent, variances, kept)
+
+    def with_values(self, values: Floats) -> "Readings":
+        """Other values at the same stations, with the same trend terms."""
+        known_mean = None if self.drift.size else 0.0
+        values, variances, kept = _standardised(
+            Samples(self.points, values, self.drift), known_mean
+        )
+        return replace(self, values=values, variances=variances, kept=kept)
 
     @property
     def variance(self) -> float:
@@ -79,6 +85,12 @@ def lag_products(offsets: Floats) -> Floats:
     """Rows of east², east·north, north² and up², in which any squared distance is linear."""
     east, north, *up = offsets.T
     return np.array([east * east, east * north, north * north, *(z * z for z in up)])
+
+
+def _standardised(samples: Samples, known_mean: float | None) -> tuple[Floats, Floats, Flags]:
+    values, variances = residuals(samples, known_mean)
+    kept = variances > 0
+    return values[kept] / np.sqrt(variances[kept, None]), variances[kept], kept
 
 
 def residuals(samples: Samples, known_mean: float | None) -> tuple[Floats, Floats]:

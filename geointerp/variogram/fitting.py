@@ -20,7 +20,7 @@ from geointerp.variogram.automatic import automatic_specs, average
 from geointerp.variogram.bootstrap import check_bootstrap, intervals
 from geointerp.variogram.evidence import Readings
 from geointerp.variogram.judge import Jacobian, LikelihoodJudge, check_enough
-from geointerp.variogram.notes import CONSTANT, EXACT_TREND
+from geointerp.variogram.notes import CONSTANT, EXACT_TREND, NO_STRUCTURE
 from geointerp.variogram.options import LIKELIHOODS, FitOptions
 from geointerp.variogram.result import Candidate, VariogramFit
 from geointerp.variogram.saved import from_document, inherit, load_fit
@@ -81,7 +81,7 @@ def _fit(
         fit = replace(fit, candidates=(Candidate(model.variogram()),), fitted=False, pooled=False)
         if level is None:
             return problem, replace(fit, method=None)
-    specs = [model] if model else automatic_specs(problem)
+    specs = [model] if model else automatic_specs(problem, options.method)
     readings = Readings.of(problem.samples, mean.mean)
     task = Task(problem, readings, with_sectors(options, specs), running)
     if not readings.kept.any():
@@ -157,7 +157,7 @@ def _estimated(
     if model and model.complete:
         outcome = score(task, model)
     elif model or options.directions is not None or options.method not in LIKELIHOODS:
-        outcome = select(task, [model] if model else automatic_specs(task.problem))
+        outcome = select(task, [model] if model else automatic_specs(task.problem, options.method))
     else:
         outcome = average(task)
     _tell(task, outcome)
@@ -186,4 +186,5 @@ def _tell(task: Task, outcome: Outcome) -> None:
             *(f"{judge.size:,}", count(len(readings.points), "station")),
         )
     for note in outcome.candidates[0].notes:
-        log.warning(note)
+        # In an average a bound is no cause for doubt: the user chose nothing that could be wrong.
+        log.log(logging.INFO if outcome.penalty and note != NO_STRUCTURE else logging.WARNING, note)

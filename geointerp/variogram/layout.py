@@ -15,8 +15,10 @@ from geointerp.variogram.spec import Spec, Term
 _SMALL = 1e-3
 """A variance v is carried as log(1 + v / this): a logarithm that can reach 0."""
 _LARGEST_VARIANCE = 1e7
-_STRETCH = 4.0
-"""The stretch runs from 0, isotropy, to this, where an axis is as long or as short as it may be."""
+LEAST_RATIO = 0.05
+"""Thinner than this, an ellipse is a streak that fits chance alignments of stations."""
+_STRETCH = -math.log(LEAST_RATIO)
+"""The stretch runs from 0, isotropy, to this, where the ratio or the major range is at its limit."""
 
 Key = tuple[str, int]
 """A parameter's name, and the number of its structure."""
@@ -128,7 +130,7 @@ class Layout:
         if stretch is None:
             major, minor = size, size + math.log(given.get("ratio", 1.0))
         elif ("range", owner) in at:
-            major, minor = size + stretch / _STRETCH * (math.log(limits.longest) - size), size
+            major, minor = size + stretch * self._room(size), size
         else:
             major, minor = size, size - stretch
         shapes = {
@@ -139,6 +141,10 @@ class Layout:
         }
         angle = at.get(("angle", i), math.radians(given.get("azimuth", 0.0)))
         return Part(psill, np.exp(major), np.exp(minor), angle, shapes)
+
+    def _room(self, minor: Any) -> Any:
+        """The share of the full stretch that keeps the major range within its limit."""
+        return np.minimum((math.log(self.limits.longest) - minor) / _STRETCH, 1.0)
 
     def variogram(self, vector: Floats, scale: float) -> Variogram:
         """The model in the data's units, with what was held exactly as it was written."""
@@ -183,8 +189,7 @@ class Layout:
         if name == "range":
             return major - stretch * (("stretch", i) in self.slots)
         if name == "stretch" and ("range", self._owner(i)) in self.slots:
-            room = math.log(self.limits.longest) - major + stretch
-            return _STRETCH * stretch / max(room, 1e-9)
+            return stretch / max(float(self._room(major - stretch)), 1e-9)
         if name in ("stretch", "angle"):
             return stretch if name == "stretch" else math.radians(structure.azimuth)
         lower = next(shape.lower for shape in structure.model.shapes if shape.name == name)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from geointerp.variogram.layout import LEAST_RATIO
 from geointerp.variogram.objective import Optimum
 
 NO_STRUCTURE = (
@@ -40,6 +41,8 @@ def _bounds(optimum: Optimum) -> Iterator[str]:
             yield f"The range of {name} ended on its lower bound, far below the stations' spacing."
         if ("stretch", i) in layout.slots and part.ratio == 1:
             yield f"The ratio of {name} ended on its upper bound, 1: it is isotropic."
+        if ("stretch", i) in layout.slots and part.ratio < LEAST_RATIO * (1 + _CLOSE):
+            yield f"The ratio of {name} ended on its lower bound, {LEAST_RATIO}."
         for shape in term.model.shapes:
             value = part.shapes[shape.name]
             for side, end in (("lower", shape.lower), ("upper", shape.upper)):

@@ -22,7 +22,7 @@ _ARC_NODES = 8192
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """The pairs of one step in one sector. A pair's difference is the eastern value less the other."""
+    """The pairs of one step in one sector. A difference is the eastern value less the western."""
 
     axes: Floats
     """Shape ``(3, n)``: east, ascending, then north and up."""
@@ -102,7 +102,7 @@ def _sums_of(shared: tuple[Pairs, int, float], span: tuple[int, int]) -> Floats:
 
 @kernel
 def _measure(arrays: tuple, i: int, start: int, bins: Integers, distances: Floats) -> None:
-    """The distances from station i to those from ``start`` on, and their bins, from 1; 0 is none."""
+    """Distances from station i to those from ``start`` on, and their bins from 1; 0 is none."""
     axes, _, _, (lag, cutoff, sine, cosine, narrow), arcs = arrays
     east, north, up = axes[0, start:], axes[1, start:], axes[2, start:]
     x, y, z = axes[0, i], axes[1, i], axes[2, i]

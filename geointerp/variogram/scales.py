@@ -16,7 +16,7 @@ _ENOUGH = 3
 
 
 def step_scales(samples: Samples, variogram: Variogram, known_mean: float | None) -> Floats:
-    """The factor on the variogram that REML gives each step. It is 0 for a constant step.
+    """The factor on the variogram for each step: REML's, widened, and 0 for a constant step.
 
     A step's factor does not depend on which other steps are there.
     """
@@ -32,7 +32,13 @@ def step_scales(samples: Samples, variogram: Variogram, known_mean: float | None
     borrowed = np.maximum(_ENOUGH - freedom, 0)
     # One reading is constant but says nothing of the variance, unlike several that agree.
     constant = (variances == 0) & (freedom > 0)
-    return np.where(constant, 0.0, (squares + borrowed) / (freedom + borrowed))
+    scales = (squares + borrowed) / (freedom + borrowed) * widening(freedom + borrowed)
+    return np.where(constant, 0.0, scales)
+
+
+def widening(freedom: Floats) -> Floats:
+    """About the variance of Student's t: what an error gains when its scale is only estimated."""
+    return 1 + 2 / freedom
 
 
 def _groups(points: Floats, members: Integers) -> list[Integers]:

@@ -36,7 +36,7 @@ class Search:
         for number in range(1, directions + 1):
             objective, last = self.objective(spec, number), fits[-1].variogram
             if number == 1:
-                same, starts = last, list(self._turned(last))
+                same, starts = last, list(self._turned(spec, last))
             else:
                 same, starts = _split(last), list(_widened(last, fits[0].variogram))
             found = objective.best(starts, 2 + number if self.thorough else 1)
@@ -52,7 +52,9 @@ class Search:
         ranges = (16 if kinked else 8) if self.thorough else 5
         found = objective.best(self._spread(spec, ranges), descents)
         if any(name in ("angle", "stretch") for name, _ in objective.layout.slots):
-            found = objective.best([found.variogram, *self._turned(found.variogram)], descents)
+            found = objective.best(
+                [found.variogram, *self._turned(spec, found.variogram)], descents
+            )
         if not math.isfinite(found.loss):
             raise ModelError(
                 f"No {spec.name} model with these settings is valid on these stations. "
@@ -76,13 +78,20 @@ class Search:
                 )
                 yield Variogram(structures, limits.variance * share, limits.variance * share)
 
-    def _turned(self, simple: Variogram) -> Iterator[Variogram]:
+    def _turned(self, spec: Spec, simple: Variogram) -> Iterator[Variogram]:
         """An isotropic model, stretched in each direction."""
         azimuths, ratios = (12, (0.55, 0.15)) if self.thorough else (4, (0.6,))
         for ratio in ratios:
             for azimuth in np.arange(azimuths) * 180 / azimuths:
                 structures = (_stretched(part, azimuth, ratio) for part in simple.structures)
                 yield replace(simple, structures=tuple(structures))
+        if self.thorough and len(simple.structures) == 1:
+            # Strong anisotropy can make the isotropic fit a poor guide, even to the minor range.
+            term, unit = spec.terms[0], self.limits.variance
+            major = 0.8 * self.limits.extent / term.half_range
+            for azimuth in range(0, 180, 10):
+                part = replace(simple.structures[0], range=major, azimuth=azimuth, ratio=0.1)
+                yield Variogram((replace(part, psill=unit),), unit / 3, unit / 3)
 
 
 def _stretched(part: Structure, azimuth: float, ratio: float) -> Structure:

@@ -51,6 +51,11 @@ class Term:
         """Where the curve first reaches a half, in ranges: a scale that compares across models."""
         return float(_PROBES[np.argmax(self._probed >= min(0.5, self._probed.max()))])
 
+    @cached_property
+    def smooth(self) -> bool:
+        """Whether the curve leaves 0 like a parabola, and not like a line."""
+        return bool(self._probed[40] > 30 * self._probed[0])  # a factor of 10 in distance
+
     @property
     def swings(self) -> bool:
         """Whether the curve falls anywhere, as with a hole effect."""

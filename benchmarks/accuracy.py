@@ -1,0 +1,56 @@
+"""The accuracy of the default on train and test splits of real data, beside the best peer's.
+
+    python -m benchmarks.accuracy FOLDER
+
+FOLDER holds ``peers.csv`` (``case, peer, rmse``) and a CSV for each case, with the columns
+``problem, role, value``, and ``lon, lat`` or ``x, y``.
+"""
+
+import argparse
+import logging
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import geointerp as gi
+
+
+def predictions(table: pd.DataFrame) -> pd.DataFrame:
+    """The test rows of every problem, with what default options predict for them."""
+    x, y, crs = ("lon", "lat", 4326) if "lon" in table else ("x", "y", None)
+    parts = []
+    for _, problem in table.groupby("problem"):
+        train, test = problem[problem.role == "train"], problem[problem.role == "test"]
+        surface = gi.fit(gi.Stations(train[x], train[y], train.value, crs=crs))
+        parts.append(surface.predict(test[x], test[y]).assign(value=test.value.to_numpy()))
+    return pd.concat(parts)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    folder = parser.parse_args().folder
+    logging.getLogger("geointerp").setLevel(logging.ERROR)
+    peers = pd.read_csv(folder / "peers.csv").dropna(subset="rmse")
+    print("| Case | RMSE | Best peer | Ratio | Coverage | Seconds |\n|---|---|---|---|---|---|")
+    ratios, coverages = [], []
+    for best in peers.loc[peers.groupby("case").rmse.idxmin()].itertuples():
+        start = time.perf_counter()
+        found = predictions(pd.read_csv(folder / f"{best.case}.csv"))
+        assert found.notna().all(axis=None), f"{best.case} has targets with no prediction"
+        rmse = np.sqrt(np.mean((found.prediction - found.value) ** 2))
+        ratios.append(rmse / best.rmse)
+        coverages.append(found.value.between(found.lower, found.upper).mean())
+        print(
+            f"| {best.case} | {rmse:.4g} | {best.peer}, {best.rmse:.4g} | {ratios[-1]:.3f} "
+            f"| {coverages[-1]:.3f} | {time.perf_counter() - start:.2f} |"
+        )
+    print(f"\nGeometric mean of the ratios: {np.exp(np.log(ratios).mean()):.3f} (at most 0.985)")
+    print(f"Worst ratio: {max(ratios):.3f} (at most 1.07)")
+    print(f"Mean coverage of the 95% intervals: {np.mean(coverages):.3f} (0.93 to 0.97)")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,51 @@
+"""Dropping the candidates of an average that add nothing to it."""
+
+import numpy as np
+
+from geointerp.arrays import Floats
+from geointerp.plugin import Variogram
+from geointerp.variogram.evidence import Readings
+from geointerp.variogram.scales import covariance_of
+from geointerp.variogram.vecchia import blocks_of
+
+MOST_KEPT = 5
+MOST_KEPT_IF_LARGE = 2
+
+_LEAST_WEIGHT = 0.05
+_NEGLIGIBLE = 0.002
+"""A change of the predictions whose variance is below this share of that of their errors."""
+_BLOCKS = 12
+
+
+def pruned(models: list[Variogram], weights: Floats, readings: Readings, most: int) -> Floats:
+    """The weights, in falling order, with 0 for models that predictions can do without.
+
+    Two averages are compared by their leave-one-out errors, as the first model expects them, in
+    blocks of stations at every scale of the network.
+    """
+    weights = np.where((weights >= _LEAST_WEIGHT) & (np.arange(len(weights)) < most), weights, 0.0)
+    kept = np.flatnonzero(weights)
+    if len(kept) > 1:
+        products = _error_products([models[i] for i in kept], readings)
+        whole = weights[kept] / weights.sum()
+        for last in kept[:0:-1]:
+            fewer = np.where(kept == last, 0.0, weights[kept])
+            change = fewer / fewer.sum() - whole
+            if change @ products @ change < _NEGLIGIBLE * (whole @ products @ whole):
+                weights[last] = 0
+    return weights / weights.sum()
+
+
+def _error_products(models: list[Variogram], readings: Readings) -> Floats:
+    """The covariances of the models' leave-one-out errors, with each block weighed alike."""
+    total = np.zeros((len(models), len(models)))
+    for given, own in blocks_of(readings.points, _BLOCKS):
+        points = readings.points[np.r_[given, own]] * readings.extent
+        covariances = np.array([covariance_of(points, model) for model in models])
+        precisions = np.linalg.inv(covariances)
+        sums = precisions.sum(axis=2, keepdims=True)
+        precisions -= sums * sums.mT / sums.sum(axis=1, keepdims=True)  # the mean is unknown
+        errors = (precisions / precisions.diagonal(axis1=1, axis2=2)[..., None])[:, len(given) :]
+        products = np.einsum("aij,bij->ab", errors @ covariances[0], errors)
+        total += products / products[0, 0]
+    return total
