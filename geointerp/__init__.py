@@ -8,6 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from geointerp.archive import Archive as Archive
+    from geointerp.engine.quality.calibration import calibrate_idw as calibrate_idw
+    from geointerp.engine.quality.correction import clean as clean
+    from geointerp.engine.quality.detection import detect_outliers as detect_outliers
+    from geointerp.engine.quality.gaps import fill_gaps as fill_gaps
+    from geointerp.engine.quality.screening import fit_variogram as fit_variogram
     from geointerp.engine.scores import Validation as Validation
     from geointerp.engine.surface import Surface as Surface
     from geointerp.engine.surface import fit as fit
@@ -30,8 +35,9 @@ if TYPE_CHECKING:
     from geointerp.sources.reading import read_archive as read_archive
     from geointerp.sources.reading import read_stations as read_stations
     from geointerp.stations import Stations as Stations
+    from geointerp.stores.store import Store as Store
+    from geointerp.stores.store import open_store as open_store
     from geointerp.variogram.empirical import empirical_variogram as empirical_variogram
-    from geointerp.variogram.fitting import fit_variogram as fit_variogram
     from geointerp.variogram.result import VariogramFit as VariogramFit
 
 __version__ = "0.1.0"
@@ -48,18 +54,24 @@ _HOMES = {
     "OutlierDetector": "plugin.quality",
     "PluginError": "errors",
     "Stations": "stations",
+    "Store": "stores.store",
     "Surface": "engine.surface",
     "Validation": "engine.scores",
     "Variogram": "plugin.variogram",
     "VariogramEstimator": "plugin.variogram",
     "VariogramFit": "variogram.result",
     "VariogramModel": "plugin.variogram",
+    "calibrate_idw": "engine.quality.calibration",
+    "clean": "engine.quality.correction",
     "cross_validate": "engine.validation",
+    "detect_outliers": "engine.quality.detection",
     "empirical_variogram": "variogram.empirical",
+    "fill_gaps": "engine.quality.gaps",
     "fit": "engine.surface",
-    "fit_variogram": "variogram.fitting",
+    "fit_variogram": "engine.quality.screening",
     "hookimpl": "plugin.hookspecs",
     "list_plugins": "plugin.registry",
+    "open_store": "stores.store",
     "read_archive": "sources.reading",
     "read_stations": "sources.reading",
     "register_plugin": "plugin.registry",

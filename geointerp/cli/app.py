@@ -20,6 +20,14 @@ COMMANDS = (
     "variogram",
     "fit",
     "validate",
+    "calibrate",
+    "outliers",
+    "clean",
+    "fill",
+    "ingest",
+    "export",
+    "sql",
+    "undo",
     "plugins",
 )  # fmt: skip
 

@@ -41,6 +41,7 @@ class Group:
 Source = Annotated[
     Path, typer.Argument(metavar="SOURCE", help="A table, a vector file or a store.")
 ]
+StorePath = Annotated[Path, typer.Argument(metavar="STORE", help="A .duckdb or .gpkg store.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an existing output file.")]
 TableOutput = Annotated[
     Path | None,
@@ -143,6 +144,17 @@ RESULT = Group(
         Option("level", float, "P", "The coverage of lower to upper. Default: 0.95."),
         Option("exceed", float, "V", "Add the probability that the value is above V."),
         Option("block", str, "D", "Predict the mean over a square of this side."),
+    ),
+)
+
+QUALITY = Group(
+    "Quality",
+    (
+        Option("detector", str, "NAME", "sequential, pairs, deletion, mad, or a plugin's."),
+        Option("corrector", str, "NAME", "kriging (default), median, winsorize or drop."),
+        Option("alpha", float, "A", "The detector's significance level."),
+        Option("threshold", float, "T", "The score above which a reading is flagged."),
+        Option("delete", int, "P", "How many stations deletion leaves out at once. Default: 1."),
     ),
 )
 

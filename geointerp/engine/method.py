@@ -14,6 +14,7 @@ from geointerp.errors import InputError, ModelError, did_you_mean, listing
 from geointerp.geo.units import parse_distance
 from geointerp.keywords import flag
 from geointerp.plugin import Interpolator, Samples, Settings, Variogram
+from geointerp.plugin.quality import QualityPlugin
 from geointerp.problem import MeanOptions
 from geointerp.variogram.options import FitOptions
 from geointerp.variogram.result import VariogramFit
@@ -48,13 +49,13 @@ def refuse_unused(interpolator: Interpolator, keywords: Mapping[str, Any]) -> No
         raise InputError(f"{flag(keyword)} does nothing with --method {interpolator.name}.")
 
 
-def base_settings(interpolator: Interpolator, options: MethodOptions) -> Settings:
+def base_settings(interpolator: Interpolator | QualityPlugin, options: MethodOptions) -> Settings:
     """The settings that do not depend on the data."""
     return Settings(
         power=2.0 if options.power in (None, "auto") else float(options.power or 0),
         neighbors=options.neighbors,
         radius=None if options.radius is None else parse_distance(options.radius, "--radius"),
-        params=_params(interpolator, options.param),
+        params=_params(interpolator, given_params(options.param)),
     )
 
 
@@ -128,13 +129,18 @@ def best_power(samples: Samples, interpolator: Interpolator, settings: Settings)
     return replace(settings, power=power)
 
 
-def _params(interpolator: Interpolator, given: Any) -> dict[str, Any]:
-    if not isinstance(given, Mapping):
-        texts = [given] if isinstance(given, str) else given
-        for text in texts:
-            if "=" not in text:
-                raise InputError(f'--param needs KEY=VALUE, not "{text}".')
-        given = dict(map(str.strip, text.split("=", 1)) for text in texts)
+def given_params(given: Any) -> Mapping[str, Any]:
+    """``--param`` as a mapping."""
+    if isinstance(given, Mapping):
+        return given
+    texts = [given] if isinstance(given, str) else given
+    for text in texts:
+        if "=" not in text:
+            raise InputError(f'--param needs KEY=VALUE, not "{text}".')
+    return {key.strip(): value.strip() for key, value in (t.split("=", 1) for t in texts)}
+
+
+def _params(interpolator: Interpolator | QualityPlugin, given: Mapping[str, Any]) -> dict[str, Any]:
     params = dict(interpolator.params)
     for key, value in given.items():
         if key not in params:

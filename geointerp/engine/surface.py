@@ -18,6 +18,7 @@ from geointerp.engine.model import Model
 from geointerp.engine.options import OutputOptions, RasterOptions
 from geointerp.engine.points import beside, predict_points, to_places
 from geointerp.engine.provenance import describe, tags
+from geointerp.engine.quality import screening
 from geointerp.engine.tiles import Tiling
 from geointerp.errors import InputError
 from geointerp.execution import Running
@@ -45,6 +46,8 @@ def fit(data: Stations | Archive, **options: Any) -> "Surface":
       ``azimuths``, ``directions``, ``criterion``, ``refit``;
     - what is reported, which each call of the surface may override: ``min``, ``max``, ``level``,
       ``exceed``, ``bands``, ``block``;
+    - quality: ``detector`` and ``corrector``, with ``alpha``, ``threshold`` and ``delete``, clean
+      the readings first. Without them nothing is changed, and a gross error is only mentioned;
     - running: ``threads``, ``scheduler``, ``seed``.
 
     >>> import geointerp as gi
@@ -54,7 +57,12 @@ def fit(data: Stations | Archive, **options: Any) -> "Surface":
        prediction    std  lower  upper
     0       1.841  0.653  0.561   3.12
     """
-    return Surface(fit_parts(data, options))
+    recorded = {key: options[key] for key in screening.KEYWORDS if options.get(key) is not None}
+    data, options = screening.screened(data, options)
+    fitted = fit_parts(data, options)
+    if not recorded:
+        screening.mention_gross_errors(data)
+    return Surface(replace(fitted, options={**fitted.options, **recorded}))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,7 +105,7 @@ class Surface:
         crs: Any = None,
         **options: Any,
     ) -> pd.DataFrame:
-        """``prediction, std, lower, upper`` at each place; in a series, by ``time`` and then place.
+        """``prediction, std, lower, upper`` at each place; in a series, by ``time``, then place.
 
         ``crs`` is that of ``x`` and ``y``, if not the stations'. A covariate that is not among
         ``covariates`` is read from its raster.
@@ -210,7 +218,7 @@ class Surface:
         return tiling.frame.grid
 
     def _adjusted(self, options: Mapping[str, Any]) -> tuple[Model, Running]:
-        """The model and the way of running, with a call's own keywords laid over those of `fit`."""
+        """The model and the way of running, with a call's keywords laid over those of `fit`."""
         current = vars(self._fitted.model.output) | vars(self._fitted.running)
         output, running = split_keywords(current | dict(options), OutputOptions, Running)
         return replace(self._fitted.model, output=output), running

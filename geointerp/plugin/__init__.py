@@ -5,6 +5,7 @@ from geointerp.compiled import kernel
 from geointerp.errors import InputError, ModelError
 from geointerp.geo.neighbors import Neighborhood, shared_neighborhoods
 from geointerp.geo.reporting import nearest_reporting
+from geointerp.plugin.holdout import trial_gaps
 from geointerp.plugin.hookspecs import hookimpl
 from geointerp.plugin.interpolation import (
     Areas,
@@ -22,7 +23,7 @@ from geointerp.plugin.quality import (
     OutlierCorrector,
     OutlierDetector,
 )
-from geointerp.plugin.registry import find
+from geointerp.plugin.registry import find, find_all
 from geointerp.plugin.variogram import (
     Shape,
     Structure,
@@ -56,8 +57,10 @@ __all__ = [
     "VariogramEstimator",
     "VariogramModel",
     "find",
+    "find_all",
     "hookimpl",
     "kernel",
     "nearest_reporting",
     "shared_neighborhoods",
+    "trial_gaps",
 ]

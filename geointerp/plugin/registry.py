@@ -134,6 +134,11 @@ def find(kind: type[P], name: str | P) -> P:
     return registry().get(kind, name)
 
 
+def find_all(kind: type[P]) -> list[P]:
+    """Every plugin of a kind, in the order of their names."""
+    return registry().all(kind)
+
+
 def list_plugins() -> list[dict[str, Any]]:
     """What is installed: ``kind``, ``name``, ``package``, ``version`` and ``summary`` of each."""
     return registry().describe()

@@ -1,7 +1,24 @@
 """The built-in plugins. They register by entry point, and use only ``geointerp.plugin``."""
 
-from geointerp.plugin import Interpolator, VariogramEstimator, VariogramModel, hookimpl
-from geointerp_plugins import estimators, idw, kriging, nearest, variograms
+from geointerp.plugin import (
+    GapFiller,
+    Interpolator,
+    OutlierCorrector,
+    OutlierDetector,
+    VariogramEstimator,
+    VariogramModel,
+    hookimpl,
+)
+from geointerp_plugins import (
+    correctors,
+    estimators,
+    fillers,
+    idw,
+    kriging,
+    nearest,
+    outliers,
+    variograms,
+)
 
 
 @hookimpl
@@ -17,3 +34,18 @@ def geointerp_variogram_estimators() -> list[VariogramEstimator]:
 @hookimpl
 def geointerp_interpolators() -> list[Interpolator]:
     return [kriging.KRIGING, idw.IDW, nearest.NEAREST]
+
+
+@hookimpl
+def geointerp_outlier_detectors() -> list[OutlierDetector]:
+    return outliers.DETECTORS
+
+
+@hookimpl
+def geointerp_outlier_correctors() -> list[OutlierCorrector]:
+    return correctors.CORRECTORS
+
+
+@hookimpl
+def geointerp_gap_fillers() -> list[GapFiller]:
+    return fillers.FILLERS

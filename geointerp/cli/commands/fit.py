@@ -8,6 +8,7 @@ from geointerp.cli.command import Given, command
 from geointerp.cli.console import print_table
 from geointerp.cli.options import (
     MEAN,
+    QUALITY,
     READING,
     RUNNING,
     SELECTING,
@@ -29,7 +30,7 @@ INTERVALS = Group(
     ),
 )
 
-_MODEL = (MEAN, VARIOGRAM, INTERVALS, RUNNING)
+_MODEL = (MEAN, VARIOGRAM, QUALITY, INTERVALS, RUNNING)
 
 
 @command(

@@ -10,6 +10,7 @@ from geointerp.cli.command import Given, command
 from geointerp.cli.options import (
     MEAN,
     METHOD,
+    QUALITY,
     RASTER,
     READING,
     RESULT,
@@ -37,7 +38,7 @@ Interval = Annotated[float | None, typer.Option(metavar="V", help="The step betw
 
 
 @command(
-    *(READING, SELECTING, METHOD, MEAN, VARIOGRAM, RASTER, RESULT, RUNNING),
+    *(READING, SELECTING, METHOD, MEAN, VARIOGRAM, QUALITY, RASTER, RESULT, RUNNING),
     examples=[
         "geointerp grid data/korea_rain_intensity.csv --mask data/south_korea.geojson -o rain.tif",
         "geointerp grid data/swiss_rain.csv --value rainfall --method idw --power auto -o idw.tif",
@@ -62,7 +63,7 @@ def grid(
     if contours and netcdf:
         raise InputError("--contours needs a GeoTIFF as the output.")
     data = read_source(source, **given.of(READING, SELECTING))
-    surface = gi.fit(data, **given.of(METHOD, MEAN, VARIOGRAM, RESULT, RUNNING))
+    surface = gi.fit(data, **given.of(METHOD, MEAN, VARIOGRAM, QUALITY, RESULT, RUNNING))
     options = {**given.of(RASTER), "overwrite": overwrite}
     if netcdf:
         cells = surface.to_netcdf(output, **options)

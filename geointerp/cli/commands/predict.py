@@ -10,6 +10,7 @@ from geointerp.cli.command import Given, command
 from geointerp.cli.options import (
     MEAN,
     METHOD,
+    QUALITY,
     READING,
     RESULT,
     RUNNING,
@@ -27,7 +28,7 @@ TargetsCrs = Annotated[
 
 
 @command(
-    *(READING, SELECTING, METHOD, MEAN, VARIOGRAM, RESULT, RUNNING),
+    *(READING, SELECTING, METHOD, MEAN, VARIOGRAM, QUALITY, RESULT, RUNNING),
     examples=[
         "geointerp predict data/germany_pm10_2005.csv data/germany_pm10_stations.csv "
         "--stations data/germany_pm10_stations.csv --at 2005-03-10",
@@ -53,7 +54,7 @@ def predict(
     data = read_source(source, **given.of(READING, SELECTING))
     hints = given.of(READING.only("x", "y", "encoding"))
     places = read_targets(targets, crs=targets_crs, **hints)
-    surface = gi.fit(data, **given.of(METHOD, MEAN, VARIOGRAM, RESULT, RUNNING))
+    surface = gi.fit(data, **given.of(METHOD, MEAN, VARIOGRAM, QUALITY, RESULT, RUNNING))
     covariates = {
         name: places.numbers(name)
         for name, raster in surface.covariates.items()

@@ -1,0 +1,1 @@
+"""Quality control: finding bad readings, correcting them, and filling gaps."""

@@ -1,0 +1,121 @@
+"""`clean`: any detector joined to any corrector."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from geointerp.archive import Archive
+from geointerp.arrays import Flags, Floats
+from geointerp.engine.quality.case import Case, check_data
+from geointerp.engine.quality.detection import DEFAULT_DETECTOR, detect
+from geointerp.engine.quality.options import refuse_unused
+from geointerp.engine.quality.tables import named, readings_of, tabulate
+from geointerp.errors import ModelError, count
+from geointerp.notices import muted
+from geointerp.plugin import OutlierCorrector, OutlierDetector, find
+from geointerp.progress import track
+from geointerp.stations import Network, Stations
+
+log = logging.getLogger(__name__)
+
+N = TypeVar("N", bound=Network)
+
+DEFAULT_CORRECTOR = "kriging"
+
+
+def clean(
+    data: Stations | Archive,
+    *,
+    detector: str | OutlierDetector | None = None,
+    corrector: str | OutlierCorrector | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Every reading as ``station, time, x, y, value, original``, with the flagged ones replaced.
+
+    ``corrector`` is ``"kriging"`` (the default), ``"median"``, ``"winsorize"``, ``"drop"`` or a
+    plugin's. A dropped reading keeps its row, with no value. The other keywords are those of
+    `detect_outliers`, and ``neighbors``, ``min`` and ``max``. `read_stations` and `read_archive`
+    take the result.
+
+    >>> import geointerp as gi
+    >>> line = gi.Stations(range(7), [0] * 7, [10, 11, 9, 10, 40, 12, 11])
+    >>> gi.clean(line, detector="mad", corrector="median", neighbors=2).query("value != original")
+      station  time    x    y  value  original
+    4       5  None  4.0  0.0   11.0      40.0
+    """
+    plugins = choose_plugins(detector, corrector)
+    refuse_unused(plugins, options)
+    values = cleaned(data, *plugins, options).values
+    columns = {"x": data.x, "y": data.y, "value": values, "original": data.values}
+    return tabulate(data, readings_of(data), columns)
+
+
+def choose_plugins(detector: Any, corrector: Any) -> tuple[OutlierDetector, OutlierCorrector]:
+    """The plugins of these names, or the default ones."""
+    return (
+        find(OutlierDetector, detector or DEFAULT_DETECTOR),
+        find(OutlierCorrector, corrector or DEFAULT_CORRECTOR),
+    )
+
+
+def cleaned(
+    data: N, detector: OutlierDetector, corrector: OutlierCorrector, keywords: Mapping[str, Any]
+) -> N:
+    """The data with what the detector flags replaced, and marked as estimated."""
+    check_data(data)
+    flagged = detect(data, detector, keywords).flagged
+    if not flagged.any():
+        log.info("The %s detector flagged no reading.", detector.name)
+        return data
+    replacements = _replacements(Case.of(data, corrector, keywords, flagged), flagged)
+    removed = flagged & np.isnan(replacements)
+    for cells, verb in ((flagged & ~removed, "Corrected"), (removed, "Removed")):
+        if cells.any():
+            log.warning(
+                "%s %s of %s (detector %s, corrector %s): %s.",
+                *(verb, f"{cells.sum():,}", count(int(readings_of(data).sum()), "reading")),
+                *(detector.name, corrector.name, named(data, cells)),
+            )
+    shape = data.values.shape
+    estimated = (flagged & ~removed).reshape(shape)
+    return replace(
+        data,
+        values=np.where(flagged, replacements, data.values).reshape(shape),
+        estimated=estimated if data.estimated is None else estimated | data.estimated,
+    )
+
+
+def _replacements(case: Case, flagged: Flags) -> Floats:
+    flagged = case.to_samples(flagged)
+    steps = np.flatnonzero(flagged.any(axis=1)).tolist()
+    results = case.running.map(_at_step, (case, flagged), steps)
+    results = track(results, "Correcting", len(steps))
+    values, failures = np.full(flagged.shape, np.nan), []
+    with muted():
+        for result, step in zip(results, steps, strict=True):
+            if isinstance(result, ModelError):
+                failures.append(result)
+            else:
+                values[step, flagged[step]] = result
+    if failures and len(flagged) == 1:
+        raise ModelError(f"The flagged readings cannot be corrected. {failures[0]}")
+    if failures:
+        log.warning(
+            "No correction is possible at %s. %s", count(len(failures), "step"), failures[0]
+        )
+    return case.estimates(values)
+
+
+def _at_step(shared: tuple[Case, Flags], step: int) -> Floats | ModelError:
+    case, flagged = shared
+    assert isinstance(case.plugin, OutlierCorrector)
+    own = flagged[step, ~np.isnan(case.samples.values[step])]
+    try:
+        values = case.plugin.correct(case.samples.step(step), own, case.context)
+    except ModelError as error:
+        return error
+    return case.checked(values, (int(own.sum()),), "values")

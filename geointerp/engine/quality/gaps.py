@@ -1,0 +1,125 @@
+"""`fill_gaps`: estimates for the readings that a station lacks, and the error to expect."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geointerp.archive import Archive
+from geointerp.arrays import Flags, Floats
+from geointerp.engine.quality.calibration import best_powers, check_archive
+from geointerp.engine.quality.case import Case
+from geointerp.engine.quality.options import refuse_unused
+from geointerp.engine.quality.tables import readings_of, tabulate
+from geointerp.errors import ModelError, count
+from geointerp.execution.threads import serial_blas
+from geointerp.notices import muted
+from geointerp.plugin import GapFiller, find, trial_gaps
+
+log = logging.getLogger(__name__)
+
+
+def fill_gaps(
+    data: Archive, *, filler: str | GapFiller | None = None, **options: Any
+) -> pd.DataFrame:
+    """The readings and the gaps as ``station, time, x, y, value, filled``.
+
+    A gap is a step between a station's first and last readings. One at which no neighbour reports
+    stays empty. ``filler`` is ``"auto"`` (the default), ``"idw"``, ``"normal-ratio"``,
+    ``"kriging"``, ``"regression"`` or a plugin's; it may take ``neighbors``, ``radius``, ``power``,
+    ``min``, ``max``, and the keywords of `fit` for the mean and the variogram.
+
+    The result's ``attrs`` hold the ``rmse`` and ``mae`` with which the filler restores known
+    readings that are hidden from it. `read_archive` takes the result.
+    """
+    plugin = find(GapFiller, filler or "auto")
+    refuse_unused([plugin], options)
+    check_archive(data, "Filling gaps")
+    gaps = find_gaps(data)
+    values, errors = np.full(gaps.shape, np.nan), {}
+    if gaps.any():
+        case = Case.of(data, plugin, options)
+        if options.get("power") == "auto":
+            case = replace(case, context=replace(case.context, powers=best_powers(case)))
+        wanted = case.to_samples(gaps) & np.isnan(case.samples.values)
+        values = _estimates(case, wanted)
+        errors = _trial(case, wanted, data)
+    filled = gaps & ~np.isnan(values)
+    _tell(int(filled.sum()), int(gaps.sum()), errors)
+    columns = {
+        "x": data.x,
+        "y": data.y,
+        "value": np.where(gaps, values, data.values),
+        "filled": filled if data.estimated is None else filled | data.estimated,
+    }
+    table = tabulate(data, gaps | readings_of(data), columns)
+    table.attrs.update(errors)
+    return table
+
+
+def find_gaps(data: Archive) -> Flags:
+    """The empty cells between each station's first and last readings.
+
+    A station that has moved has its gaps at the position where it last reported.
+    """
+    present = readings_of(data)
+    gaps = (
+        ~present & np.logical_or.accumulate(present) & np.logical_or.accumulate(present[::-1])[::-1]
+    )
+    _, station, positions = np.unique(data.ids, return_inverse=True, return_counts=True)
+    for moved in np.flatnonzero(positions > 1):
+        columns = np.flatnonzero(station == moved)
+        reports = np.flatnonzero(present[:, columns].any(axis=1))
+        gaps[:, columns] = False
+        if len(reports):
+            steps = np.setdiff1d(np.arange(reports[0], reports[-1]), reports)
+            before = reports[np.searchsorted(reports, steps) - 1]
+            gaps[steps, columns[present[before][:, columns].argmax(axis=1)]] = True
+    return gaps
+
+
+def _estimates(case: Case, wanted: Flags) -> Floats:
+    """The filler's values as ``(steps, stations)``, NaN where it has none."""
+    assert isinstance(case.plugin, GapFiller)
+    wanted = wanted & ~np.isnan(case.samples.values).all(axis=1, keepdims=True)
+    values = np.full(wanted.shape, np.nan)
+    if wanted.any():
+        with serial_blas():
+            estimates = case.plugin.fill(case.samples, wanted, case.context)
+        values[wanted] = case.checked(estimates, (int(wanted.sum()),), "values")
+    return case.estimates(np.where(np.isfinite(values), values, np.nan))
+
+
+def _trial(case: Case, wanted: Flags, data: Archive) -> dict[str, float]:
+    """The errors at known readings that are hidden in runs as long as the real gaps."""
+    known = case.samples.values
+    hidden = trial_gaps(~np.isnan(known), wanted, case.context.seed + 1)
+    rest = replace(case.samples, values=np.where(hidden, np.nan, known))
+    try:
+        with muted():
+            errors = _estimates(replace(case, samples=rest), hidden) - data.values
+    except ModelError:
+        return {}
+    errors = errors[~np.isnan(errors)]
+    if not len(errors):
+        return {}
+    rmse, mae = np.sqrt(np.mean(errors**2)), np.mean(np.abs(errors))
+    return {"rmse": float(rmse), "mae": float(mae), "hidden": len(errors)}
+
+
+def _tell(filled: int, gaps: int, errors: dict[str, float]) -> None:
+    if not gaps:
+        log.info("No station has a gap between its first and last readings.")
+    elif errors and filled:
+        log.info(
+            "Filled %s. The error to expect is an RMSE of %.4g and a mean absolute error of %.4g, "
+            "judging by %s that were hidden and restored.",
+            *(count(filled, "gap"), errors["rmse"], errors["mae"]),
+            count(int(errors["hidden"]), "known reading"),
+        )
+    elif filled:
+        log.warning("Filled %s, with too few readings to tell the error.", count(filled, "gap"))
+    if filled < gaps:
+        log.warning("Left %s empty, where no neighbour reports.", count(gaps - filled, "gap"))
