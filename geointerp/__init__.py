@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from geointerp.plugin.variogram import Variogram as Variogram
     from geointerp.plugin.variogram import VariogramEstimator as VariogramEstimator
     from geointerp.plugin.variogram import VariogramModel as VariogramModel
+    from geointerp.report.plots import plot as plot
     from geointerp.sources.reading import read_archive as read_archive
     from geointerp.sources.reading import read_stations as read_stations
     from geointerp.stations import Stations as Stations
@@ -71,6 +72,7 @@ _HOMES = {
     "fit_variogram": "engine.quality.screening",
     "hookimpl": "plugin.hookspecs",
     "list_plugins": "plugin.registry",
+    "plot": "report.plots",
     "open_store": "stores.store",
     "read_archive": "sources.reading",
     "read_stations": "sources.reading",

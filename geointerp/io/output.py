@@ -31,6 +31,12 @@ def check_table_target(path: PathLike | None, overwrite: bool) -> None:
     check_target(path, overwrite)
 
 
+def check_distinct(path: PathLike | None, store: Path) -> None:
+    """Refuse to write a result over the store that it comes from, even with --overwrite."""
+    if path is not None and Path(path).exists() and store.exists() and store.samefile(path):
+        raise InputError(f"{path} is the store itself. Name another file.")
+
+
 def write_table(
     frame: pd.DataFrame,
     path: PathLike | None,

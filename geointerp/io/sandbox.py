@@ -19,20 +19,16 @@ MOST_CHARACTERS = 1_000_000
 
 
 def connect() -> Connection:
-    """An empty database in memory."""
+    """An empty database in memory, which answers alike on every machine and prints nothing."""
     connection = duckdb.connect(":memory:", config=OFFLINE | {"temp_directory": ""})
-    prepare(connection)
-    return connection
-
-
-def prepare(connection: Connection) -> None:
-    """Make a connection's answers the same on every machine, and keep it off the terminal."""
     connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+    return connection
 
 
 def lock(connection: Connection) -> None:
     """Shut out other files for as long as the database stays open."""
-    connection.execute("SET enable_external_access = false; SET lock_configuration = true")
+    if connection.execute("SELECT current_setting('lock_configuration')").fetchall() != [(True,)]:
+        connection.execute("SET enable_external_access = false; SET lock_configuration = true")
 
 
 def query(text: str) -> str:

@@ -131,8 +131,8 @@ def _whole(
         for kind in ("year", "month", "day"):
             if UNITS[kind] == unit:
                 name, precision, title = asked, kind, str(asked)  # type: ignore[assignment]
-    edges = (np.full(len(times), edge, MOMENT) for edge in (start, stop, name))
-    return _Periods(*edges, precision), title  # type: ignore[call-arg]
+    starts, stops, names = (np.full(len(times), edge, MOMENT) for edge in (start, stop, name))
+    return _Periods(starts, stops, names, precision), title
 
 
 def _in_months(step: np.timedelta64) -> bool:

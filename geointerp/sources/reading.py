@@ -17,6 +17,7 @@ from geointerp.keywords import split_keywords
 from geointerp.periods import label
 from geointerp.sources.aggregate import aggregate
 from geointerp.stations import Stations
+from geointerp.stores.kinds import is_store
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +68,12 @@ def read_source(source: Any, **options: Any) -> Stations | Archive:
 def _read(source: Any, keywords: dict[str, Any]) -> tuple[Readings, str | None]:
     """The selected readings, and what to call their time if they were combined into one."""
     options, selection = split_keywords(keywords, ReadOptions, Selection)
-    readings = _from_file(source, options, selection)
+    if is_store(source, options.layer):
+        from geointerp.sources.from_store import read_store
+
+        readings = read_store(source, options, selection)
+    else:
+        readings = _from_file(source, options, selection)
     if not len(readings):
         raise InputError(
             f"{readings.source} has no row with both a position and a {readings.name}."

@@ -73,7 +73,7 @@ def _match(register: Table, column: str, ids: Sequence[str]) -> Match:
     for name in theirs:
         loose[_loose(name)] = None if _loose(name) in loose else name
     # The headers of a wide table often wrap the id, as in station_301 or 301_mm.
-    before = re.sub(r"\d+$", "", os.path.commonprefix(list(ids)))
+    before = re.sub(r"\d+$", "", os.path.commonprefix(list(ids)))  # noqa: RUF071 (ids, not paths)
     forms: list[Callable[[str], str]] = [
         lambda name: name,
         lambda name: name[len(before) :],

@@ -75,7 +75,7 @@ def settle_repeats(file: StationFile, readings: Readings, rule: str | None) -> R
     keys = np.sort(readings.keys(readings.station))
     if not (keys[1:] == keys[:-1]).any():
         return readings
-    readings = _part_namesakes(readings)
+    readings = part_namesakes(readings)
     rows = pd.DataFrame({"key": readings.keys(readings.station), "value": readings.value})
     rows = rows[rows.key.duplicated(keep=False)]
     if rows.empty:
@@ -111,7 +111,7 @@ def _disagreement(
     )
 
 
-def _part_namesakes(readings: Readings) -> Readings:
+def part_namesakes(readings: Readings) -> Readings:
     """Two places that report under one id at one time are two stations."""
     rows = pd.DataFrame({"key": readings.keys(readings.station), "place": readings.place})
     rows = rows[rows.place >= 0].drop_duplicates()

@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -29,8 +29,8 @@ def find_spans(station: Integers, valid_from: Any, valid_to: Any) -> pd.DataFram
     moved = rows.station.duplicated(keep=False)
     cut = [
         (who, *span)
-        for who, own in rows[moved].groupby("station")
-        for span in _cut(own[["place", "since", "until"]].to_numpy().tolist())
+        for who, own in groupby(rows[moved].to_numpy().tolist(), key=lambda row: row[0])
+        for span in _cut([row[1:] for row in own])
     ]
     never = np.iinfo(np.int64).min  # NaT
     timeless = rows.drop_duplicates("station", keep="last").assign(since=never, until=never)

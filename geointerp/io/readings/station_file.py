@@ -59,6 +59,8 @@ class StationFile:
             codes, variables = table.labels(self.roles.variable)
             rows = np.flatnonzero(codes == variables.tolist().index(variable))
             table, frame = table.take(rows), frame.take(rows)
+            if np.isnat(frame.time).all():
+                frame = replace(frame, precision=None)
         if unit is None and (units := names.find(table.columns, names.UNIT)):
             given = table.labels(units)[1]
             unit = given[0] if len(given) == 1 else None
@@ -129,7 +131,8 @@ def open_station_file(source: Source, options: ReadOptions, placed: bool = True)
             "Name it with --station, or give --wide if each station has a column."
         )
     size = len(table)
-    station, ids = table.labels(roles.station) if roles.station else (None, None)
+    unnamed: tuple[Any, Any] = (None, None)
+    station, ids = table.labels(roles.station) if roles.station else unnamed
     times = None
     if roles.time:
         times = read_times(table, roles.time, options.date_format, options.zone, station)

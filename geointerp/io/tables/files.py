@@ -6,7 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeAlias
 
 import pandas as pd
 
@@ -17,7 +17,7 @@ from geointerp.io.tables.frames import from_frame, read_parquet, read_vector, re
 from geointerp.io.tables.table import Table
 from geointerp.io.tables.text import read_text
 
-Source = PathLike | pd.DataFrame
+Source: TypeAlias = PathLike | pd.DataFrame
 
 MOST_BYTES = 2**32
 _TEXT = (".csv", ".tsv", ".txt", ".dat")

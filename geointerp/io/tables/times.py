@@ -150,7 +150,7 @@ class _Column:
         stamps = replace(self, texts=self.texts.filter(known))._stamps(form, np.flatnonzero(known))
         wall[known] = [s.wall - s.offset if s.offset else s.wall for s in stamps]
         fixed[known] = [s.offset is not None for s in stamps]
-        kinds = sorted({s.precision for s in stamps} or {"day"}, key=_PRECISIONS.index)
+        kinds = [kind for kind in _PRECISIONS if any(s.precision == kind for s in stamps)]
         if len(kinds) > 1 and kinds != ["day", "instant"]:  # spreadsheets drop a time of 00:00
             odd = next(i for i, stamp in enumerate(stamps) if stamp.precision == kinds[0])
             raise self._error(np.flatnonzero(known)[odd], f"a whole {kinds[0]} among finer times")
@@ -158,9 +158,9 @@ class _Column:
             log.warning(
                 "The years of %s have two digits, and were read as %s to %s. "
                 "If the year is not last, give --date-format.",
-                self.table.source, wall[known].min().astype("M8[D]"), wall[known].max().astype("M8[D]"),
+                self.table.source, *np.sort(wall[known])[[0, -1]].astype("M8[D]"),
             )  # fmt: skip
-        return wall, fixed, kinds[-1]
+        return wall, fixed, kinds[-1] if kinds else "day"
 
     def _plain(self, texts: Any) -> tuple[Any, bool, Precision] | None:
         """The spellings that need no loop: ISO 8601, Excel's day numbers and Unix time."""

@@ -1,0 +1,33 @@
+"""``geointerp sql``."""
+
+from typing import Annotated
+
+import typer
+
+import geointerp as gi
+from geointerp.cli.command import Given, command
+from geointerp.cli.options import Overwrite, StorePath, TableOutput
+
+
+@command(
+    examples=[
+        'geointerp sql pm10.duckdb "SELECT station, avg(value) FROM readings GROUP BY station"',
+        'geointerp sql pm10.gpkg "SELECT * FROM runs"',
+    ]
+)
+def sql(
+    given: Given,
+    store: StorePath,
+    query: Annotated[str, typer.Argument(metavar="QUERY", help="A SELECT in DuckDB's dialect.")],
+    output: TableOutput = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run one read-only query on a store."""
+    from geointerp.io.output import check_distinct, check_table_target, write_table
+
+    opened = gi.open_store(store)
+    check_table_target(output, overwrite)
+    check_distinct(output, store)
+    rows = opened.sql(query)
+    crs = opened.crs if output else None
+    write_table(rows, output, overwrite=overwrite, x=rows.get("x"), y=rows.get("y"), crs=crs)

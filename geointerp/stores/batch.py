@@ -1,0 +1,109 @@
+"""Making a file ready for a store, before the store is opened."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from geointerp.errors import InputError, listing
+from geointerp.io.readings.model import Readings, usual_step
+from geointerp.io.readings.options import ReadOptions, Selection
+from geointerp.io.readings.screening import (
+    complete_rows,
+    part_namesakes,
+    select,
+    set_aside,
+    settle_repeats,
+)
+from geointerp.io.readings.station_file import StationFile, open_station_file
+from geointerp.io.tables.files import Source
+from geointerp.periods import MOMENT
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """What one file brings."""
+
+    variables: list[Readings]
+    frame: Readings
+    """Every row that any variable uses, with the places and their attributes."""
+    skipped: int
+    midnights: bool
+
+
+def read_batch(source: Source, options: ReadOptions, selection: Selection) -> Batch:
+    """The variable that --value names, or else all that the file holds."""
+    file = open_station_file(source, options, placed=False)
+    frame = file.frame if file.roles.station else _named_by_position(file.frame)
+    if len(np.unique(frame.places.station)) < len(frame.places):
+        frame = part_namesakes(frame)
+    file = replace(file, frame=frame)
+    names = file.variables() if options.value is None else [file.choose(options.value)]
+    if options.value is None:
+        log.info("Took %s for the variables. --value chooses one.", listing(names))
+    variables, skipped, used = [], 0, np.zeros(len(frame), bool)
+    for name in names:
+        readings = file.readings(name)
+        step = usual_step(readings)
+        selected = select(file, readings, selection, options)
+        readings = complete_rows(selected)
+        if file.roles.station is None:
+            readings = set_aside(readings, readings.place < 0, "position")
+        readings = settle_repeats(file, readings, options.duplicates)
+        skipped += len(selected) - len(readings)
+        used[readings.row] = True
+        variables += [replace(readings, step=step)] if len(readings) else []
+    if not variables:
+        raise InputError(f"{frame.source} has no readings of {listing(names)}.")
+    frame = frame.take(used)
+    return Batch(
+        variables,
+        file.with_attributes(frame, _measured(file, frame, names)),
+        skipped,
+        file.midnights,
+    )
+
+
+def _measured(file: StationFile, frame: Readings, names: list[str]) -> list[str]:
+    """The columns that must not pass for attributes, though they are constant in this file."""
+    if frame.precision is None or len(frame) > 2 * len(pd.unique(frame.place)):
+        return names if len(names) == 1 or frame.precision else []
+    try:  # in the file of one day, every measurement is constant
+        return names + file.variables()
+    except InputError:
+        return names
+
+
+def _named_by_position(frame: Readings) -> Readings:
+    """Row numbers mean nothing in the next file, so stations with no id are named by position."""
+    places = frame.places
+    named = pd.Series([f"{x:.10g} {y:.10g}" for x, y in zip(places.x, places.y, strict=True)])
+    twin = named.groupby(named).cumcount()
+    ids = frame.ids.astype(object)
+    ids[places.station] = named.where(twin == 0, named + "#" + (twin + 1).astype(str))
+    return replace(frame, ids=ids)
+
+
+def visits(frame: Readings) -> pd.DataFrame:
+    """Each stay of a station at a place: ``place``, and its ``first`` and ``last`` reading there.
+
+    A station's stays are in order of time. A place with no readings has one stay with no times.
+    """
+    places = frame.places
+    placed = frame.take(frame.place >= 0)
+    rows = pd.DataFrame({"place": placed.place, "time": placed.time}, copy=False)
+    stays = rows.groupby("place").time.agg(first="min", last="max").reindex(range(len(places)))
+    stays = stays.rename_axis("place").reset_index()
+    moved = pd.Series(places.station).duplicated(keep=False).to_numpy()
+    if places.valid_from is None and moved.any():
+        rows = rows[moved[placed.place]]
+        rows = rows.iloc[np.lexsort((rows.time, places.station[rows.place]))]
+        stay = (rows.place != rows.place.shift()).cumsum().to_numpy()
+        own = rows.groupby(stay).agg(
+            place=("place", "first"), first=("time", "min"), last=("time", "max")
+        )
+        stays = pd.concat([stays[~moved], own], ignore_index=True)
+    return stays.astype({"first": MOMENT, "last": MOMENT})

@@ -1,0 +1,151 @@
+"""What the two kinds of store have in common: one transaction on one logical schema."""
+
+import json
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyproj import CRS
+
+from geointerp import __version__
+from geointerp.errors import InputError
+from geointerp.geo.crs import crs_text, parse_crs
+from geointerp.io import sandbox
+from geointerp.io.readings.options import Window
+from geointerp.io.readings.spans import find_spans
+from geointerp.periods import MOMENT
+
+SMALL_TABLES = ("geointerp_meta", "runs", "variables", "stations", "geointerp_spans")
+LARGE_TABLES = ("geointerp_records", "geointerp_revisions", "flags")
+"""Those with a row for each reading, and so with the columns ``variable``, ``time`` and ``run``."""
+
+STATION_COLUMNS = ("place", "station", "x", "y", "valid_from", "valid_to")
+
+
+class Database(ABC):
+    """An open store. Queries go to `duck` in DuckDB's dialect, whichever the kind."""
+
+    kind: ClassVar[str]
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        """What messages call the store."""
+
+    @property
+    @abstractmethod
+    def duck(self) -> sandbox.Connection:
+        """The store's tables and views. The large ones hold at least what `load` asked for."""
+
+    @abstractmethod
+    def load(self, variable: str | None = None, window: Window | None = None) -> None:
+        """Bring the rows of one variable, or of all, in reach of `duck`."""
+
+    @abstractmethod
+    def execute(self, statement: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
+        """Run on the file itself a statement that both dialects accept."""
+
+    @abstractmethod
+    def run_script(self, script: str) -> None:
+        """Run statements in this kind's own dialect, within the open transaction."""
+
+    @abstractmethod
+    def append(self, table: str, rows: pa.Table, **constants: Any) -> None:
+        """Add rows. ``constants`` are the columns that have one value in all of them."""
+
+    @abstractmethod
+    def table_names(self) -> set[str]:
+        """The file's tables and views, in lower case."""
+
+    @abstractmethod
+    def begin_store(self) -> None:
+        """Make a file that holds no store ready for one, or refuse it."""
+
+    @abstractmethod
+    def check_intact(self) -> None:
+        """Read the whole file, so that nothing is written to a damaged one."""
+
+    def frame(self, query: str, parameters: Sequence[Any] = ()) -> pd.DataFrame:
+        return self.duck.execute(query, parameters).df()
+
+    def arrow(self, query: str, parameters: Sequence[Any] = ()) -> pa.Table:
+        return self.duck.sql(query, params=parameters or None).to_arrow_table()
+
+    def meta(self, key: str) -> str | None:
+        rows = self.execute("SELECT value FROM geointerp_meta WHERE key = ?", [key])
+        return rows[0][0] if rows else None
+
+    def set_meta(self, key: str, value: str) -> None:
+        self.execute("DELETE FROM geointerp_meta WHERE key = ?", [key])
+        self.execute("INSERT INTO geointerp_meta VALUES (?, ?)", [key, value])
+
+    @property
+    def crs(self) -> CRS | None:
+        return parse_crs(self.meta("crs") or None, f"In {self.path}, the CRS")
+
+    def set_crs(self, crs: CRS | None) -> None:
+        self.set_meta("crs", "" if crs is None else crs_text(crs))
+
+    def stations(self) -> pd.DataFrame:
+        frame = self.frame("SELECT * FROM stations ORDER BY place")
+        return frame.astype({"valid_from": MOMENT, "valid_to": MOMENT, "station": object})
+
+    def write_stations(self, stations: pd.DataFrame) -> None:
+        """Replace the stations, adding a column for each new attribute, and work out the spans."""
+        present = set(self.frame("SELECT * FROM stations LIMIT 0").columns)
+        for column in (column for column in stations if column not in present):
+            kind = "DOUBLE" if stations[column].dtype.kind == "f" else "TEXT"
+            self.execute(f"ALTER TABLE stations ADD COLUMN {sandbox.quoted(column)} {kind}")
+        codes, ids = pd.factorize(stations.station)
+        edges = (stations[edge].to_numpy(MOMENT) for edge in ("valid_from", "valid_to"))
+        spans = find_spans(codes, *edges)
+        spans = spans.assign(station=ids[spans.station], place=stations.place.array[spans.place])
+        for table, rows in (("stations", stations), ("geointerp_spans", spans)):
+            self.execute(f"DELETE FROM {table}")
+            self.append(table, pa.Table.from_pandas(rows, preserve_index=False))
+
+    def next_run(self) -> int:
+        return int(self.execute("SELECT coalesce(max(run), 0) + 1 FROM runs")[0][0])
+
+    def record_run(
+        self, run: int, command: str, options: Mapping[str, Any], result: Mapping[str, Any]
+    ) -> None:
+        now = np.array([datetime.now(UTC).replace(tzinfo=None, microsecond=0)], MOMENT)
+        self.append(
+            "runs",
+            pa.table({"time": now}),
+            run=run,
+            command=command,
+            version=__version__,
+            options=_as_json({key: given for key, given in options.items() if given is not None}),
+            result=_as_json(result),
+        )
+
+
+def _as_json(mapping: Mapping[str, Any]) -> str:
+    def plain(value: Any) -> Any:
+        if isinstance(value, pd.DataFrame):
+            return "a DataFrame"
+        if isinstance(value, np.number | np.bool_):
+            return value.item()
+        return os.fspath(value) if isinstance(value, os.PathLike) else str(value)
+
+    text = json.dumps(dict(mapping), default=plain, ensure_ascii=False)
+    return text.encode("utf-8", "replace").decode()  # a file's name need not be valid text
+
+
+def busy(path: Path) -> InputError:
+    return InputError(f"{path} is in use by another program. Try again when that has finished.")
+
+
+def failed(path: Path, error: Exception, writing: bool) -> InputError:
+    """The error for whatever a database library says of a file."""
+    reason = " ".join(str(error).split())[:300].rstrip(".")
+    if writing:
+        return InputError(f"Cannot write {path}, so it is as it was: {reason}.")
+    return InputError(f"Cannot read {path}, which may be damaged: {reason}. It was left untouched.")

@@ -1,0 +1,110 @@
+"""A store in a DuckDB database."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from geointerp.errors import InputError
+from geointerp.io import sandbox
+from geointerp.io.readings.options import Window
+from geointerp.stores import kinds
+from geointerp.stores.database import LARGE_TABLES, SMALL_TABLES, Database, busy, failed
+
+
+class DuckDatabase(Database):
+    kind = "duckdb"
+
+    def __init__(self, path: Path, connection: sandbox.Connection) -> None:
+        super().__init__(path)
+        self._connection = connection
+
+    @property
+    def duck(self) -> sandbox.Connection:
+        return self._connection
+
+    def load(self, variable: str | None = None, window: Window | None = None) -> None:
+        """Everything is in reach, and DuckDB skips what a query does not need."""
+
+    def execute(self, statement: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
+        return self.duck.execute(statement, parameters).fetchall()
+
+    def run_script(self, script: str) -> None:
+        self.duck.execute(script)
+
+    def append(self, table: str, rows: pa.Table, **constants: Any) -> None:
+        insert(self.duck, table, rows, constants)
+
+    def table_names(self) -> set[str]:
+        return {name.lower() for (name,) in self.execute("SHOW TABLES")}
+
+    def begin_store(self) -> None:
+        query = "SELECT 1 FROM information_schema.tables WHERE table_catalog = 'store'"
+        if self.execute(query):
+            raise InputError(
+                f"{self.path} is a DuckDB database, but not a geointerp store. "
+                "It was left untouched. Name a new file."
+            )
+
+    def check_intact(self) -> None:
+        # Each block has a checksum, which DuckDB tests as it reads.
+        for table in self.table_names() & {*SMALL_TABLES, *LARGE_TABLES}:
+            self.execute(f"SELECT max(hash(COLUMNS(*))) FROM {table}")
+
+
+def insert(
+    connection: sandbox.Connection, table: str, rows: pa.Table, constants: dict[str, Any]
+) -> None:
+    """Add rows to a table in one statement."""
+    columns = ", ".join(map(sandbox.quoted, [*rows.column_names, *constants]))
+    connection.register("geointerp_new", rows)
+    connection.execute(
+        f"INSERT INTO {table} ({columns}) SELECT *{', ?' * len(constants)} FROM geointerp_new",
+        list(constants.values()),
+    )
+    connection.unregister("geointerp_new")
+
+
+@contextmanager
+def connect(file: Path, path: Path, write: bool) -> Iterator[Database]:
+    """Open ``file``, which messages call ``path``. What is written is kept if the block succeeds."""
+    writing = False
+    try:
+        with sandbox.connect() as connection:
+            _attach(connection, file, path, write)
+            database = DuckDatabase(path, connection)
+            if write:
+                database.check_intact()
+                connection.begin()
+            writing = write
+            yield database
+            if write:
+                connection.commit()
+    except duckdb.InterruptException:
+        raise KeyboardInterrupt from None
+    except duckdb.Error as error:
+        raise failed(path, error, writing) from error
+
+
+def _attach(connection: sandbox.Connection, file: Path, path: Path, write: bool) -> None:
+    literal = "'" + str(file.absolute()).replace("'", "''") + "'"
+    # The older storage format lets older clients open a new store.
+    mode = (
+        "READ_ONLY" if not write else "READ_WRITE" if file.exists() else "STORAGE_VERSION 'v1.2.0'"
+    )
+    deadline = time.monotonic() + kinds.WAIT
+    while True:
+        try:
+            connection.execute(f"ATTACH {literal} AS store (TYPE duckdb, {mode}); USE store")
+            return
+        except duckdb.Error as error:
+            held = ("set lock", "file handle conflict", "another process")
+            if not any(words in str(error) for words in held):
+                raise
+            if time.monotonic() > deadline:
+                raise busy(path) from error
+            time.sleep(0.1)

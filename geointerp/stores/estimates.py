@@ -1,0 +1,121 @@
+"""Saving what quality control found beside the raw values, and undoing that."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from geointerp.errors import InputError, listing
+from geointerp.periods import MOMENT, label
+from geointerp.stores.database import LARGE_TABLES, Database
+from geointerp.stores.fetch import stored, window_of
+from geointerp.stores.variables import Variable
+
+STATUSES = ("flagged", "corrected", "dropped", "filled")
+
+
+def save_estimates(
+    database: Database,
+    frame: pd.DataFrame,
+    variable: Variable,
+    command: str,
+    options: Mapping[str, Any],
+) -> int:
+    """See `Store.save`."""
+    rows = _tidy(database, frame, variable)
+    keys = _arrow(rows, "station", "time")
+    database.load(variable.name, window_of(keys))
+    _check(database, rows, keys, variable)
+    run = database.next_run()
+    constants = {"variable": variable.name, "run": run}
+    suspect, changed = rows[rows.status != "filled"], rows[rows.status != "flagged"]
+    database.append("flags", _arrow(suspect, "station", "time", "expected", "score"), **constants)
+    records = _arrow(changed, "station", "time", "value", "status")
+    database.append("geointerp_records", records, **constants)
+    database.append("geointerp_revisions", records.drop_columns("value"), **constants)
+    result = {"variables": [variable.name], **rows.status.value_counts().to_dict()}
+    database.record_run(run, command, options, result)
+    return run
+
+
+def _arrow(rows: pd.DataFrame, *columns: str) -> pa.Table:
+    kinds = {"station": pa.string(), "status": pa.string()}
+    return pa.table({c: pa.array(rows[c], kinds.get(c), from_pandas=True) for c in columns})
+
+
+def _tidy(database: Database, frame: pd.DataFrame, variable: Variable) -> pd.DataFrame:
+    if absent := [column for column in ("station", "status") if column not in frame]:
+        raise InputError(f"What is saved needs the column {listing(absent)}.")
+    rows = frame.reindex(columns=["station", "time", "status", "value", "expected", "score"])
+    if odd := sorted(set(rows.status.map(str)) - set(STATUSES)):
+        raise InputError(f'A status cannot be "{odd[0]}". The choices are: {listing(STATUSES)}.')
+    try:
+        rows = rows.astype(dict.fromkeys(("value", "expected", "score"), float))
+        times = pd.to_datetime(rows.time.astype(object), format="ISO8601", utc=True)
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            "Only numbers at single times can be saved, not results over a period: "
+            f"{str(error).splitlines()[0]}"
+        ) from None
+    rows = rows.assign(
+        station=rows.station.map(str).astype(object),
+        status=rows.status.astype(object),
+        time=times.dt.tz_convert(None).to_numpy(MOMENT),
+        value=rows.value.mask(rows.status == "dropped"),
+    ).reset_index(drop=True)
+    if variable.precision is not None and rows.time.isna().any():
+        # In a snapshot of differing instants, a station has just the one reading.
+        database.load(variable.name)
+        query = """SELECT station, min(time) AS time FROM observations WHERE variable = ?
+            GROUP BY station HAVING min(time) = max(time)"""
+        only = database.frame(query, [variable.name]).set_index("station").time
+        rows["time"] = rows.time.fillna(only.reindex(rows.station).set_axis(rows.index))
+    return rows
+
+
+def _check(database: Database, rows: pd.DataFrame, keys: pa.Table, variable: Variable) -> None:
+    observed = rows.index.isin(stored(database, variable.name, keys, raw=True).index)
+    current = stored(database, variable.name, keys, raw=False).status.reindex(rows.index)
+    filled = rows.status == "filled"
+    known = rows.station.isin(database.stations().station) | observed
+    faults = {
+        "is given twice": rows.duplicated(["station", "time"]),
+        "needs a time": rows.time.isna() & (variable.precision is not None),
+        "cannot have a time": rows.time.notna() & (variable.precision is None),
+        "needs a value": rows.status.isin(["corrected", "filled"]) & ~np.isfinite(rows.value),
+        "is of a station that the store does not have": ~known,
+        "is not among the store's observations": ~filled & ~observed,
+        "is an observation, and no gap": filled & (current == "raw"),
+    }
+    for fault, found in faults.items():
+        if found.any():
+            row = rows[found].iloc[0]
+            when = "" if pd.isna(row.time) else f" at {label(row.time, variable.precision)}"
+            raise InputError(
+                f"Nothing was saved to {database.path}: the {row.status} {variable.name} of "
+                f"station {row.station}{when} {fault}."
+            )
+
+
+def undo_run(database: Database, run: int) -> int:
+    """See `Store.undo`."""
+    rows = database.execute("SELECT run, command, undone_by FROM runs ORDER BY run")
+    runs = {number: (command, undone_by) for number, command, undone_by in rows}
+    possible = [
+        n for n, (command, by) in runs.items() if command not in ("ingest", "undo") and not by
+    ]
+    if run not in possible:
+        command, undone_by = runs.get(run, (None, None))
+        reason = "does not exist" if command is None else f"is an {command}, which stays"
+        raise InputError(
+            f"Run {run} of {database.path} {'is already undone' if undone_by else reason}. "
+            f"The runs that can be undone are: {listing(possible) or 'none'}."
+        )
+    own = database.next_run()
+    for table in LARGE_TABLES:
+        database.execute(f"DELETE FROM {table} WHERE run = ?", [run])
+    database.execute("UPDATE runs SET undone_by = ? WHERE run = ?", [own, run])
+    database.record_run(own, "undo", {"run": run}, {})
+    return own

@@ -1,0 +1,72 @@
+"""Copying a store: whole into another store, or its readings into a table."""
+
+from datetime import tzinfo
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from geointerp.errors import InputError
+from geointerp.geo.crs import crs_text
+from geointerp.io.atomic import replacing
+from geointerp.io.output import write_table
+from geointerp.io.readings.options import Selection
+from geointerp.periods import MOMENT, UNITS
+from geointerp.stores import opening
+from geointerp.stores.database import LARGE_TABLES, Database
+from geointerp.stores.fetch import fetch_rows
+from geointerp.stores.variables import Variable
+
+
+def copy_store(source: Database, path: Path, overwrite: bool) -> int:
+    """Write every table to a new store, and return the number of observations."""
+    source.load()
+    with replacing(path, overwrite) as draft:
+        with opening.building(draft, path) as target:
+            target.set_crs(source.crs)
+            target.write_stations(source.stations())
+            for table in ("variables", "runs", *LARGE_TABLES):
+                target.append(table, source.arrow(f"FROM {table}"))
+        for journal in opening.leftovers(path):
+            journal.unlink()
+    return int(source.frame("SELECT count(*) FROM observations").iloc[0, 0])
+
+
+def write_readings(
+    source: Database,
+    variables: list[Variable],
+    selection: Selection,
+    zone: tzinfo,
+    path: Path,
+    overwrite: bool,
+) -> int:
+    """Write the readings in a long table that `read_archive` reads, and return their number."""
+    stations, crs = source.stations().set_index("place"), source.crs
+    as_text = path.suffix.lower() != ".parquet"
+    parts = [_rows(source, variable, selection, zone, as_text) for variable in variables]
+    rows = pd.concat(parts, ignore_index=True)
+    if rows.empty:
+        raise InputError(f"No reading in {source.path} matches {selection.describe()}.")
+    x, y = (stations[axis].reindex(rows.place).to_numpy() for axis in "xy")
+    rows = rows.assign(x=x, y=y)[
+        ["station", "time", "variable", "value", "status", "x", "y", "unit"]
+    ]
+    if crs is not None and path.suffix.lower() == ".csv":
+        rows["crs"] = pd.Categorical.from_codes(np.zeros(len(rows), np.int8), [crs_text(crs)])
+    write_table(rows, path, overwrite=overwrite, x=x, y=y, crs=crs)
+    return len(rows)
+
+
+def _rows(
+    source: Database, variable: Variable, selection: Selection, zone: tzinfo, as_text: bool
+) -> pd.DataFrame:
+    window = selection.window(variable.precision, zone, f"{variable.name} in {source.path}")
+    rows = fetch_rows(source, variable, selection, window)
+    frame = rows.sort_by([("time", "ascending"), ("station", "ascending")]).to_pandas()
+    if as_text:
+        codes, times = pd.factorize(frame.time.to_numpy(MOMENT))
+        whole = (times.astype("M8[s]") == times).all()
+        unit = UNITS.get(variable.precision or "", "s" if whole else "ms")
+        labels = np.datetime_as_string(times, unit=unit, timezone="UTC")
+        frame["time"] = pd.Categorical.from_codes(codes, labels)
+    return frame.assign(variable=variable.name, unit=variable.unit)

@@ -1,0 +1,205 @@
+"""A store in a GeoPackage, beside whatever other layers the file holds.
+
+``sqlite3`` writes it, because only that gives one transaction over several tables. Queries run on
+a copy in memory of the rows that they need.
+"""
+
+import re
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from itertools import repeat
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyproj import CRS
+
+from geointerp.errors import InputError, listing
+from geointerp.io import sandbox
+from geointerp.io.readings.options import Window
+from geointerp.periods import MOMENT
+from geointerp.stores import geometry, migrations
+from geointerp.stores.database import LARGE_TABLES, SMALL_TABLES, Database, busy, failed
+from geointerp.stores.duck import insert
+from geointerp.stores.kinds import connect_sqlite
+
+_APPLICATION_ID = int.from_bytes(b"GPKG")
+_LAYERS = ("stations", "readings", "observations", "estimates", "flags", "variables", "runs")
+_OURS = f"table_name IN {_LAYERS}"
+_BATCH = 100_000
+
+
+class GeoPackageDatabase(Database):
+    kind = "geopackage"
+
+    def __init__(self, path: Path, connection: sqlite3.Connection) -> None:
+        super().__init__(path)
+        self._connection = connection
+        self._copy: sandbox.Connection | None = None
+
+    @property
+    def duck(self) -> sandbox.Connection:
+        if self._copy is None:
+            self._copy = sandbox.connect()
+            for version in range(1, migrations.FORMAT + 1):
+                self._copy.execute(migrations.script(f"duckdb-{version}"))
+            present = set(self.frame("FROM stations").columns) | {"geom"}
+            for _, name, declared, *_ in self.execute("PRAGMA table_info(stations)"):
+                if name not in present:
+                    kind = "DOUBLE" if re.search("INT|DOUB|REAL|FLOA", declared) else "VARCHAR"
+                    self._copy.execute(f"ALTER TABLE stations ADD {sandbox.quoted(name)} {kind}")
+            for table in SMALL_TABLES:
+                self._copy_rows(table, "1", [])
+        return self._copy
+
+    def load(self, variable: str | None = None, window: Window | None = None) -> None:
+        # Naming every variable lets SQLite use its index on variable and time.
+        condition = "variable IN (SELECT variable FROM variables)"
+        condition, parameters = (
+            (condition, []) if variable is None else ("variable = ?", [variable])
+        )
+        if window is not None:
+            condition += " AND time BETWEEN ? AND ?"
+            parameters += _as_text(np.array(window))
+        for table in LARGE_TABLES:
+            self.duck.execute(f"DELETE FROM {table}")
+            self._copy_rows(table, condition, parameters)
+
+    def _copy_rows(self, table: str, condition: str, parameters: list[str]) -> None:
+        columns = self.arrow(f"FROM {table} LIMIT 0").column_names
+        query = f"SELECT {', '.join(map(sandbox.quoted, columns))} FROM {table} WHERE {condition}"
+        cursor = self._connection.execute(query, parameters)
+        while rows := cursor.fetchmany(_BATCH):
+            cells = [_as_arrow([row[i] for row in rows]) for i in range(len(columns))]
+            insert(self.duck, table, pa.table(cells, names=columns), {})
+
+    def execute(self, statement: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
+        return self._connection.execute(statement, parameters).fetchall()
+
+    def run_script(self, script: str) -> None:
+        # executescript would commit the open transaction.
+        statement = ""
+        for line in script.splitlines(keepends=True):
+            statement += line
+            if sqlite3.complete_statement(statement):
+                self.execute(statement)
+                statement = ""
+
+    def append(self, table: str, rows: pa.Table, **constants: Any) -> None:
+        if table == "stations":
+            rows = rows.append_column("geom", self._points(rows))
+        columns = [*rows.column_names, *constants]
+        statement = (
+            f"INSERT INTO {table} ({', '.join(map(sandbox.quoted, columns))}) "
+            f"VALUES ({', '.join('?' * len(columns))})"
+        )
+        for batch in rows.to_batches(_BATCH):
+            cells = [*map(_as_python, batch.columns), *map(repeat, constants.values())]
+            self._connection.executemany(statement, zip(*cells, strict=False))
+
+    def _points(self, stations: pa.Table) -> pa.Array:
+        ((srs_id,),) = self.execute(
+            "SELECT srs_id FROM gpkg_contents WHERE table_name = 'stations'"
+        )
+        return geometry.points(stations["x"].to_numpy(), stations["y"].to_numpy(), srs_id)
+
+    def table_names(self) -> set[str]:
+        query = "SELECT lower(name) FROM sqlite_master WHERE type IN ('table', 'view')"
+        return {name for (name,) in self.execute(query)}
+
+    def begin_store(self) -> None:
+        present = self.table_names()
+        if present and "gpkg_contents" not in present:
+            raise InputError(
+                f"{self.path} is an SQLite database, but not a GeoPackage. It was left untouched."
+            )
+        if taken := sorted(present & set(_LAYERS)):
+            raise InputError(
+                f"{self.path} has layers of its own called {listing(taken)}, and a store needs "
+                "those names. It was left untouched. Rename them, or name another file."
+            )
+        if not present:
+            self.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+            self.execute("PRAGMA user_version = 10300")  # 1.3, which older GDAL accepts too
+        self.run_script(migrations.script("geopackage-core"))
+        geometry.register_required_crs(self._connection)
+
+    def check_intact(self) -> None:
+        ((verdict,),) = self.execute("PRAGMA quick_check(1)")
+        if verdict != "ok":
+            raise sqlite3.DatabaseError(verdict)
+
+    def set_crs(self, crs: CRS | None) -> None:
+        super().set_crs(crs)
+        srs_id = geometry.register_crs(self._connection, crs)
+        for table in ("gpkg_contents", "gpkg_geometry_columns"):
+            statement = (
+                f"UPDATE {table} SET srs_id = ? WHERE table_name IN ('stations', 'readings')"
+            )
+            self.execute(statement, [srs_id])
+
+    def describe_layers(self) -> None:
+        """Bring up to date what GIS programs read in place of the layers themselves."""
+        self.execute(
+            "UPDATE gpkg_contents SET (min_x, min_y, max_x, max_y) = "
+            "(SELECT min(x), min(y), max(x), max(y) FROM stations) "
+            "WHERE table_name IN ('stations', 'readings')"
+        )
+        now = "strftime('%Y-%m-%dT%H:%M:%fZ', 'now')"
+        self.execute(f"UPDATE gpkg_contents SET last_change = {now} WHERE {_OURS}")
+        if "gpkg_ogr_contents" in self.table_names():
+            self.execute(f"UPDATE gpkg_ogr_contents SET feature_count = NULL WHERE {_OURS}")
+
+    def close(self) -> None:
+        if self._copy is not None:
+            self._copy.close()
+
+
+def _as_text(times: Any) -> list[Any]:
+    codes, distinct = pd.factorize(times.astype(MOMENT))
+    texts = np.datetime_as_string(distinct, unit="ms", timezone="UTC").tolist()
+    return np.array([*texts, None], object)[codes].tolist()
+
+
+def _as_python(cells: pa.Array) -> list[Any]:
+    if pa.types.is_timestamp(cells.type):
+        return _as_text(cells.to_numpy(zero_copy_only=False))
+    if pa.types.is_dictionary(cells.type):
+        cells = cells.dictionary_decode()
+    return cells.to_pylist() if cells.null_count else cells.to_numpy(False).tolist()
+
+
+def _as_arrow(cells: list[Any]) -> pa.Array:
+    try:
+        return pa.array(cells)
+    except pa.ArrowException:  # SQLite lets another program put anything in any column
+        return pa.array([None if cell is None else str(cell) for cell in cells])
+
+
+@contextmanager
+def connect(file: Path, path: Path, write: bool) -> Iterator[Database]:
+    """Open ``file``, which messages call ``path``. What is written is kept if the block succeeds."""
+    writing = False
+    try:
+        with (
+            closing(connect_sqlite(file, "rwc" if write else "rw")) as connection,
+            closing(GeoPackageDatabase(path, connection)) as database,
+        ):
+            geometry.register_functions(connection)
+            connection.execute("PRAGMA cache_size = -65536")
+            connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+            if write:
+                database.check_intact()
+            writing = write
+            yield database
+            if write and connection.total_changes:
+                database.describe_layers()
+            connection.execute("COMMIT" if write else "ROLLBACK")
+    except (sqlite3.Error, duckdb.Error) as error:
+        if "is locked" in str(error):
+            raise busy(path) from error
+        raise failed(path, error, writing) from error

@@ -1,0 +1,187 @@
+"""Adding a file's readings to a store."""
+
+import logging
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyproj import CRS
+
+from geointerp.errors import InputError, count, listing
+from geointerp.io.readings.model import Readings
+from geointerp.io.readings.spans import find_spans, locate
+from geointerp.periods import MOMENT, label
+from geointerp.stores.batch import Batch
+from geointerp.stores.database import Database
+from geointerp.stores.fetch import stored, window_of
+from geointerp.stores.places import merge_places
+from geointerp.stores.variables import Variable, read_variables, write_variable
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Ingested:
+    """What became of a file's rows."""
+
+    added: int = 0
+    unchanged: int = 0
+    """Already stored, with the same value."""
+    skipped: int = 0
+    """Without a value, repeated, or at odds with a stored value that was kept."""
+    replaced: int = 0
+    run: int | None = None
+    """None if the store did not change."""
+
+    def __str__(self) -> str:
+        replaced = f", {self.replaced} replaced" if self.replaced else ""
+        return f"{self.added} added, {self.unchanged} unchanged, {self.skipped} skipped{replaced}"
+
+
+def add_batch(
+    database: Database,
+    batch: Batch,
+    on_conflict: str,
+    to_crs: CRS | None,
+    options: Mapping[str, Any],
+) -> Ingested:
+    """Add the stations and the readings, and record the run if anything changed."""
+    _agree_on_crs(database, batch.frame, to_crs)
+    merged = merge_places(database, batch.frame, on_conflict)
+    if merged.changed:
+        database.write_stations(merged.stations)
+    run, counts = database.next_run(), Counter(skipped=batch.skipped)
+    for readings in batch.variables:
+        variable = _agree_on_variable(database, readings, batch.midnights)
+        counts.update(_add(database, replace(readings, name=variable.name), on_conflict, run))
+        _mention_unplaced(merged.stations, readings)
+    if not (merged.changed or counts["added"] or counts["replaced"]):
+        return Ingested(**counts)
+    result: dict[str, Any] = {"variables": [readings.name for readings in batch.variables]}
+    result |= dict(counts) | ({"replaced_positions": merged.replaced} if merged.replaced else {})
+    database.record_run(run, "ingest", options, result)
+    return Ingested(**counts, run=run)
+
+
+def _agree_on_crs(database: Database, frame: Readings, to_crs: CRS | None) -> None:
+    given, path = frame.places.crs, database.path
+    if database.meta("crs") is None:
+        if not len(frame.places):
+            raise InputError(
+                f"Found no coordinates in {frame.source}. Name their columns with --x and --y, "
+                "or give the file that holds them with --stations."
+            )
+        database.set_crs(to_crs or given)
+    crs = database.crs
+    if to_crs is not None and not (crs and crs.equals(to_crs, ignore_axis_order=True)):
+        raise InputError(f"--to-crs sets the CRS of a new store, but {path} has its own.")
+    if not len(frame.places):
+        return
+    if crs is not None and given is None:
+        raise InputError(f"{path} is in {crs.name}, but {frame.source} has no CRS. Give --crs.")
+    if crs is None and given is not None:
+        raise InputError(
+            f"{path} holds plane coordinates with no CRS, so positions in {given.name} cannot "
+            "join them. Ingest both into a new store, each with its --crs."
+        )
+    if crs is not None and given is not None and not crs.equals(given, ignore_axis_order=True):
+        log.info("Converted the positions from %s to the store's %s.", given.name, crs.name)
+
+
+def _agree_on_variable(database: Database, readings: Readings, midnights: bool) -> Variable:
+    """The store's variable for some readings, which must not differ in unit or kind of time."""
+    new = Variable(readings.name, readings.unit, readings.precision, readings.step)
+    known = read_variables(database)
+    old = next((v for v in known.values() if v.name.casefold() == new.name.casefold()), None)
+    if old is not None:
+        where = f"{database.path} holds {old.name}"
+        if old.unit and new.unit and old.unit.casefold() != new.unit.casefold():
+            raise InputError(f"{where} in {old.unit}, but {readings.source} has it in {new.unit}.")
+        # A time of 00:00 may be a date's padding or an instant, and the store knows which.
+        times = pd.unique(readings.time)
+        as_days = old.precision == "day" and (times.astype("M8[D]") == times).all()
+        as_instants = old.precision == "instant" and midnights
+        as_days &= new.precision == "instant"
+        if not (old.precision == new.precision or as_instants or as_days):
+            spoken = [
+                f"by the {p}" if p else "with no time" for p in (old.precision, new.precision)
+            ]
+            raise InputError(
+                f"{where} {spoken[0]}, but {readings.source} has it {spoken[1]}. "
+                "Give the column another name, or use another store."
+            )
+        new = replace(
+            old, unit=old.unit or new.unit, step=new.step if old.step is None else old.step
+        )
+    if new != old:
+        write_variable(database, new)
+    return new
+
+
+def _add(database: Database, readings: Readings, on_conflict: str, run: int) -> dict[str, int]:
+    # In order of time, a database finds one day without reading the rest.
+    order = np.argsort(readings.time.view(np.int64), kind="stable")
+    ids = pa.array(readings.ids.tolist(), pa.string())
+    stations = pa.DictionaryArray.from_arrays(readings.station[order].astype(np.int32), ids)
+    values = readings.value[order]
+    rows = pa.table({"station": stations, "time": readings.time[order], "value": values})
+    keys = rows.select(["station", "time"])
+
+    database.load(readings.name, window_of(rows))
+    old = stored(database, readings.name, keys, raw=True).value
+    differing = old[~np.isclose(old, values[old.index], rtol=1e-12, atol=0)].sort_index()
+    if len(differing) and on_conflict == "refuse":
+        raise _conflict(database, readings, rows, differing)
+    wanted = np.ones(len(rows), bool)
+    wanted[old.index] = False
+    counts = {"added": int(wanted.sum()), "unchanged": len(old) - len(differing)}
+    if len(differing):
+        replacing = on_conflict == "replace"
+        wanted[differing.index] = replacing
+        counts["replaced" if replacing else "skipped"] = len(differing)
+        log.warning(
+            "%s %s of %s for which the file has another value.",
+            "Replaced" if replacing else "Kept", count(len(differing), "stored reading"), readings.name,
+        )  # fmt: skip
+    if not wanted.any():
+        return counts
+    rows = rows if wanted.all() else rows.filter(wanted)
+    keys = rows.select(["station", "time"])
+    # A new observation also takes the place of any saved fill or correction.
+    hidden = stored(database, readings.name, keys, raw=False).index.to_numpy()
+    constants = {"variable": readings.name, "status": "raw", "run": run}
+    database.append("geointerp_revisions", keys.take(hidden), **constants)
+    database.append("geointerp_records", rows, **constants)
+    return counts
+
+
+def _conflict(
+    database: Database, readings: Readings, rows: pa.Table, differing: pd.Series
+) -> InputError:
+    row = rows.slice(differing.index[0], 1).to_pylist()[0]
+    when = f" at {label(row['time'], readings.precision)}" if row["time"] else ""
+    return InputError(
+        f"{readings.source} conflicts with {database.path} in {count(len(differing), 'reading')} "
+        f"of {readings.name}: station {row['station']}{when} is {row['value']:.15g}, but "
+        f"{differing.iloc[0]:.15g} is stored. Nothing was added. Give --on-conflict keep for the "
+        "stored values, or --on-conflict replace for the new ones."
+    )
+
+
+def _mention_unplaced(stations: pd.DataFrame, readings: Readings) -> None:
+    readings = readings.take(readings.place < 0)
+    codes, ids = pd.factorize(stations.station)
+    edges = (stations[edge].to_numpy(MOMENT) for edge in ("valid_from", "valid_to"))
+    station = pd.Index(ids).get_indexer(readings.ids.astype(object))[readings.station]
+    lost = locate(find_spans(codes, *edges), station, readings.time) < 0
+    if lost.any():
+        log.warning(
+            "Stored %s of %s with no position, at %s. They are set aside until a --stations file "
+            "places them.",
+            count(int(lost.sum()), "observation"), readings.name,
+            listing(readings.ids[pd.unique(readings.station[lost])], 6),
+        )  # fmt: skip

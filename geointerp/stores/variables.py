@@ -1,0 +1,56 @@
+"""What a store knows of each variable."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geointerp.archive import Precision
+from geointerp.errors import InputError
+from geointerp.io.readings.station_file import choose_variable
+from geointerp.stores.database import Database
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    unit: str | None
+    precision: Precision | None
+    step: np.timedelta64 | None
+
+
+def read_variables(database: Database) -> dict[str, Variable]:
+    rows = database.execute("SELECT variable, unit, precision, step FROM variables ORDER BY 1")
+    return {row[0]: Variable(row[0], row[1], row[2], _parse_step(row[3])) for row in rows}
+
+
+def find_variable(database: Database, value: str | None) -> Variable:
+    """The variable that --value names, or the only one that there is."""
+    variables = read_variables(database)
+    if not variables:
+        raise InputError(f"{database.path} holds no readings yet.")
+    return variables[choose_variable(value, list(variables), str(database.path))]
+
+
+def write_variable(database: Database, variable: Variable) -> None:
+    database.execute("DELETE FROM variables WHERE variable = ?", [variable.name])
+    database.execute(
+        "INSERT INTO variables (variable, unit, precision, step) VALUES (?, ?, ?, ?)",
+        [variable.name, variable.unit, variable.precision, _duration(variable.step)],
+    )
+
+
+def _duration(step: np.timedelta64 | None) -> str | None:
+    """A step in ISO 8601, in months or in seconds."""
+    if step is None:
+        return None
+    number, unit = int(step.astype(int)), np.datetime_data(step.dtype)[0]
+    return f"P{number}M" if unit == "M" else f"PT{number / 1000:.15g}S"
+
+
+def _parse_step(text: str | None) -> np.timedelta64 | None:
+    if text is None:
+        return None
+    number = float(text.strip("PTSM"))
+    if text.endswith("M"):
+        return np.timedelta64(round(number), "M")
+    return np.timedelta64(round(number * 1000), "ms")
