@@ -15,11 +15,10 @@ from geointerp.plugin.registry import registry
 from geointerp.problem import Problem
 from geointerp.variogram.evidence import Readings
 from geointerp.variogram.judge import MAX_EXACT, LikelihoodJudge, check_enough
-from geointerp.variogram.notes import NO_STRUCTURE, bound_notes
+from geointerp.variogram.notes import FEW_STATIONS, NO_STRUCTURE, bound_notes
 from geointerp.variogram.objective import Objective, Optimum
 from geointerp.variogram.prior import weak_prior
 from geointerp.variogram.pruning import MOST_KEPT, MOST_KEPT_IF_LARGE, pruned
-from geointerp.variogram.result import Candidate
 from geointerp.variogram.scales import widening
 from geointerp.variogram.search import Search
 from geointerp.variogram.selection import STRUCTURE, Outcome, Task
@@ -33,8 +32,9 @@ _EXACT_SEARCH = 500
 """Beyond this the search runs on Vecchia's approximation, even where the scores are exact."""
 _LEAST_NUGGET = 1e-6
 """As a share of the sill. It bounds the condition number of any kriging system."""
-_FOR_ANISOTROPY = 8
-"""The degrees of freedom from which anisotropy and two scales are tried."""
+_AMPLE = 10
+"""The degrees of freedom from which anisotropy, two scales and pure noise can be told apart."""
+_WORTH_THREADS = 150
 
 
 class _Entry(NamedTuple):
@@ -60,46 +60,43 @@ def average(task: Task) -> Outcome:
     check_enough(task.problem, 2, "Fitting a variogram")
     size, quick = len(task.readings.points), task.likelihood(_EXACT_SEARCH)
     judge = task.likelihood() if _EXACT_SEARCH < size <= MAX_EXACT else quick
-    running = Running(task.running.cores if size > 100 or quick.size > 1000 else 1)
+    running = Running(task.running.cores if quick.size > _WORTH_THREADS else 1)
     ladders = list(running.map(_ladder, None, _entries(task, quick)))
-    final = Search(judge.evidence, judge.limits)
-    fits = [_on_readings(ladder[-1], final) for ladder in ladders]
-    noise = final.ladder(parse_spec("nugget"), 0)[0]
-    # An azimuth is left out of this test, because chance alone always offers a good one.
-    isotropic = [_on_readings(ladder[0], final) for ladder in ladders] if size <= LARGE else fits
-    structured = noise.loss - min(fit.loss for fit in isotropic) >= STRUCTURE
-    fits = [_finished(fit, judge) for fit in fits + [noise] * (not structured)]
+    fits = [_finished(ladder[-1], judge) for ladder in ladders]
     fits = [fit for fit in fits if math.isfinite(fit.loss)]
-    candidates = [replace(judge.candidate(fit), notes=bound_notes(fit)) for fit in fits]
-    weights = _weights(candidates, task.options.criterion or "aic", judge.size, structured)
-    order = np.argsort(-weights.round(9), kind="stable")
-    most = MOST_KEPT_IF_LARGE if size > LARGE else MOST_KEPT
-    weights = pruned([fits[i].variogram for i in order], weights[order], task.readings, most)
-    ranked = [replace(candidates[i], weight=float(w)) for i, w in zip(order, weights, strict=True)]
-    ranked.sort(key=lambda candidate: candidate.weight == 0)
-    if not structured:
-        ranked[0] = replace(ranked[0], notes=(NO_STRUCTURE,))
-    best = fits[order[0]]
-    return Outcome(tuple(ranked), best, judge, weak_prior if best.layout.terms else None)
+    weights = _weights(fits, judge, task.options.criterion or "aic")
+    noise = _finished(Search(quick.evidence, quick.limits).ladder(parse_spec("nugget"), 0)[0], quick)
+    # Azimuths stay out of this test, because chance alone always offers a good one.
+    gain = noise.loss - min(_finished(ladder[0], quick).loss for ladder in ladders)
+    doubts = [NO_STRUCTURE] * (gain < STRUCTURE)
+    if not _ample(judge):
+        doubts = [FEW_STATIONS]
+    elif gain < 1:
+        share = min((1 - gain) / 2, 1.0)
+        fits, weights = [*fits, _finished(noise, judge)], np.r_[weights * (1 - share), share]
+    return _ranked(task, judge, fits, weights, tuple(doubts))
+
+
+def _ample(judge: LikelihoodJudge) -> bool:
+    return bool(judge.evidence.freedom.sum() >= _AMPLE)
 
 
 def _entries(task: Task, judge: LikelihoodJudge) -> list[_Entry]:
-    """What to fit. A smooth model is fitted to normal scores, as a few wild values would rule it."""
+    """What to fit, and to which values.
+
+    A few wild readings can rule the fit of a model that is smooth or has a sharp range. Those are
+    fitted to normal scores, which also makes the members of the average err in different ways.
+    """
     limits = replace(judge.limits, least_nugget=_LEAST_NUGGET)
     plain = robust = Search(judge.evidence, limits, weak_prior, thorough=False)
-    scores = _normal_scores(task.readings)
-    if len(task.readings.points) <= LARGE and scores.kept.any():
-        evidence = replace(task, readings=scores, jacobian=None).likelihood(_EXACT_SEARCH).evidence
-        robust = replace(plain, evidence=evidence)
-    ample = judge.evidence.freedom.sum() >= _FOR_ANISOTROPY
-    directions = int(ample and task.problem.space.has_north and _spread_out(task.readings.points))
-    entries = [
-        _Entry(robust if spec.terms[0].smooth else plain, spec, directions)
-        for spec in automatic_specs(task.problem, task.options.method)
-    ]
-    if ample:
-        large = len(task.readings.points) > LARGE
-        entries.insert(0, _Entry(robust, parse_spec(_TWO_SCALES), directions * large))
+    large = len(task.readings.points) > LARGE
+    if not large and (scores := _normal_scores(task.readings)).kept.all():
+        robust = replace(plain, evidence=replace(task, readings=scores, jacobian=None).likelihood(_EXACT_SEARCH).evidence)
+    turns = _ample(judge) and task.problem.space.has_north and _spread_out(task.readings.points)
+    entries = [_Entry(robust, parse_spec(_TWO_SCALES), int(turns and large))] * _ample(judge)
+    for spec in automatic_specs(task.problem, task.options.method):
+        sensitive = spec.terms[0].smooth or spec.terms[0].model.compact
+        entries.append(_Entry(robust if sensitive else plain, spec, int(turns)))
     return entries
 
 
@@ -120,25 +117,39 @@ def _ladder(_: None, entry: _Entry) -> list[Optimum]:
     return entry.search.ladder(entry.spec, entry.directions)
 
 
-def _on_readings(fit: Optimum, search: Search) -> Optimum:
-    """A correlation, with the variance and the likelihood that the readings themselves give it."""
-    return Objective(fit.layout, search.evidence).at(fit.vector)
-
-
 def _finished(fit: Optimum, judge: LikelihoodJudge) -> Optimum:
-    """The model as it is used: safe to solve, and wider for a variance that is only estimated."""
+    """A correlation, with the likelihood and the variance that the readings themselves give it.
+
+    The model is made safe to solve, and wider for a variance that is only estimated.
+    """
+    fit = Objective(fit.layout, judge.evidence).at(fit.vector)
     model = fit.variogram
     model = replace(model, nugget=max(model.nugget, _LEAST_NUGGET * model.psill))
     return fit._replace(variogram=model.scaled(float(widening(judge.evidence.freedom.sum()))))
 
 
-def _weights(candidates: list[Candidate], criterion: str, size: int, structured: bool) -> Floats:
-    """Akaike weights, softened: real fields follow none of the models, and so a lead in
-    log-likelihood is itself uncertain, by an amount that grows as the root of the readings."""
-    scores = np.array([getattr(candidate, criterion) for candidate in candidates])
-    if not np.isfinite(scores).any():
-        scores = np.array([candidate.aic for candidate in candidates])
-    weights = softmax(-scores / 2 / (2 + math.sqrt(size) / 3))
-    if not structured:  # noise, the last, then counts for as much as all the others together
-        weights[-1] *= len(weights) - 1
-    return weights / weights.sum()
+def _weights(fits: list[Optimum], judge: LikelihoodJudge, criterion: str) -> Floats:
+    """Akaike weights, softened.
+
+    Real fields follow none of the models, so a lead in log-likelihood is itself uncertain, by an
+    amount that grows as the root of the number of readings.
+    """
+    scores = np.array([getattr(judge.candidate(fit), criterion) for fit in fits])
+    if not np.isfinite(scores).any():  # AICc has no value with very few readings
+        return _weights(fits, judge, "aic")
+    return softmax(-scores / 2 / (2 + math.sqrt(judge.size) / 3))
+
+
+def _ranked(
+    task: Task, judge: LikelihoodJudge, fits: list[Optimum], weights: Floats, doubts: tuple[str, ...]
+) -> Outcome:
+    order = np.argsort(-weights.round(9), kind="stable")
+    fits = [fits[i] for i in order]
+    most = MOST_KEPT_IF_LARGE if len(task.readings.points) > LARGE else MOST_KEPT
+    weights = pruned([fit.variogram for fit in fits], weights[order], task.readings, most)
+    candidates = [
+        replace(judge.candidate(fit), weight=weight, notes=doubts + bound_notes(fit))
+        for fit, weight in zip(fits, weights.tolist(), strict=True)
+    ]
+    candidates.sort(key=lambda candidate: candidate.weight == 0)
+    return Outcome(tuple(candidates), fits[0], judge, weak_prior if fits[0].layout.terms else None)

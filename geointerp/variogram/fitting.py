@@ -20,7 +20,7 @@ from geointerp.variogram.automatic import automatic_specs, average
 from geointerp.variogram.bootstrap import check_bootstrap, intervals
 from geointerp.variogram.evidence import Readings
 from geointerp.variogram.judge import Jacobian, LikelihoodJudge, check_enough
-from geointerp.variogram.notes import CONSTANT, EXACT_TREND, NO_STRUCTURE
+from geointerp.variogram.notes import CONSTANT, EXACT_TREND, FEW_STATIONS, NO_STRUCTURE
 from geointerp.variogram.options import LIKELIHOODS, FitOptions
 from geointerp.variogram.result import Candidate, VariogramFit
 from geointerp.variogram.saved import from_document, inherit, load_fit
@@ -187,4 +187,4 @@ def _tell(task: Task, outcome: Outcome) -> None:
         )
     for note in outcome.candidates[0].notes:
         # In an average a bound is no cause for doubt: the user chose nothing that could be wrong.
-        log.log(logging.INFO if outcome.penalty and note != NO_STRUCTURE else logging.WARNING, note)
+        log.log(logging.INFO if outcome.penalty and note not in (NO_STRUCTURE, FEW_STATIONS) else logging.WARNING, note)

@@ -18,7 +18,7 @@ _LARGEST_VARIANCE = 1e7
 LEAST_RATIO = 0.05
 """Thinner than this, an ellipse is a streak that fits chance alignments of stations."""
 _STRETCH = -math.log(LEAST_RATIO)
-"""The stretch runs from 0, isotropy, to this, where the ratio or the major range is at its limit."""
+"""The stretch runs from 0, isotropy, to this, where the ratio or the range is at its limit."""
 
 Key = tuple[str, int]
 """A parameter's name, and the number of its structure."""

@@ -10,6 +10,10 @@ NO_STRUCTURE = (
     "The readings show no clear spatial structure: near stations are hardly more alike than far "
     "ones. Between stations, predictions will be close to the mean."
 )
+FEW_STATIONS = (
+    "So few stations say little of the variogram: it rests largely on what is usual, and its "
+    "errors are a rough guide."
+)
 CONSTANT = "The readings do not vary between stations, so the result is constant and has no error."
 EXACT_TREND = "The trend fits the readings exactly, so the result is the trend and has no error."
 
