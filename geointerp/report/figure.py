@@ -1,0 +1,111 @@
+"""Panels, the figure that holds them, and its bytes."""
+
+import io
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
+
+from geointerp.report.lettering import letter, mention, short
+
+# All stay distinct with any common colour blindness: the lines are Okabe and Ito's.
+COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
+BLUE, ORANGE, GREEN, PURPLE, SKY, RED = COLORS
+GREY = "#8a8a8a"
+MARKERS = "os^Dvp"
+VALUES, ERRORS, SIGNED = "viridis", "magma_r", "RdBu_r"
+
+WIDTH = 5.2
+"""Of a panel, in inches."""
+DPI = 150
+
+
+class Panel(NamedTuple):
+    """One set of axes, not yet drawn. A plot has a few; the report sets each by itself."""
+
+    title: str
+    draw: Callable[[Any], None]
+    height: float = 3.9
+    width: float = WIDTH
+    projection: str | None = None
+
+
+class Plot(Figure):
+    """A figure that a notebook shows without pyplot, whose global state is left alone."""
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png", dpi=100)
+
+
+def compose(panels: Sequence[Panel], drawn_text: bool = True) -> Figure:
+    """The panels in rows. Text that is not drawn here is left to a browser's fonts."""
+    wide = panels[0].width > WIDTH
+    columns = 1 if wide else len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3
+    rows = math.ceil(len(panels) / columns)
+    size = columns * panels[0].width, rows * max(panel.height for panel in panels)
+    figure = Plot(figsize=size, layout="constrained")
+    for number, panel in enumerate(panels, start=1):
+        axes = figure.add_subplot(rows, columns, number, projection=panel.projection)
+        axes.set_title(short(panel.title, round(10 * panel.width)), loc="left", fontsize=11)
+        axes.tick_params(labelsize=9)
+        panel.draw(axes)
+    lacking = letter(figure)
+    if drawn_text:
+        mention(lacking)
+    return figure
+
+
+def render(figure: Figure, form: str, dpi: int = DPI) -> bytes:
+    """The figure as png, pdf or svg. The same figure gives the same bytes."""
+    buffer = io.BytesIO()
+    undated = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(form)
+    text_as_text: Any = {"svg.fonttype": "none", "svg.hashsalt": "geointerp", "pdf.fonttype": 42}
+    with mpl.rc_context(text_as_text), warnings.catch_warnings():
+        # `mention` has said it once, in place of once for each letter.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(buffer, format=form, dpi=dpi, metadata=undated, bbox_inches="tight")
+    return buffer.getvalue()
+
+
+def chart(axes: Axes, x: str, y: str, columns: int = 2) -> None:
+    """Finish axes of lines or points, with a legend in so many columns."""
+    axes.set(xlabel=x, ylabel=y, axisbelow=True)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.25, linewidth=0.6)
+    if axes.get_legend_handles_labels()[0]:
+        # Below the axes it hides nothing, and matplotlib need not search among the points.
+        axes.legend(
+            loc="upper left",
+            bbox_to_anchor=(0, 0),
+            borderaxespad=0,
+            borderpad=0,
+            bbox_transform=axes.transAxes + ScaledTranslation(0, -0.55, axes.figure.dpi_scale_trans),
+            ncols=columns,
+            frameon=False,
+            fontsize=9,
+        )
+
+
+def colorbar(axes: Axes, colors: ScalarMappable, label: str) -> None:
+    """A scale beside the axes, as tall as they are."""
+    bar = axes.figure.colorbar(colors, cax=axes.inset_axes((1.03, 0, 0.045, 1)), label=label)
+    bar.ax.tick_params(labelsize=9)
+
+
+def name_points(axes: Axes, names: Any, x: Any, y: Any, most: int = 8) -> None:
+    """Write names beside points, if they are few enough to read."""
+    for name, *place in zip(names, x, y, strict=True) if len(names) <= most else ():
+        axes.annotate(
+            short(name, 24),
+            tuple(place),
+            xytext=(7, 6),
+            textcoords="offset points",
+            fontsize=9,
+            bbox={"facecolor": "white", "alpha": 0.75, "edgecolor": "none", "pad": 1},
+        )

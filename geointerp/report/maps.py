@@ -1,0 +1,231 @@
+"""Maps of a fitted surface, and its view in perspective."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.ticker import MaxNLocator
+
+from geointerp.archive import Archive
+from geointerp.arrays import Floats
+from geointerp.engine.options import OutputOptions
+from geointerp.engine.series import Series
+from geointerp.engine.surface import Surface
+from geointerp.errors import InputError, count
+from geointerp.geo.crs import reproject
+from geointerp.geo.grid import Grid
+from geointerp.periods import parse_period
+from geointerp.report.figure import ERRORS, VALUES, Panel, colorbar
+from geointerp.report.labels import Ground, Quantity
+
+log = logging.getLogger(__name__)
+
+MOST_CELLS = 700
+"""On the long side. A panel has no more pixels, so a finer grid is drawn with larger cells."""
+MOST_STEPS = 9
+MOST_STATIONS = 3000
+"""More would hide the map."""
+
+_CELLS = ("resolution", "bounds", "to_crs", "like")
+_MASK = ("mask", "polygon_layer")
+_SAME_SCALE = ("prediction", "lower", "upper")
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """The bands of one time, with all that their panels show."""
+
+    surface: Surface
+    grid: Grid
+    bands: Mapping[str, Floats]
+    output: OutputOptions
+
+    @classmethod
+    def of(cls, surface: Surface, most: int, options: Mapping[str, Any]) -> "Raster":
+        """Compute a surface of one time under the keywords of `Surface.to_arrays`."""
+        grid = options.get("grid")
+        if grid is None:
+            grid = surface.grid(**{key: options.get(key) for key in _CELLS + _MASK})
+            options = {key: value for key, value in options.items() if key not in _CELLS}
+        options = {key: value for key, value in options.items() if key != "grid"}
+        tiling, running = surface._tiling(grid, options)
+        grid = _coarsened(tiling.frame.grid, most)
+        tiling = replace(tiling, frame=tiling.frame._replace(grid=grid))
+        bands = {name: b[0] for name, b in tiling.arrays(surface.covariates, running).items()}
+        return cls(surface, grid, bands, tiling.model.output)
+
+    @property
+    def ground(self) -> Ground:
+        return Ground(self.grid.bounds, self.grid.crs)
+
+    @property
+    def time(self) -> str | None:
+        return getattr(self.surface.data, "time", None)
+
+    def stations(self) -> tuple[Floats, Floats]:
+        """Where the stations that report are on the grid."""
+        data = self.surface.data
+        used = ~np.isnan(data.values)
+        x, y = reproject(data.x[used], data.y[used], data.crs, self.grid.crs)
+        return self.ground.wrap(x), y
+
+    def words(self, band: str) -> tuple[str, str]:
+        """A band's title, and the label of its scale."""
+        quantity, level = Quantity.of(self.surface.data), f"{100 * self.output.level:g}%"
+        title, label = {
+            "prediction": ("Prediction", quantity.label()),
+            "std": ("Standard error", quantity.label("Standard error of {}")),
+            "variance": ("Error variance", quantity.label("Error variance of {}", squared=True)),
+            "lower": (f"Lower end of the {level} interval", quantity.label()),
+            "upper": (f"Upper end of the {level} interval", quantity.label()),
+            "probability": (f"Probability of more than {self.output.exceed or 0:g}", "Probability"),
+        }[band]
+        return ", ".join(filter(None, [title, self.time])), label
+
+
+def band_maps(surface: Surface, at: Any = None, **options: Any) -> list[Panel]:
+    """A map of each band. The prediction and the interval's ends share one scale."""
+    raster = Raster.of(_chosen_step(surface, at), MOST_CELLS, options)
+    shared = _scale([band for name, band in raster.bands.items() if name in _SAME_SCALE])
+    scales = {"probability": Normalize(0, 1), **dict.fromkeys(_SAME_SCALE, shared)}
+    return [
+        _panel(raster, name, scales.get(name) or _scale([band]))
+        for name, band in raster.bands.items()
+    ]
+
+
+def interval_maps(surface: Surface, **options: Any) -> list[Panel]:
+    """The prediction, its standard error, and both ends of its interval."""
+    return band_maps(surface, **options | {"bands": "prediction,std,lower,upper"})
+
+
+def step_maps(surface: Surface, most: int = MOST_STEPS, **options: Any) -> list[Panel]:
+    """The prediction at evenly spaced steps of a series, on one scale."""
+    if not surface.times:
+        raise InputError('The plot "steps" needs a series, but there is only one time.')
+    usable = _mapped_steps(surface)
+    steps = usable[np.unique(np.linspace(0, len(usable) - 1, most).round().astype(int))]
+    if len(steps) < len(surface.times):
+        log.info("The plot shows %d of the %s.", len(steps), count(len(surface.times), "step"))
+    options |= {"bands": "prediction"}
+    rasters = [Raster.of(step_of(surface, step), MOST_CELLS // 2, options) for step in steps]
+    scale = _scale([raster.bands["prediction"] for raster in rasters])
+    return [_panel(raster, "prediction", scale) for raster in rasters]
+
+
+def perspective(surface: Surface, at: Any = None, **options: Any) -> list[Panel]:
+    """The prediction as a relief."""
+    raster = Raster.of(_chosen_step(surface, at), 120, options | {"bands": "prediction"})
+    (title, label), values = raster.words("prediction"), raster.bands["prediction"]
+
+    def draw(axes: Any) -> None:
+        x, y = np.meshgrid(raster.grid.x, raster.grid.y)
+        style = {"cmap": VALUES, "norm": _scale([values]), "antialiased": False, "linewidth": 0}
+        axes.plot_surface(x, y, values, rstride=1, cstride=1, rasterized=True, **style)
+        axes.set_box_aspect((1, raster.ground.shape, 0.5), zoom=0.88)
+        axes.view_init(elev=35, azim=-65)
+        raster.ground.label(axes)
+        axes.set_zlabel(label)
+
+    return [Panel(title, draw, height=5.5, width=7, projection="3d")]
+
+
+def step_of(surface: Surface, step: int) -> Surface:
+    """One step of a series, exactly as the series has it, with no work on the others."""
+    fitted, archive = surface._fitted, surface.data
+    series = fitted.model.field
+    assert isinstance(series, Series) and isinstance(archive, Archive)
+    samples = replace(series.samples, values=series.samples.values[[step]])
+    model = replace(fitted.model, field=Series((series.methods[step],), samples))
+    problem = replace(fitted.problem, data=archive.step(step))
+    return _Step(replace(fitted, model=model, problem=problem), surface)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Step(Surface):
+    whole: Surface
+
+    def grid(self, **options: Any) -> Grid:
+        """That of the whole series, so that it does not change with who reports."""
+        return self.whole.grid(**options)
+
+
+def _mapped_steps(surface: Surface) -> Any:
+    return np.flatnonzero([method is not None for method in surface._fitted.methods])
+
+
+def _chosen_step(surface: Surface, at: Any) -> Surface:
+    archive = surface.data
+    if not isinstance(archive, Archive):
+        if at is not None:
+            raise InputError("at= chooses a step of a series, but there is only one time.")
+        return surface
+    labels, steps = archive.labels, _mapped_steps(surface)
+    if at is not None:
+        steps = steps[parse_period(at, "at").steps(archive)[steps]]
+    if not len(steps):
+        raise InputError(f"There is no map at {at}. The steps run from {labels[0]} to {labels[-1]}.")
+    if len(steps) > 1:
+        log.info("The plot shows %s, the first of %s.", labels[steps[0]], count(len(steps), "step"))
+    return step_of(surface, steps[0])
+
+
+def _coarsened(grid: Grid, most: int) -> Grid:
+    """The same area, in no more than so many cells a side."""
+    factor = max(grid.shape) / most
+    if factor <= 1:
+        return grid
+    (west, south, east, north), (rows, columns) = grid.bounds, np.ceil(np.divide(grid.shape, factor))
+    return Grid(grid.bounds, ((east - west) / columns, (north - south) / rows), grid.crs)
+
+
+def _scale(bands: list[Floats]) -> Normalize:
+    values = np.concatenate([band[np.isfinite(band)] for band in bands] or [np.empty(0)])
+    low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
+    if high - low <= 1e-9 * abs(high):  # rounding is no pattern
+        high = low + max(abs(low), 1.0)
+    return Normalize(low, high)
+
+
+def _panel(raster: Raster, band: str, scale: Normalize) -> Panel:
+    return Panel(raster.words(band)[0], partial(_draw, raster, band, scale), raster.ground.height)
+
+
+def _draw(raster: Raster, band: str, scale: Normalize, axes: Axes) -> None:
+    values, (west, south, east, north) = raster.bands[band], raster.grid.bounds
+    colors = VALUES if band in _SAME_SCALE else ERRORS
+    image = axes.imshow(
+        values, colors, scale, aspect="auto", extent=(west, east, south, north), origin="upper"
+    )
+    if band not in ("std", "variance"):  # theirs would only ring each station
+        _contours(axes, raster.grid, values, scale)
+    x, y = raster.stations()
+    if len(x) <= MOST_STATIONS:
+        size = float(np.clip(700 / max(len(x), 1), 2.5, 14))
+        axes.scatter(x, y, size, "white", edgecolors="black", linewidths=0.4, zorder=3)
+    raster.ground.frame(axes)
+    colorbar(axes, image, raster.words(band)[1])
+
+
+def _contours(axes: Axes, grid: Grid, values: Floats, scale: Normalize) -> None:
+    finite = values[np.isfinite(values)]
+    if min(values.shape) < 2 or not len(finite):
+        return
+    round_values = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(scale.vmin, scale.vmax)
+    slack = 1e-9 * abs(finite).max()
+    levels = [level for level in round_values if finite.min() + slack < level < finite.max() - slack]
+    if levels:
+        colors = ["white" if scale(level) < 0.5 else "black" for level in levels]
+        dark_is_low = axes.images[0].get_cmap().name == VALUES
+        colors = colors if dark_is_low else ["black" if c == "white" else "white" for c in colors]
+        lines = axes.contour(
+            grid.x, grid.y, values, levels, colors=colors, linewidths=0.5, linestyles="solid"
+        )
+        lines.set_rasterized(True)  # a rough field has megabytes of them
+        if sum(len(segments) for segments in lines.allsegs) <= 60:
+            axes.clabel(lines, fmt="%g", fontsize=7)

@@ -1,0 +1,196 @@
+"""Plots of the readings themselves, with what quality control flagged, replaced and filled."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+from geointerp.engine.quality.tables import readings_of, tabulate
+from geointerp.errors import InputError, count, did_you_mean, listing
+from geointerp.geo.crs import parse_crs
+from geointerp.geo.extent import covering
+from geointerp.report.figure import (
+    BLUE,
+    GREEN,
+    GREY,
+    RED,
+    VALUES,
+    Panel,
+    chart,
+    colorbar,
+    name_points,
+)
+from geointerp.report.labels import Ground, Quantity
+from geointerp.stations import Network
+
+log = logging.getLogger(__name__)
+
+DEFAULT_STATIONS = 4
+MOST_STATIONS = 24
+
+_RING: dict[str, Any] = {"marker": "o", "ls": "", "mfc": "none", "mec": RED, "mew": 1.5, "ms": 11}
+
+
+@dataclass(frozen=True, eq=False)
+class Dots:
+    """A map of values at stations."""
+
+    x: Any
+    y: Any
+    values: Any
+    crs: Any
+    marked: Any = None
+    """The names of the stations to ring, and NaN for the others."""
+
+    def panel(self, title: str, label: str, **colors: Any) -> Panel:
+        """Its panel, with the colours as keywords of matplotlib's ``scatter``."""
+        x, y = np.asarray(self.x, dtype=float), np.asarray(self.y, dtype=float)
+        west, south, east, north = covering(x, y, self.crs, None).bounds
+        margin = 0.05 * max(east - west, north - south)
+        ground = Ground((west - margin, south - margin, east + margin, north + margin), self.crs)
+        x = ground.wrap(x)
+
+        def draw(axes: Axes) -> None:
+            size, many = float(np.clip(7000 / len(x), 1, 55)), len(x) > 2000
+            edges: dict[str, Any] = {"edgecolors": "black", "linewidths": 0 if many else 0.3}
+            dots = axes.scatter(x, y, size, self.values, rasterized=many, **edges, **colors)
+            if self.marked is not None:
+                ringed = self.marked.notna().to_numpy()
+                axes.plot(x[ringed], y[ringed], **_RING)
+                name_points(axes, self.marked[ringed], x[ringed], y[ringed])
+            ground.frame(axes)
+            colorbar(axes, dots, label)
+
+        return Panel(title, draw, ground.height)
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Rows of ``station, time, reading, flagged, filled, value``, and what they measure."""
+
+    table: pd.DataFrame
+    quantity: Quantity
+    crs: Any
+
+    @classmethod
+    def of(cls, thing: Network | pd.DataFrame, data: Network | None = None) -> "Readings":
+        """From stations, an archive, or what `detect_outliers`, `clean` or `fill_gaps` gave."""
+        if isinstance(thing, Network):
+            columns = {"x": thing.x, "y": thing.y, "value": thing.values}
+            columns |= {} if thing.estimated is None else {"filled": thing.estimated}
+            thing = tabulate(thing, readings_of(thing), columns)
+        if thing.empty:
+            raise InputError("There are no readings to plot.")
+        reading = thing.get("original", thing["value"])
+        table = thing.assign(
+            station=thing["station"].astype(str),
+            reading=reading,
+            flagged=thing.get("flagged", reading.notna() & (reading != thing["value"])),
+            filled=thing.get("filled", False),
+        )
+        if data is None:
+            quantity = Quantity(thing.attrs.get("variable", "value"), thing.attrs.get("unit"))
+            return cls(table, quantity, parse_crs(thing.attrs.get("crs")))
+        if "x" not in table:
+            table = table.merge(_positions(data), "left", on=["station", "time"])
+        return cls(table, Quantity.of(data), data.crs)
+
+
+def _positions(data: Network) -> pd.DataFrame:
+    places = tabulate(data, readings_of(data), {"x": data.x, "y": data.y})
+    return places.drop_duplicates(["station", "time"])
+
+
+def stations(thing: Any, data: Network | None = None) -> list[Panel]:
+    """A map of the readings, or of each station's mean, with the flagged stations ringed."""
+    readings = Readings.of(thing, data)
+    table = readings.table
+    if "x" not in table:
+        raise InputError("This table has no positions for a map. Pass its readings as data=.")
+    places = table.groupby(["station", "x", "y"], as_index=False, sort=False).agg(
+        reading=("reading", "mean"), flagged=("flagged", "any")
+    )
+    marked = places["station"].where(places["flagged"])
+    dots = Dots(places["x"], places["y"], places["reading"], readings.crs, marked)
+    title = "Mean reading at each station" if table["time"].nunique() > 1 else "Readings"
+    title += f", {places['flagged'].sum():,} suspect" * bool(places["flagged"].any())
+    return [dots.panel(title, readings.quantity.label(), cmap=VALUES)]
+
+
+def scores(thing: pd.DataFrame, data: Network | None = None) -> list[Panel]:
+    """Each reading against what the detector expected."""
+    readings = Readings.of(thing, data)
+    table = readings.table
+    flagged = table[table["flagged"]]
+
+    def draw(axes: Axes) -> None:
+        style: dict[str, Any] = {"color": BLUE, "mew": 0, "rasterized": len(table) > 500}
+        axes.plot(table["expected"], table["reading"], ".", alpha=0.6, label="Readings", **style)
+        ends = [table["expected"].min(), table["expected"].max()]
+        axes.plot(ends, ends, color=GREY, linewidth=1)
+        axes.plot(flagged["expected"], flagged["reading"], label="Flagged", **_RING)
+        name_points(axes, flagged["station"], flagged["expected"], flagged["reading"])
+        chart(axes, readings.quantity.label("Expected"), readings.quantity.label("Reading of {}"))
+
+    return [Panel(f"{len(flagged):,} of {count(len(table), 'reading')} flagged", draw, 4.4)]
+
+
+def series(
+    thing: Any, data: Network | None = None, station: str | Sequence[str] | None = None
+) -> list[Panel]:
+    """Stations through time: those named, or else those with the most flags and fills."""
+    readings = Readings.of(thing, data)
+    table = readings.table
+    if table["time"].nunique() < 2:
+        raise InputError('The plot "series" needs readings at several times, but there is one.')
+    times = pd.Index(table["time"].unique()).sort_values()
+    own = (table[table["station"] == name] for name in _chosen(table, station))
+    return [
+        Panel(one["station"].iloc[0], partial(_draw_series, one, times, readings.quantity), 2.9, 9)
+        for one in own
+    ]
+
+
+def _chosen(table: pd.DataFrame, given: Any) -> list[str]:
+    marks = (table["flagged"] | table["filled"]).groupby(table["station"], sort=False).sum()
+    if given is None:
+        names = marks.sort_values(ascending=False, kind="stable").index[:DEFAULT_STATIONS].tolist()
+        if len(names) < len(marks):
+            why = "with the most flags and fills" if marks.any() else "that come first"
+            log.info("The plot shows the %d of %s stations %s.", len(names), f"{len(marks):,}", why)
+        return names
+    names = [str(name) for name in (given if isinstance(given, list | tuple) else [given])]
+    if not 0 < len(names) <= MOST_STATIONS:
+        raise InputError(f"A plot shows 1 to {MOST_STATIONS} stations, not {len(names):,}.")
+    for name in (name for name in names if name not in marks.index):
+        raise InputError(
+            f'There is no station "{name}" to plot.{did_you_mean(name, marks.index)} '
+            f"The stations are: {listing(marks.index)}."
+        )
+    return names
+
+
+def _draw_series(own: pd.DataFrame, times: pd.Index, quantity: Quantity, axes: Axes) -> None:
+    def when(labels: Any) -> Any:
+        return np.array([str(label).removesuffix("Z") for label in labels], dtype="datetime64[s]")
+
+    measured = own[~own["filled"]].groupby("time")["reading"].mean().reindex(times)  # gaps break it
+    axes.plot(when(times), measured, ".-", color=BLUE, lw=0.8, ms=2.5, label="Readings")
+    flagged, filled = own[own["flagged"]], own[own["filled"]]
+    if len(filled):
+        axes.plot(when(filled["time"]), filled["value"], "^", color=GREEN, ms=3.5, label="Filled")
+    if len(flagged):
+        at, column = when(flagged["time"]), "expected" if "expected" in own else "value"
+        axes.plot(at, flagged["reading"], label="Flagged", **_RING | {"ms": 7})
+        axes.vlines(at, flagged["reading"], flagged[column], GREY, "dotted")
+        label = "Expected" if column == "expected" else "Replaced by"
+        axes.plot(at, flagged[column], "x", color="black", ms=5, label=label)
+    axes.xaxis.set_major_locator(locator := AutoDateLocator())
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    chart(axes, "Time (UTC)" if str(times[0]).endswith("Z") else "Date", quantity.label(), 4)
