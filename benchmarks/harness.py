@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -83,3 +84,19 @@ def compare(work: str, ours: float, peer: str, theirs: float, target: float, che
         f"| {check} |",
         flush=True,
     )
+
+
+_MEASURE = (
+    "import resource, subprocess, sys; "
+    "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
+def peak_megabytes(command: list[str]) -> float:
+    """Run a command, and return its peak resident memory.
+
+    A small process starts it, because on Linux a child's peak begins at its parent's size.
+    """
+    peak = subprocess.check_output([sys.executable, "-c", _MEASURE, *command])
+    return int(peak) / (2**20 if sys.platform == "darwin" else 2**10)

@@ -9,7 +9,7 @@ from geointerp import progress
 
 @contextmanager
 def muted() -> Iterator[None]:
-    """Drop notices and new progress bars. The caller then says, once, what the user needs to know."""
+    """Drop notices and new progress bars. The caller then says once what needs saying."""
     logger = logging.getLogger("geointerp")
     level, token = logger.level, progress.listener.set(None)
     logger.setLevel(logging.ERROR)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geointerp.arrays import Floats
+from geointerp.arrays import Flags, Floats
 from geointerp.engine.neighborwise import Neighborwise
 from geointerp.engine.requests import AtPoints, Request
 from geointerp.errors import ModelError
+from geointerp.execution.threads import serial_blas
 from geointerp.plugin import Estimate, Interpolator, Predictor, Samples, Settings, Targets
 from geointerp.plugin.interpolation import LeavesOneOut
 
@@ -41,7 +42,9 @@ class Method:
 
     def fit(self, samples: Samples) -> "Mixture":
         """Fit every member."""
-        return Mixture(self, samples, tuple(self._fit(samples, m.settings) for m in self.members))
+        with serial_blas():  # BLAS's own threads would change the last digits, and stall if busy
+            predictors = tuple(self._fit(samples, member.settings) for member in self.members)
+        return Mixture(self, samples, predictors)
 
     def _fit(self, samples: Samples, settings: Settings) -> Predictor:
         if settings.local and not self.interpolator.local:
@@ -78,10 +81,12 @@ class Mixture:
 
     def _mixed(self, estimates: Iterable[Estimate]) -> Estimate:
         members = self.method.members
-        return mix(list(estimates), [m.weight for m in members], [m.scale for m in members])
+        return mix(
+            list(estimates), [m.weight for m in members], np.array([m.scale for m in members])
+        )
 
 
-def held_out(method: Method, samples: Samples, hidden: np.ndarray) -> Estimate:
+def held_out(method: Method, samples: Samples, hidden: Flags) -> Estimate:
     """The hidden samples as predicted from the rest; NaN if the rest do not suffice."""
     try:
         if hidden.all():
@@ -92,23 +97,20 @@ def held_out(method: Method, samples: Samples, hidden: np.ndarray) -> Estimate:
         return nothing(int(hidden.sum()), method.interpolator.has_variance)
 
 
-def mix(
-    estimates: list[Estimate], weights: list[float], scales: list[float] | list[Floats]
-) -> Estimate:
+def mix(estimates: list[Estimate], weights: list[float], scales: Floats) -> Estimate:
     """The mixture's mean, and its variance, which includes the members' disagreement."""
-    first = estimates[0]
-    if len(estimates) == 1:
-        unscaled = first.variance is None or np.all(scales[0] == 1)
-        return first if unscaled else Estimate(first.mean, np.multiply(first.variance, scales[0]))
+    mean = first = estimates[0].mean
     # As departures from the first, so that members that agree give exactly their common value.
-    mean = first.mean + sum(
-        w * (e.mean - first.mean) for w, e in zip(weights, estimates, strict=True)
-    )
-    if first.variance is None:
+    for weight, other in zip(weights[1:], estimates[1:], strict=True):
+        mean = mean + weight * (other.mean - first)
+    variances = [estimate.variance for estimate in estimates if estimate.variance is not None]
+    if not variances:
         return Estimate(mean)
+    if len(variances) == 1:
+        return Estimate(mean, variances[0] if np.all(scales == 1) else variances[0] * scales[0])
     variance = np.zeros_like(mean)
-    for weight, scale, estimate in zip(weights, scales, estimates, strict=True):
-        variance += weight * (np.multiply(estimate.variance, scale) + (estimate.mean - mean) ** 2)
+    for weight, scale, own, estimate in zip(weights, scales, variances, estimates, strict=True):
+        variance += weight * (own * scale + (estimate.mean - mean) ** 2)
     return Estimate(mean, variance)
 
 

@@ -53,7 +53,7 @@ class Series:
         if not shortcut or any([m.settings for m in own.members] != settings for own in methods):
             return None
         samples = replace(self.samples, values=self.samples.values[steps])
-        samples = samples.take(~np.isnan(samples.values).all(axis=0))
+        samples = samples.take(np.flatnonzero(np.isfinite(samples.values).any(axis=0)))
         estimates = []
         for own in settings:
             predictor = shortcut(samples, own)
@@ -61,6 +61,4 @@ class Series:
                 return None
             estimates.append(request.ask(predictor))
         scales = np.array([[member.scale for member in method.members] for method in methods])
-        return mix(
-            estimates, [member.weight for member in first.members], list(scales.T[..., None])
-        )
+        return mix(estimates, [member.weight for member in first.members], scales.T[..., None])

@@ -96,7 +96,9 @@ class Simulation:
         grid, mask = self.frame
         x, y = grid.centres(next(grid.windows(max(grid.shape))))
         cells = self.model.space.points(x, y, grid.crs)
-        wanted = np.isfinite(cells).all(axis=1) & (mask.contains(x, y, grid.crs) if mask else True)
+        wanted = np.isfinite(cells[:, 0] + cells[:, 1])
+        if mask:
+            wanted &= mask.contains(x, y, grid.crs)
         points = np.vstack([self.model.field.samples.points, cells[wanted]])
         keys = np.rint(points / (1e-11 * np.ptp(self.model.field.samples.points) or 1e-9))
         order = np.lexsort(keys.T)

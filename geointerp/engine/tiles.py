@@ -72,7 +72,7 @@ class Tiling:
         if total.uncovered + total.unplaced == total.wanted:
             names = listing(f"{name}={path}" for name, path in rasters.items())
             raise InputError(
-                f"The covariate {names} has no value anywhere on the grid. Check its CRS and extent."
+                f"The covariate {names} has no value anywhere on the grid. Check its CRS."
             )
         total.report("cell")
 

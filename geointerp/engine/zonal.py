@@ -20,7 +20,7 @@ from geointerp.progress import track
 log = logging.getLogger(__name__)
 
 POINTS = 1600
-"""For each polygon. A variance needs every pair of them; without one, ten times as many are used."""
+"""For each polygon. A variance needs every pair of them; without one, there are ten times more."""
 MOST_UNCOVERED = 0.05
 """The share of a polygon that a covariate's raster may miss, as along a coast."""
 

@@ -28,6 +28,10 @@ class Running:
         check_whole("threads", self.threads, 1, MAX_THREADS)
         check_whole("seed", self.seed, 0, 2**63 - 1)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A connection cannot travel, and a task must not hand work back to its own cluster.
+        return Running, (self.threads, None, self.seed)
+
     @property
     def cores(self) -> int:
         """The threads to use on this machine."""

@@ -1,5 +1,7 @@
 """Tasks on a Dask cluster. Workers need geointerp and its plugins, and no shared disk."""
 
+import atexit
+import logging
 import pickle
 import threading
 from collections import deque
@@ -82,6 +84,19 @@ def _explained(distributed: Any) -> Iterator[None]:
         ) from None
 
 
+def local_cluster(workers: int) -> Any:
+    """A cluster of single-threaded processes, all of whose ports are on loopback."""
+    return import_extra("distributed", "dask").LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        worker_dashboard_address="127.0.0.1:0",
+        silence_logs=logging.CRITICAL,
+    )
+
+
 @cache
 def _client(address: str, cores: int) -> Any:
     """One client for each address, which lasts as long as the process."""
@@ -90,14 +105,8 @@ def _client(address: str, cores: int) -> Any:
         {"distributed.admin.large-graph-warning-threshold": "2GB"}
     )
     if address == "local":
-        cluster = distributed.LocalCluster(
-            n_workers=cores,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            silence_logs=50,
-        )
+        cluster = local_cluster(cores)
+        atexit.register(cluster.close)
         return distributed.Client(cluster, set_as_default=False)
     try:
         return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)

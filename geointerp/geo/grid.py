@@ -58,7 +58,7 @@ class Grid:
         rows, columns = (north - south) / height, (east - west) / width
         if rows * columns > MAX_CELLS or max(rows, columns) > MAX_SIDE:
             raise InputError(
-                f"--resolution {width:g} gives {columns:,.0f} × {rows:,.0f} cells, and the limit is "
+                f"--resolution {width:g} gives {columns:,.0f} × {rows:,.0f} cells; the limit is "
                 f"{MAX_CELLS:,}, or {MAX_SIDE:,} a side. Use larger cells or smaller --bounds."
             )
         # The slack keeps 0.3 / 0.1 at three cells.

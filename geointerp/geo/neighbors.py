@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import cKDTree
 
-from geointerp.arrays import Floats, Integers
+from geointerp.arrays import Flags, Floats, Integers
 from geointerp.compiled import kernel
 
 _RUN = 16
@@ -116,8 +116,8 @@ def _choose(
     reach: float,
     rows: Integers,
     index: Integers,
-) -> Integers:
-    """Fill ``index[rows]`` from each run's candidates, and say for which targets that is certain."""
+) -> Flags:
+    """Fill ``index[rows]`` from each run's candidates, and say where that is certain."""
     count, candidates, dimensions = index.shape[1], found.shape[1], stations.shape[1]
     sure = np.zeros(len(targets), dtype=np.bool_)
     places = np.empty((dimensions, candidates))

@@ -79,7 +79,7 @@ class Space:
         return None if self.earth_radius is None else -self.origin @ self.axes
 
     def around_each(self, points: Floats, offsets: Floats) -> Floats:
-        """Each point moved by each of the offsets east and north: shape ``(points, offsets, d)``."""
+        """Each point moved by each offset east and north: shape ``(points, offsets, d)``."""
         if self.earth_centre is None:
             return points[:, None] + offsets
         up = points - self.earth_centre

@@ -109,5 +109,6 @@ def _profile(layout: Layout) -> dict[str, Any]:
         "blockxsize": layout.tile,
         "blockysize": layout.tile,
         "interleave": "band",
+        "sparse_ok": True,  # or closing an interrupted file would first write every tile
         "bigtiff": "if_safer",
     }

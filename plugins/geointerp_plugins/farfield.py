@@ -22,6 +22,7 @@ MIN_CELLS = 1024
 
 _SPLIT_ABOVE = 400_000  # near stations × cells
 _SHORTEST_SPLIT = 48
+_NEGLIGIBLE = 1e-7  # of the tolerance
 
 
 class Influence(Protocol):
@@ -92,40 +93,40 @@ class Tile:
                 yield from self._descend(forms, *part)
 
     def _compress(self, outer: Forms, rows: range, columns: range) -> Forms:
-        order = self.influence.nodes
-        down, across = (
-            rows.start + _nodes(len(rows), order),
-            columns.start + _nodes(len(columns), order),
-        )
+        order, tolerance = self.influence.nodes, self.influence.tolerance
+        down = rows.start + _nodes(len(rows), order)
+        across = columns.start + _nodes(len(columns), order)
         nodes = self.points[down[:, None], across].reshape(len(down) * len(across), -1)
-        near = self.influence.rough(outer.stations, nodes)
-        far = np.flatnonzero(~near)
-        at_nodes = self.influence.between(outer.stations[far], nodes)
-        if self.influence.tolerance < np.inf:
-            tails = np.abs(at_nodes @ _tails(len(rows), len(columns), order))
-            near[far] = tails.max(axis=1, initial=0) > self.influence.tolerance
-        exact = np.flatnonzero(np.append(near, np.ones(self.drift.shape[2], dtype=bool)))
 
-        # Each smooth entry of the outer vector, at the new nodes.
-        smooth = np.zeros((outer.linear.shape[1], len(nodes)))
-        smooth[far] = at_nodes
-        smooth[exact] = 0
-        if outer.rows:
+        near = self.influence.rough(outer.stations, nodes)
+        smooth = np.flatnonzero(~near)
+        at_nodes = self.influence.between(outer.stations[smooth], nodes)
+        if tolerance < np.inf:
+            tails = np.abs(at_nodes @ _tails(len(rows), len(columns), order))
+            near[smooth] = tails.max(axis=1, initial=0) > tolerance
+            matters = ~near[smooth] & (np.abs(at_nodes).max(axis=1) > _NEGLIGIBLE * tolerance)
+            smooth, at_nodes = smooth[matters], at_nodes[matters]
+        first_basis = len(near) + self.drift.shape[2]
+        exact = np.concatenate([np.flatnonzero(near), np.arange(len(near), first_basis)])
+        if outer.rows:  # the outer patch's polynomials are smooth here too
             by_row = _basis(len(outer.rows), order)[:, down - outer.rows.start]
             by_column = _basis(len(outer.columns), order)[:, across - outer.columns.start]
-            both = by_row[:, None, :, None] * by_column[None, :, None, :]
-            smooth[len(near) + self.drift.shape[2] :] = both.reshape(-1, len(nodes))
+            both = (by_row[:, None, :, None] * by_column[:, None]).reshape(-1, len(nodes))
+            smooth = np.concatenate([smooth, first_basis + np.arange(len(both))])
+            at_nodes = np.concatenate([at_nodes, both])
 
-        linear = np.concatenate([outer.linear[:, exact], outer.linear @ smooth], axis=1)
+        def shortened(forms: Floats) -> Floats:
+            """Rows over the outer vector, as rows over the new one."""
+            return np.concatenate([forms.take(exact, 1), forms.take(smooth, 1) @ at_nodes], axis=1)
+
         quadratic = None
         if outer.quadratic is not None:
-            size, mixed = len(exact), outer.quadratic @ smooth
-            quadratic = np.empty((linear.shape[1],) * 2)
-            quadratic[:size, :size] = outer.quadratic[exact[:, None], exact]
-            quadratic[:size, size:] = mixed[exact]
-            quadratic[size:, :size] = quadratic[:size, size:].T
-            quadratic[size:, size:] = smooth.T @ mixed
-        return Forms(outer.stations[near], linear, quadratic, rows, columns)
+            mixed = at_nodes.T @ outer.quadratic.take(smooth, 0)
+            size, lower = len(exact), shortened(mixed)
+            quadratic = np.empty((lower.shape[1],) * 2)
+            quadratic[:size, :size] = outer.quadratic.take(exact, 0).take(exact, 1)
+            quadratic[size:], quadratic[:size, size:] = lower, lower[:, :size].T
+        return Forms(outer.stations[near], shortened(outer.linear), quadratic, rows, columns)
 
     def _expand(self, forms: Forms) -> Patch:
         window = (
@@ -151,9 +152,9 @@ class Tile:
         partners += forms.quadratic[:size, :size] @ exact
         # The basis is a product of two, so its own form splits into rows and columns too.
         far = forms.quadratic[size:, size:].reshape((len(by_row), len(by_column)) * 2)
-        far = far.transpose(0, 2, 1, 3).reshape(len(by_row) ** 2, -1)
+        by_pairs = far.transpose(0, 2, 1, 3).reshape(len(by_row) ** 2, -1)
         row_pairs, column_pairs = (_basis_pairs(size, self.influence.nodes) for size in shape)
-        quadratic = row_pairs.T @ far @ column_pairs
+        quadratic = row_pairs.T @ by_pairs @ column_pairs
         quadratic += np.einsum("ij,ij->j", exact, partners).reshape(shape)
         return Patch(window, linear.reshape(-1, *shape), quadratic)
 

@@ -31,7 +31,7 @@ _NEAR = 1.8  # radii of a patch
 
 def plain(array: np.ndarray) -> np.ndarray:
     """Contiguous and writable, so that numba compiles a kernel for one layout only."""
-    return np.require(array, requirements="CW")
+    return np.require(array, requirements=["C", "W"])
 
 
 class Field:
@@ -54,7 +54,7 @@ class Field:
             float(np.nanmedian(samples.values)) if settings.mean is None else settings.mean
         )
         """Taken from the values before solving, which keeps a constant field exact."""
-        span = max(np.ptp(axis) for axis in samples.points.T)
+        span = np.max([np.ptp(axis) for axis in samples.points.T])
         self.extent = float(span) or self.variogram.structures[0].range
 
     @cached_property
@@ -85,7 +85,7 @@ class Field:
         """Make the result exact at the stations, and refuse a variance that is truly negative."""
         small = np.flatnonzero(variance < 1e-6 * self.sill)
         if len(small):
-            if variance[small].min() < -1e-6 * max(self.sill, np.nanmax(variance)):
+            if variance[small].min() < -1e-6 * max(self.sill, float(np.nanmax(variance))):
                 raise self.unsolvable()
             variance[small] = np.maximum(variance[small], 0)
             if not self.variogram.error:

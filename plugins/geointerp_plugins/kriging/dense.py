@@ -172,7 +172,7 @@ class GlobalKriging:
         mean: Floats,
         variance: Floats,
     ) -> Integers:
-        """The cells that may miss the tolerance, judging by a plain solve at each patch's probes."""
+        """The cells that may miss the tolerance, judging by a plain solve at the probes."""
         probes = np.array([patch.probes(shape[1]) for patch in patches])
         plain = self._solve(targets.take(probes.ravel()), self._fast)
         mean_errors, variance_errors = (

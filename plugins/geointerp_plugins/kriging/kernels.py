@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from geointerp.plugin import Floats, Integers, kernel
+from geointerp.plugin import Flags, Floats, Integers, kernel
 
 PIECE_SHIFT = 46
 """A float's bits above these name its piece: 64 pieces to each doubling."""
@@ -211,7 +211,7 @@ def _to_covariances(
 
 
 @kernel
-def _factor(system: Floats, size: int, rows: int) -> Integers:
+def _factor(system: Floats, size: int, rows: int) -> Flags:
     """Cholesky in place, which also solves the rows below the matrix. Says which lanes held."""
     sound = np.ones(LANES, dtype=np.bool_)
     least = _LEAST_PIVOT * system[0, :LANES]
