@@ -1,6 +1,5 @@
 """How time and memory grow with stations, cells and threads. Each job runs in its own process."""
 
-import subprocess
 import sys
 import tempfile
 import time
@@ -26,9 +25,14 @@ def row(work: str, measured: str, target: str) -> None:
 
 
 def stations(folder: Path) -> None:
-    for name, options in (("default options", []), ("32 neighbours", ["--variogram", EXPONENTIAL, "--neighbors", 32])):
+    for name, options in (
+        ("default options", []),
+        ("32 neighbours", ["--variogram", EXPONENTIAL, "--neighbors", 32]),
+    ):
         (small, _), (large, memory) = (
-            command("grid", folder / f"{size}.csv", *options, "-o", folder / "map.tif", "--overwrite")
+            command(
+                "grid", folder / f"{size}.csv", *options, "-o", folder / "map.tif", "--overwrite"
+            )
             for size in (100_000, 1_000_000)
         )
         measured = f"{large:.1f} s against {small:.1f} s: {large / small:.1f}×, in {memory:.0f} MB"
@@ -46,10 +50,20 @@ def cells(folder: Path) -> None:
 
 
 def threads() -> None:
-    for name, size, side, options in (("global", 1000, 2000, {}), ("local", 100_000, 1000, {"neighbors": 32})):
+    for name, size, side, options in (
+        ("global", 1000, 2000, {}),
+        ("local", 100_000, 1000, {"neighbors": 32}),
+    ):
         surface = gi.fit(stations_of(scattered(size)), variogram=EXPONENTIAL, **options)
-        one, two = (timed(lambda n=n, s=surface, g=side: s.to_arrays(square(g), threads=n))[0] for n in (1, 2))
-        row(f"Two threads against one, {name} kriging", f"{two:.2f} s against {one:.2f} s: {one / two:.2f}×", "1.7×")
+        one, two = (
+            timed(lambda n=n, s=surface, g=side: s.to_arrays(square(g), threads=n))[0]
+            for n in (1, 2)
+        )
+        row(
+            f"Two threads against one, {name} kriging",
+            f"{two:.2f} s against {one:.2f} s: {one / two:.2f}×",
+            "1.7×",
+        )
 
 
 def main_job(folder: Path) -> None:
@@ -68,8 +82,14 @@ def real_files(files: Path, folder: Path) -> None:
     measured = f"RMSE {rmse:.3f}, coverage {coverage:.3f}, in {seconds:.0f} s and {memory:.0f} MB"
     row("Heaton's 105,569 pixels, default options", measured, "1.75, 0.92, 60 s")
     normals = files / "dwd_normals.txt", "--stations", files / "dwd_stations.txt", "--value", "Jahr"
-    seconds, memory = command("grid", *normals, "--to-crs", 25832, "--resolution", "1km", "-o", folder / "dwd.tif")
-    row("German rain normals to 1 km, default options", f"{seconds:.0f} s, in {memory:.0f} MB", "30 s")
+    seconds, memory = command(
+        "grid", *normals, "--to-crs", 25832, "--resolution", "1km", "-o", folder / "dwd.tif"
+    )
+    row(
+        "German rain normals to 1 km, default options",
+        f"{seconds:.0f} s, in {memory:.0f} MB",
+        "30 s",
+    )
 
 
 def main(files: Path | None = None) -> None:

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from geointerp import __version__
+from geointerp.cli.help import GroupedCommand
 from geointerp.errors import GeoInterpError
 
 COMMANDS = (
@@ -29,14 +30,14 @@ COMMANDS = (
     "sql",
     "undo",
     "plugins",
-)  # fmt: skip
+)
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 for _name in COMMANDS:
     _function = getattr(import_module(f"geointerp.cli.commands.{_name}"), _name)
     _examples = "\n".join(f"  {example}" for example in _function.examples)
-    app.command(_name, epilog=f"\b\nExamples:\n{_examples}")(_function)
+    app.command(_name, cls=GroupedCommand, epilog=f"\b\nExamples:\n{_examples}")(_function)
 
 
 def _show_version(wanted: bool) -> None:

@@ -125,6 +125,8 @@ VARIOGRAM = Group(
     ),
 )
 
+BINS = VARIOGRAM.only("estimator", "lag", "cutoff", "min_pairs", "azimuths")
+
 RASTER = Group(
     "Raster",
     (
@@ -157,6 +159,18 @@ QUALITY = Group(
         Option("delete", int, "P", "How many stations deletion leaves out at once. Default: 1."),
     ),
 )
+
+
+def plot_group(kinds: str) -> Group:
+    """``--plot``, with a command's own kinds of plot."""
+    return Group(
+        "Plot",
+        (
+            Option("plot", Path, "FILE", "Also draw a .png, .svg or .pdf. Needs the plot extra."),
+            Option("plot_kind", str, "KIND", f"What to draw: {kinds}."),
+        ),
+    )
+
 
 RUNNING = Group(
     "Running",

@@ -87,9 +87,9 @@ def fit_parts(data: Network, options: Mapping[str, Any]) -> Fitted:
     model = Model(
         problem.space, problem.drift, field, transform, span, interpolator.has_variance, output
     )
-    return Fitted(
-        problem, model, interpolator, settings, variogram_fit, refit, running, dict(options)
-    )
+    # How it ran does not change the result, and a Dask client could not be pickled.
+    recorded = {key: options[key] for key in options if key not in ("threads", "scheduler")}
+    return Fitted(problem, model, interpolator, settings, variogram_fit, refit, running, recorded)
 
 
 def _model_of(

@@ -121,7 +121,7 @@ class Surface:
     ) -> pd.DataFrame:
         """The mean over each polygon of a file or a GeoDataFrame, with its standard error.
 
-        The result has the polygons' attributes and geometry, ``time``, and the columns of `predict`.
+        It has the polygons' attributes and geometry, ``time``, and the columns of `predict`.
         """
         from geointerp.engine.zonal import zonal_means
         from geointerp.io.polygons import read_polygons
@@ -236,8 +236,8 @@ class Surface:
         if not model.has_variance and asked != ("prediction",):
             name = next(name for name in asked if name != "prediction")
             raise InputError(
-                f"--method {self._fitted.interpolator.name} has no error, so it cannot give {name}. "
-                "Use kriging."
+                f"--method {self._fitted.interpolator.name} has no error, so it cannot give "
+                f"{name}. Use kriging."
             )
         return model.output.band_names(default)
 

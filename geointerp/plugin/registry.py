@@ -47,6 +47,8 @@ class Registry:
 
     def register(self, source: object, package: str, version: str | None = None) -> None:
         """Add all that a module's hooks return, or nothing if one of them is at fault."""
+        if self._manager.is_registered(source):
+            self._manager.unregister(source)
         name = self._manager.register(source, f"{package}:{id(source)}")
         try:
             self._manager.check_pending()
@@ -58,9 +60,10 @@ class Registry:
             self.add(plugin, package, version)
 
     def add(self, plugin: Plugin, package: str, version: str | None = None) -> None:
-        """Add one plugin."""
+        """Add one plugin. A notebook's cell that runs again replaces what it added before."""
         key = plugin.kind, plugin.name.lower()
-        self._entries.setdefault(key, []).append(_Entry(plugin, package, version))
+        others = [e for e in self._entries.get(key, []) if e.version or e.package != package]
+        self._entries[key] = [*others, _Entry(plugin, package, version)]
 
     def _provided_by(self, source: object) -> list[Plugin]:
         others = [other for other in self._manager.get_plugins() if other is not source]

@@ -10,9 +10,9 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from support import DATA, EXP
 
 from geointerp.cli.app import COMMANDS
+from support import DATA, EXP
 
 KOREA, SWISS = DATA / "korea_rain_intensity.csv", DATA / "swiss_rain.csv"
 PROGRAM = [sys.executable, "-m", "geointerp"]
@@ -45,7 +45,10 @@ FILES = {
         (["text.csv", "--value", "rain"], "heavy"),
         (["two.csv"], "stations"),
         (["line.csv", "--trend", "linear", "--variogram", EXP], "collinear"),
-        ([SWISS, "--value", "rainfall", "--covariate", "elevation", "--variogram", EXP], "elevation=RASTER"),
+        (
+            [SWISS, "--value", "rainfall", "--covariate", "elevation", "--variogram", EXP],
+            "elevation=RASTER",
+        ),
         (
             [
                 *(SWISS, "--value", "rainfall", "--variogram", EXP, "--bounds", 9e5, 9e5, 1e6, 1e6),
@@ -60,7 +63,9 @@ def test_bad_input_gets_one_line_and_leaves_no_file(cli, arguments, cause):
     for name, text in FILES.items():
         Path(name).write_text(text)
     outcome = cli("grid", "-o", "map.tif", *arguments)
-    errors = [line for line in outcome.err.splitlines() if not line.startswith(("Note:", "Warning:"))]
+    errors = [
+        line for line in outcome.err.splitlines() if not line.startswith(("Note:", "Warning:"))
+    ]
     assert (outcome.status, outcome.out, len(errors)) == (2, "", 1)
     assert cause in errors[0]
     assert {path.name for path in Path().iterdir()} == set(FILES)
@@ -90,7 +95,9 @@ def test_an_interruption_keeps_the_old_file_and_leaves_no_draft(tmp_path, stop):
 def test_a_terminal_sees_a_progress_bar(tmp_path):
     reader, terminal = os.openpty()
     command = [*PROGRAM, "grid", KOREA, "--method", "idw", "-o", tmp_path / "map.tif"]
-    with subprocess.Popen(command, stderr=terminal, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"}):
+    with subprocess.Popen(
+        command, stderr=terminal, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"}
+    ):
         os.close(terminal)
         shown = b""
         with suppress(OSError):  # how Linux says that the other end has closed
@@ -101,7 +108,11 @@ def test_a_terminal_sees_a_progress_bar(tmp_path):
 
 
 def test_help_imports_no_numeric_library():
-    done = subprocess.run([sys.executable, "-X", "importtime", "-m", "geointerp", "--help"], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "geointerp", "--help"],
+        capture_output=True,
+        text=True,
+    )
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported and not imported & {"numpy", "pandas", "pyproj", "numba", "duckdb"}
 
@@ -116,6 +127,10 @@ def test_the_version_names_gdal_and_proj(cli):
 
 
 def test_the_shell_can_complete_an_option():
-    words = {"_GEOINTERP_COMPLETE": "complete_bash", "COMP_WORDS": "geointerp grid --neigh", "COMP_CWORD": "2"}
+    words = {
+        "_GEOINTERP_COMPLETE": "complete_bash",
+        "COMP_WORDS": "geointerp grid --neigh",
+        "COMP_CWORD": "2",
+    }
     done = subprocess.run(PROGRAM, env=os.environ | words, capture_output=True, text=True)
     assert done.stdout.split() == ["--neighbors"]

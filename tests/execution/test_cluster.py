@@ -8,12 +8,12 @@ import sys
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from support import DATA, scattered
 
 import geointerp as gi
 from geointerp import progress
 from geointerp.execution import cluster
 from geointerp.plugin import Structure
+from support import DATA, scattered
 
 distributed = pytest.importorskip("distributed")
 
@@ -37,9 +37,14 @@ def test_time_steps_and_bootstrap_draws_are_spread_too(client):
     base = scattered(30)
     values = base.values * np.arange(1, 71)[:, None]
     archive = gi.Archive(base.x, base.y, values, times=np.datetime64("2005-01-01") + np.arange(70))
-    here, there = (gi.fit(archive, variogram=MODEL, scheduler=s).predict(5, 5) for s in (None, client))
+    here, there = (
+        gi.fit(archive, variogram=MODEL, scheduler=s).predict(5, 5) for s in (None, client)
+    )
     assert here.equals(there)
-    here, there = (gi.fit_variogram(base, variogram="exponential", bootstrap=20, scheduler=s) for s in (None, client))
+    here, there = (
+        gi.fit_variogram(base, variogram="exponential", bootstrap=20, scheduler=s)
+        for s in (None, client)
+    )
     assert here.intervals.equals(there.intervals)
 
 
@@ -55,7 +60,11 @@ def test_a_plugin_that_a_worker_lacks_is_named(client, tmp_path, monkeypatch):
 
 def test_a_raster_survives_a_worker_that_is_killed_midway(client):
     surface = gi.fit(scattered(200), variogram=MODEL, neighbors=8)
-    threaded, victim, killed = surface.to_arrays(resolution=0.08), min(client.run(os.getpid).values()), []
+    threaded, victim, killed = (
+        surface.to_arrays(resolution=0.08),
+        min(client.run(os.getpid).values()),
+        [],
+    )
 
     def kill(label, done, total):
         if done == 3:
@@ -76,5 +85,7 @@ def test_a_scheduler_that_does_not_answer_gets_a_clear_message(cli, monkeypatch)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
-        outcome = cli("grid", DATA / "korea_rain_intensity.csv", "--scheduler", address, "-o", "a.tif")
+        outcome = cli(
+            "grid", DATA / "korea_rain_intensity.csv", "--scheduler", address, "-o", "a.tif"
+        )
     assert outcome.status == 2 and f"No Dask scheduler answers at {address}" in outcome.err

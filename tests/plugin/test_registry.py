@@ -7,11 +7,11 @@ from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
-from support import DATA, scattered
 
 import geointerp as gi
 from geointerp.plugin import Estimate, Samples, Settings, find
 from geointerp.plugin.registry import Registry
+from support import DATA, scattered
 
 MODEL = 'gi.VariogramModel(name="{}", curve=lambda r: r / (1 + r))'
 
@@ -50,7 +50,9 @@ def test_installed_packages_are_found_and_a_broken_one_is_reported(tmp_path):
 def test_two_plugins_with_one_name_is_an_error_that_names_both_packages():
     registry = Registry()
     for package in ("first", "second"):
-        registry.register(hooks(gi.VariogramModel("same", np.tanh), gi.VariogramModel(package, np.tanh)), package)
+        registry.register(
+            hooks(gi.VariogramModel("same", np.tanh), gi.VariogramModel(package, np.tanh)), package
+        )
     with pytest.raises(gi.PluginError, match="both first and second"):
         registry.get(gi.VariogramModel, "same")
     assert registry.get(gi.VariogramModel, "second").name == "second"
@@ -94,9 +96,20 @@ def test_an_interpolator_that_breaks_its_contract_is_named_as_the_fault():
         surface.predict([1, 2], [1, 2])
 
 
-@pytest.mark.parametrize("options", [["--method", "spline"], ["--variogram", "cauchy(psill=200, range=99km)"]])
+@pytest.mark.parametrize(
+    "options", [["--method", "spline"], ["--variogram", "cauchy(psill=200, range=99km)"]]
+)
 def test_the_example_package_works_from_the_command_line(cli, options):
-    pytest.importorskip("geointerp_example", reason="install it with: pip install ./plugins/example")
+    pytest.importorskip(
+        "geointerp_example", reason="install it with: pip install ./plugins/example"
+    )
     korea = DATA / "korea_rain_intensity.csv"
     table = cli("predict", korea, korea, *options).table()
     assert table.prediction.tolist() == pytest.approx(table.intensity.tolist(), abs=1e-4)
+
+
+def test_registering_again_replaces_the_earlier_plugin():
+    registry, newer = Registry(), gi.VariogramModel("mine", np.arctan)
+    registry.add(gi.VariogramModel("mine", np.tanh), "this program")
+    registry.add(newer, "this program")
+    assert registry.get(gi.VariogramModel, "mine") is newer

@@ -7,6 +7,7 @@ import geointerp as gi
 from geointerp.cli.command import Given, command
 from geointerp.cli.console import print_table
 from geointerp.cli.options import (
+    BINS,
     MEAN,
     QUALITY,
     READING,
@@ -16,8 +17,11 @@ from geointerp.cli.options import (
     AsJson,
     Group,
     Option,
+    Overwrite,
     Source,
+    plot_group,
 )
+from geointerp.cli.plotting import plotting
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,18 +39,23 @@ _MODEL = (MEAN, VARIOGRAM, QUALITY, INTERVALS, RUNNING)
 
 @command(
     *(READING, SELECTING, *_MODEL),
+    plot_group("variogram (default), cloud, directions or covariance"),
     examples=[
         "geointerp fit data/korea_rain_intensity.csv --json > model.json",
         "geointerp fit data/korea_rain_intensity.csv --variogram spherical --fit cloud",
         "geointerp fit data/korea_rain_intensity.csv --variogram exponential --directions auto",
     ],
 )
-def fit(source: Source, given: Given, as_json: AsJson = False) -> None:
+def fit(
+    source: Source, given: Given, as_json: AsJson = False, overwrite: Overwrite = False
+) -> None:
     """Fit variogram models, and compare them."""
     from geointerp.sources import read_source
 
-    data = read_source(source, **given.of(READING, SELECTING))
-    result = gi.fit_variogram(data, **given.of(*_MODEL))
+    with plotting(given, overwrite) as draw:
+        data = read_source(source, **given.of(READING, SELECTING))
+        result = gi.fit_variogram(data, **given.of(*_MODEL))
+        draw(result, data=data, **given.of(BINS))
     if as_json:
         print(json.dumps(result.to_dict(), indent=2))
         return

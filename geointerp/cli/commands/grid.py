@@ -19,7 +19,9 @@ from geointerp.cli.options import (
     VARIOGRAM,
     Overwrite,
     Source,
+    plot_group,
 )
+from geointerp.cli.plotting import plotting
 from geointerp.errors import InputError
 
 Output = Annotated[
@@ -39,6 +41,7 @@ Interval = Annotated[float | None, typer.Option(metavar="V", help="The step betw
 
 @command(
     *(READING, SELECTING, METHOD, MEAN, VARIOGRAM, QUALITY, RASTER, RESULT, RUNNING),
+    plot_group("map (default), interval, surface or, for a series, steps (default)"),
     examples=[
         "geointerp grid data/korea_rain_intensity.csv --mask data/south_korea.geojson -o rain.tif",
         "geointerp grid data/swiss_rain.csv --value rainfall --method idw --power auto -o idw.tif",
@@ -62,13 +65,15 @@ def grid(
     netcdf = output.suffix.lower() == ".nc"
     if contours and netcdf:
         raise InputError("--contours needs a GeoTIFF as the output.")
-    data = read_source(source, **given.of(READING, SELECTING))
-    surface = gi.fit(data, **given.of(METHOD, MEAN, VARIOGRAM, QUALITY, RESULT, RUNNING))
-    options = {**given.of(RASTER), "overwrite": overwrite}
-    if netcdf:
-        cells = surface.to_netcdf(output, **options)
-    else:
-        cells = surface.to_geotiff(
-            output, contours=contours, contour_interval=contour_interval, **options
-        )
+    with plotting(given, overwrite) as draw:
+        data = read_source(source, **given.of(READING, SELECTING))
+        surface = gi.fit(data, **given.of(METHOD, MEAN, VARIOGRAM, QUALITY, RESULT, RUNNING))
+        draw(surface, **given.of(RASTER))
+        options = {**given.of(RASTER), "overwrite": overwrite}
+        if netcdf:
+            cells = surface.to_netcdf(output, **options)
+        else:
+            cells = surface.to_geotiff(
+                output, contours=contours, contour_interval=contour_interval, **options
+            )
     print(f"{surface!r}\nWrote {output}: {cells}")

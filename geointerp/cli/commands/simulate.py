@@ -10,6 +10,7 @@ from geointerp.cli.command import Given, command
 from geointerp.cli.options import (
     MEAN,
     METHOD,
+    QUALITY,
     RASTER,
     READING,
     RUNNING,
@@ -25,7 +26,8 @@ Realizations = Annotated[int, typer.Option(metavar="N", help="How many fields to
 
 
 @command(
-    *(READING, SELECTING, METHOD.without("power", "refit"), MEAN, VARIOGRAM, RASTER, RUNNING),
+    *(READING, SELECTING, METHOD.without("power", "refit"), MEAN, VARIOGRAM),
+    *(QUALITY, RASTER, RUNNING),
     examples=[
         "geointerp simulate data/korea_rain_intensity.csv --mask data/south_korea.geojson "
         "--resolution 5km --realizations 20 --seed 1 -o fields.tif"
@@ -44,7 +46,7 @@ def simulate(
 
     check_raster_target(output, overwrite)
     data = read_source(source, **given.of(READING, SELECTING))
-    surface = gi.fit(data, **given.of(METHOD, MEAN, VARIOGRAM, RUNNING))
+    surface = gi.fit(data, **given.of(METHOD, MEAN, VARIOGRAM, QUALITY, RUNNING))
     cells = surface.simulate_to_geotiff(
         output, realizations=realizations, overwrite=overwrite, **given.of(RASTER)
     )

@@ -21,7 +21,9 @@ from geointerp.cli.options import (
     Overwrite,
     Source,
     TableOutput,
+    plot_group,
 )
+from geointerp.cli.plotting import plotting
 
 Residuals = Annotated[
     bool, typer.Option("--residuals", help="Print each station's residual in place of the scores.")
@@ -41,6 +43,7 @@ _MODEL = (VALIDATION, METHOD.without("method"), MEAN, VARIOGRAM, RESULT.only("le
 
 @command(
     *(READING, SELECTING, *_MODEL),
+    plot_group("validation").only("plot"),
     examples=[
         "geointerp validate data/korea_rain_intensity.csv --method kriging --method idw",
         "geointerp validate data/swiss_rain.csv --value rainfall --variogram spherical "
@@ -63,10 +66,13 @@ def validate(
     from geointerp.sources import read_source
 
     check_table_target(output, overwrite)
-    data = read_source(source, **given.of(READING, SELECTING))
-    result = gi.cross_validate(data, **given.of(*_MODEL))
-    if output or residuals:
-        table = result.residuals
-        write_table(table, output, overwrite=overwrite, x=table["x"], y=table["y"], crs=data.crs)
+    with plotting(given, overwrite) as draw:
+        data = read_source(source, **given.of(READING, SELECTING))
+        result = gi.cross_validate(data, **given.of(*_MODEL))
+        draw(result, data=data)
+        if output or residuals:
+            table = result.residuals
+            places = {"x": table["x"], "y": table["y"], "crs": data.crs}
+            write_table(table, output, overwrite=overwrite, **places)
     if output or not residuals:
         print(json.dumps(result.to_dict(), indent=2) if as_json else repr(result))

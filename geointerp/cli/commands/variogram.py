@@ -7,23 +7,24 @@ import typer
 import geointerp as gi
 from geointerp.cli.command import Given, command
 from geointerp.cli.options import (
+    BINS,
     MEAN,
     READING,
     RUNNING,
     SELECTING,
-    VARIOGRAM,
     Overwrite,
     Source,
     TableOutput,
+    plot_group,
 )
+from geointerp.cli.plotting import plotting
 
 Cloud = Annotated[bool, typer.Option("--cloud", help="Give a row for each pair in place of bins.")]
 
-_BINS = VARIOGRAM.only("estimator", "lag", "cutoff", "min_pairs", "azimuths")
-
 
 @command(
-    *(READING, SELECTING, MEAN, _BINS, RUNNING),
+    *(READING, SELECTING, MEAN, BINS, RUNNING),
+    plot_group("variogram (default), cloud or directions"),
     examples=[
         "geointerp variogram data/korea_rain_intensity.csv --lag 30km --estimator cressie",
         "geointerp variogram data/swiss_rain.csv --value rainfall --trend quadratic "
@@ -42,6 +43,8 @@ def variogram(
     from geointerp.sources import read_source
 
     check_table_target(output, overwrite)
-    data = read_source(source, **given.of(READING, SELECTING))
-    table = gi.empirical_variogram(data, cloud=cloud, **given.of(MEAN, _BINS, RUNNING))
-    write_table(table, output, overwrite=overwrite)
+    with plotting(given, overwrite) as draw:
+        data = read_source(source, **given.of(READING, SELECTING))
+        table = gi.empirical_variogram(data, cloud=cloud, **given.of(MEAN, BINS, RUNNING))
+        draw(data, "cloud" if cloud else "variogram", **given.of(MEAN, BINS))
+        write_table(table, output, overwrite=overwrite)

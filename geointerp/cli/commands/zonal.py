@@ -10,6 +10,7 @@ from geointerp.cli.command import Given, command
 from geointerp.cli.options import (
     MEAN,
     METHOD,
+    QUALITY,
     RASTER,
     READING,
     RESULT,
@@ -27,7 +28,8 @@ _LAYER = RASTER.only("polygon_layer")
 
 
 @command(
-    *(READING, SELECTING, METHOD, MEAN, VARIOGRAM, _LAYER, RESULT.without("block"), RUNNING),
+    *(READING, SELECTING, METHOD, MEAN, VARIOGRAM, QUALITY),
+    *(_LAYER, RESULT.without("block"), RUNNING),
     examples=[
         "geointerp zonal data/korea_rain_intensity.csv data/south_korea.geojson",
         "geointerp zonal data/korea_rain_intensity.csv data/south_korea.geojson --method nearest",
@@ -46,7 +48,7 @@ def zonal(
 
     check_table_target(output, overwrite)
     data = read_source(source, **given.of(READING, SELECTING))
-    surface = gi.fit(data, **given.of(METHOD, MEAN, VARIOGRAM, RESULT, RUNNING))
+    surface = gi.fit(data, **given.of(METHOD, MEAN, VARIOGRAM, QUALITY, RESULT, RUNNING))
     means = surface.zonal(polygons, **given.of(_LAYER))
     table = means.drop(columns=means.geometry.name)
     write_table(
