@@ -16,6 +16,8 @@ _GROUPS = (READING.only("value", "timezone"), SELECTING.only("where", "at", "sta
 @command(
     *_GROUPS,
     examples=[
+        "geointerp ingest data/germany_pm10_2005.csv pm10.duckdb "
+        "--stations data/germany_pm10_stations.csv",
         "geointerp export pm10.duckdb -o pm10.gpkg",
         "geointerp export pm10.duckdb --at 2005-03 -o march.csv",
     ],

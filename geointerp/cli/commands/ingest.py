@@ -26,7 +26,8 @@ _STORING = Group(
     examples=[
         "geointerp ingest data/germany_pm10_2005.csv pm10.duckdb "
         "--stations data/germany_pm10_stations.csv",
-        "geointerp ingest revised.csv pm10.duckdb --on-conflict replace",
+        "geointerp ingest data/korea_rain_intensity.csv rain.gpkg --to-crs EPSG:5179",
+        "geointerp ingest data/korea_rain_intensity.csv rain.gpkg --on-conflict replace",
     ],
 )
 def ingest(

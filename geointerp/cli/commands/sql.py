@@ -11,8 +11,9 @@ from geointerp.cli.options import Overwrite, StorePath, TableOutput
 
 @command(
     examples=[
-        'geointerp sql pm10.duckdb "SELECT station, avg(value) FROM readings GROUP BY station"',
-        'geointerp sql pm10.gpkg "SELECT * FROM runs"',
+        "geointerp ingest data/korea_rain_intensity.csv rain.duckdb",
+        'geointerp sql rain.duckdb "SELECT station, value FROM readings WHERE value > 80"',
+        'geointerp sql rain.duckdb "SELECT * FROM stations" -o stations.geojson',
     ]
 )
 def sql(

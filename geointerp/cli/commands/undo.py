@@ -10,7 +10,10 @@ from geointerp.cli.options import StorePath
 
 
 @command(
-    examples=['geointerp sql pm10.duckdb "SELECT * FROM runs"', "geointerp undo pm10.duckdb 2"]
+    examples=[
+        "geointerp ingest data/korea_rain_intensity.csv rain.duckdb",
+        'geointerp sql rain.duckdb "SELECT run, command FROM runs"',
+    ]
 )
 def undo(
     given: Given,
