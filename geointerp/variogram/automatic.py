@@ -65,7 +65,9 @@ def average(task: Task) -> Outcome:
     fits = [_finished(ladder[-1], judge) for ladder in ladders]
     fits = [fit for fit in fits if math.isfinite(fit.loss)]
     weights = _weights(fits, judge, task.options.criterion or "aic")
-    noise = _finished(Search(quick.evidence, quick.limits).ladder(parse_spec("nugget"), 0)[0], quick)
+    noise = _finished(
+        Search(quick.evidence, quick.limits).ladder(parse_spec("nugget"), 0)[0], quick
+    )
     # Azimuths stay out of this test, because chance alone always offers a good one.
     gain = noise.loss - min(_finished(ladder[0], quick).loss for ladder in ladders)
     doubts = [NO_STRUCTURE] * (gain < STRUCTURE)
@@ -91,7 +93,12 @@ def _entries(task: Task, judge: LikelihoodJudge) -> list[_Entry]:
     plain = robust = Search(judge.evidence, limits, weak_prior, thorough=False)
     large = len(task.readings.points) > LARGE
     if not large and (scores := _normal_scores(task.readings)).kept.all():
-        robust = replace(plain, evidence=replace(task, readings=scores, jacobian=None).likelihood(_EXACT_SEARCH).evidence)
+        robust = replace(
+            plain,
+            evidence=replace(task, readings=scores, jacobian=None)
+            .likelihood(_EXACT_SEARCH)
+            .evidence,
+        )
     turns = _ample(judge) and task.problem.space.has_north and _spread_out(task.readings.points)
     entries = [_Entry(robust, parse_spec(_TWO_SCALES), int(turns and large))] * _ample(judge)
     for spec in automatic_specs(task.problem, task.options.method):
@@ -141,7 +148,11 @@ def _weights(fits: list[Optimum], judge: LikelihoodJudge, criterion: str) -> Flo
 
 
 def _ranked(
-    task: Task, judge: LikelihoodJudge, fits: list[Optimum], weights: Floats, doubts: tuple[str, ...]
+    task: Task,
+    judge: LikelihoodJudge,
+    fits: list[Optimum],
+    weights: Floats,
+    doubts: tuple[str, ...],
 ) -> Outcome:
     order = np.argsort(-weights.round(9), kind="stable")
     fits = [fits[i] for i in order]

@@ -93,7 +93,8 @@ class Binner:
         """``azimuth, pairs, distance, semivariance`` for each bin that holds a pair."""
         estimator = find(VariogramEstimator, options.estimator or "matheron")
         sectors = [(azimuth, 90 / len(options.azimuths)) for azimuth in options.azimuths or ()]
-        parts = [self._sector(s, estimator, options.min_pairs or 1) for s in sectors or [None]]
+        least = options.min_pairs or 1
+        parts = [self._sector(sector, estimator, least) for sector in sectors or (None,)]
         table = pd.concat(parts, ignore_index=True)
         if table.empty:
             raise ModelError(

@@ -187,4 +187,5 @@ def _tell(task: Task, outcome: Outcome) -> None:
         )
     for note in outcome.candidates[0].notes:
         # In an average a bound is no cause for doubt: the user chose nothing that could be wrong.
-        log.log(logging.INFO if outcome.penalty and note not in (NO_STRUCTURE, FEW_STATIONS) else logging.WARNING, note)
+        mild = outcome.penalty and note not in (NO_STRUCTURE, FEW_STATIONS)
+        log.log(logging.INFO if mild else logging.WARNING, note)
