@@ -85,7 +85,8 @@ def chart(axes: Axes, x: str, y: str, columns: int = 2) -> None:
             bbox_to_anchor=(0, 0),
             borderaxespad=0,
             borderpad=0,
-            bbox_transform=axes.transAxes + ScaledTranslation(0, -0.55, axes.figure.dpi_scale_trans),
+            bbox_transform=axes.transAxes
+            + ScaledTranslation(0, -0.55, axes.figure.dpi_scale_trans),
             ncols=columns,
             frameon=False,
             fontsize=9,

@@ -169,7 +169,9 @@ def _chosen_step(surface: Surface, at: Any) -> Surface:
     if at is not None:
         steps = steps[parse_period(at, "at").steps(archive)[steps]]
     if not len(steps):
-        raise InputError(f"There is no map at {at}. The steps run from {labels[0]} to {labels[-1]}.")
+        raise InputError(
+            f"There is no map at {at}. The steps run from {labels[0]} to {labels[-1]}."
+        )
     if len(steps) > 1:
         log.info("The plot shows %s, the first of %s.", labels[steps[0]], count(len(steps), "step"))
     return step_of(surface, steps[0])
@@ -180,7 +182,10 @@ def _coarsened(grid: Grid, most: int) -> Grid:
     factor = max(grid.shape) / most
     if factor <= 1:
         return grid
-    (west, south, east, north), (rows, columns) = grid.bounds, np.ceil(np.divide(grid.shape, factor))
+    (west, south, east, north), (rows, columns) = (
+        grid.bounds,
+        np.ceil(np.divide(grid.shape, factor)),
+    )
     return Grid(grid.bounds, ((east - west) / columns, (north - south) / rows), grid.crs)
 
 
@@ -216,9 +221,12 @@ def _contours(axes: Axes, grid: Grid, values: Floats, scale: Normalize) -> None:
     finite = values[np.isfinite(values)]
     if min(values.shape) < 2 or not len(finite):
         return
-    round_values = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(scale.vmin, scale.vmax)
+    ends = np.array([scale.vmin, scale.vmax])
+    round_values = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(*ends)
     slack = 1e-9 * abs(finite).max()
-    levels = [level for level in round_values if finite.min() + slack < level < finite.max() - slack]
+    levels = [
+        level for level in round_values if finite.min() + slack < level < finite.max() - slack
+    ]
     if levels:
         colors = ["white" if scale(level) < 0.5 else "black" for level in levels]
         dark_is_low = axes.images[0].get_cmap().name == VALUES

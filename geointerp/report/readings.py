@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 DEFAULT_STATIONS = 4
 MOST_STATIONS = 24
 
-_RING: dict[str, Any] = {"marker": "o", "ls": "", "mfc": "none", "mec": RED, "mew": 1.5, "ms": 11}
+_RING: dict[str, Any] = {"marker": "o", "ls": "", "mfc": "none", "mec": RED, "mew": 1.5}
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class Dots:
             dots = axes.scatter(x, y, size, self.values, rasterized=many, **edges, **colors)
             if self.marked is not None:
                 ringed = self.marked.notna().to_numpy()
-                axes.plot(x[ringed], y[ringed], **_RING)
+                axes.plot(x[ringed], y[ringed], ms=11, **_RING)
                 name_points(axes, self.marked[ringed], x[ringed], y[ringed])
             ground.frame(axes)
             colorbar(axes, dots, label)
@@ -82,7 +82,7 @@ class Readings:
     def of(cls, thing: Network | pd.DataFrame, data: Network | None = None) -> "Readings":
         """From stations, an archive, or what `detect_outliers`, `clean` or `fill_gaps` gave."""
         if isinstance(thing, Network):
-            columns = {"x": thing.x, "y": thing.y, "value": thing.values}
+            columns: dict[str, Any] = {"x": thing.x, "y": thing.y, "value": thing.values}
             columns |= {} if thing.estimated is None else {"filled": thing.estimated}
             thing = tabulate(thing, readings_of(thing), columns)
         if thing.empty:
@@ -134,7 +134,7 @@ def scores(thing: pd.DataFrame, data: Network | None = None) -> list[Panel]:
         axes.plot(table["expected"], table["reading"], ".", alpha=0.6, label="Readings", **style)
         ends = [table["expected"].min(), table["expected"].max()]
         axes.plot(ends, ends, color=GREY, linewidth=1)
-        axes.plot(flagged["expected"], flagged["reading"], label="Flagged", **_RING)
+        axes.plot(flagged["expected"], flagged["reading"], label="Flagged", ms=11, **_RING)
         name_points(axes, flagged["station"], flagged["expected"], flagged["reading"])
         chart(axes, readings.quantity.label("Expected"), readings.quantity.label("Reading of {}"))
 
@@ -187,7 +187,7 @@ def _draw_series(own: pd.DataFrame, times: pd.Index, quantity: Quantity, axes: A
         axes.plot(when(filled["time"]), filled["value"], "^", color=GREEN, ms=3.5, label="Filled")
     if len(flagged):
         at, column = when(flagged["time"]), "expected" if "expected" in own else "value"
-        axes.plot(at, flagged["reading"], label="Flagged", **_RING | {"ms": 7})
+        axes.plot(at, flagged["reading"], label="Flagged", ms=7, **_RING)
         axes.vlines(at, flagged["reading"], flagged[column], GREY, "dotted")
         label = "Expected" if column == "expected" else "Replaced by"
         axes.plot(at, flagged[column], "x", color="black", ms=5, label=label)

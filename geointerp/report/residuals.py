@@ -28,7 +28,7 @@ _MOST_FOR_ALL_PAIRS = 2000
 
 
 def validation(result: Validation, data: Network | None = None) -> list[Panel]:
-    """Predictions against readings, the residuals' spread and places, and the intervals' honesty."""
+    """Predictions against readings, and the residuals' spread, places and quantiles."""
     table, quantity = result.residuals.dropna(subset="prediction"), Quantity.of(data)
     methods = dict(list(table.groupby("method", sort=False)))
     name, first = next(iter(methods.items()))
@@ -73,9 +73,9 @@ def _histogram(methods: dict[Any, pd.DataFrame], label: str, axes: Axes) -> None
     reach = np.abs(everything).max() or 1.0
     half = int(np.clip(np.sqrt(len(everything) / len(methods)), 4, 30))
     for number, (name, own) in enumerate(methods.items()):
-        style = {"color": COLORS[number % len(COLORS)], "ls": "-" if number % 2 == 0 else "--"}
+        color, line = COLORS[number % len(COLORS)], "--" if number % 2 else "-"
         counts = np.histogram(own["residual"], 2 * half + 1, (-reach, reach))
-        axes.stairs(*counts, label=short(name, 24), linewidth=1.5, **style)
+        axes.stairs(*counts, label=short(name, 24), color=color, ls=line, lw=1.5)
     axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     chart(axes, label, "Readings")
 

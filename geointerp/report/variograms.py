@@ -1,4 +1,4 @@
-"""The variogram: its cloud, its bins, its directions, its curves, and contours of the covariance."""
+"""The variogram: its cloud, bins, directions and curves, and contours of the covariance."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -251,7 +251,10 @@ def _draw_directions(axes: Axes, view: View, table: pd.DataFrame | None, azimuth
 
 def _draw_bins(axes: Axes, view: View, table: pd.DataFrame | None) -> None:
     if table is not None:
-        x, sizes = table["distance"] / view.ruler.size, 8 + 50 * table["pairs"] / table["pairs"].max()
+        x, sizes = (
+            table["distance"] / view.ruler.size,
+            8 + 50 * table["pairs"] / table["pairs"].max(),
+        )
         label = f"Bins, of up to {table['pairs'].max():,} pairs"
         axes.scatter(x, table["semivariance"], sizes, "black", label=label, zorder=4)
 
@@ -263,9 +266,9 @@ def _draw_curves(axes: Axes, view: View) -> None:
     for rank, candidate in enumerate(view.candidates[:MOST_CURVES]):
         curves = np.array([candidate.variogram(distances, a) for a in np.arange(0, 180, 7.5)])
         weight = f", weight {candidate.weight:.2f}" * (len(view.candidates) > 1)
-        style = {"ls": ("-", "--", "-.", ":")[rank], "lw": 1.2 if rank else 2, "zorder": 3}
+        line, width = ("-", "--", "-.", ":")[rank], 1.2 if rank else 2
         label = short(candidate.name, 22) + weight
-        axes.plot(x, curves.mean(axis=0), color=COLORS[rank], label=label, **style)
+        axes.plot(x, curves.mean(axis=0), line, color=COLORS[rank], lw=width, zorder=3, label=label)
         if rank == 0 and any(part.ratio < 1 for part in candidate.variogram.structures):
             span = curves.min(axis=0), curves.max(axis=0)
             axes.fill_between(x, *span, color=BLUE, alpha=0.15, lw=0, label="Its span by direction")
