@@ -71,7 +71,7 @@ def insert(
 
 @contextmanager
 def connect(file: Path, path: Path, write: bool) -> Iterator[Database]:
-    """Open ``file``, which messages call ``path``. What is written is kept if the block succeeds."""
+    """Open ``file``, which messages call ``path``. Writes are kept if the block succeeds."""
     writing = False
     try:
         with sandbox.connect() as connection:

@@ -145,8 +145,10 @@ def _add(database: Database, readings: Readings, on_conflict: str, run: int) -> 
         counts["replaced" if replacing else "skipped"] = len(differing)
         log.warning(
             "%s %s of %s for which the file has another value.",
-            "Replaced" if replacing else "Kept", count(len(differing), "stored reading"), readings.name,
-        )  # fmt: skip
+            "Replaced" if replacing else "Kept",
+            count(len(differing), "stored reading"),
+            readings.name,
+        )
     if not wanted.any():
         return counts
     rows = rows if wanted.all() else rows.filter(wanted)
