@@ -171,6 +171,7 @@ def _term(model: VariogramModel, arguments: str) -> Term:
     given: dict[str, float] = {}
     for argument in arguments.split(",") if arguments else []:
         name, equals, text = (part.strip() for part in argument.partition("="))
+        name = name if name in names else name.lower()
         if name == "sill":
             raise InputError(
                 f"Tools disagree on whether sill= includes the nugget. In {model.name}(), "

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+import geointerp as gi
+from fields import archive, draws
+from geointerp.execution import Running
+from geointerp.problem import MeanOptions, prepare
+from geointerp.variogram.evidence import Readings
+from geointerp.variogram.options import FitOptions
+from geointerp.variogram.prior import weak_prior
+from geointerp.variogram.search import Search
+from geointerp.variogram.selection import Task
+from geointerp.variogram.spec import parse_spec
+
+POINTS, VALUES = draws("nugget(0.2) + exponential(psill=1, range=20)", 90, 3, seed=0)
+VALUES[1, ::4] = np.nan
+PLANE = gi.Stations(*POINTS.T, VALUES[0])
+GLOBE = gi.Stations(*(POINTS.T / 3), VALUES[0], crs=4326)
+
+
+def task(data, **options):
+    problem = prepare(data, MeanOptions("linear"))
+    return Task(problem, Readings.of(problem.samples, None), FitOptions(**options), Running())
+
+
+JUDGES = {
+    "reml": lambda: task(PLANE).judge(),
+    "ml": lambda: task(PLANE, fit="ml").judge(),
+    "globe": lambda: task(GLOBE).judge(),
+    "vecchia": lambda: task(PLANE).likelihood(exact_up_to=0),
+    "pooled ml": lambda: task(archive(POINTS, VALUES), fit="ml").judge(),
+    "bins": lambda: task(PLANE, fit="wls", azimuths="0,60,120").judge(),
+}
+
+
+@pytest.mark.parametrize("judge", JUDGES)
+@pytest.mark.parametrize(
+    ("spec", "directions", "penalty"),
+    [
+        ("exponential", 0, None),
+        ("matern", 1, None),
+        ("spherical", 2, None),
+        ("error(0.1) + spherical(psill=0.5, range=30) + wave", 1, None),
+        ("exponential + matern(smoothness=1.5)", 1, weak_prior),
+    ],
+)
+def test_the_gradient_is_the_slope_of_the_loss(judge, spec, directions, penalty):
+    judge = JUDGES[judge]()
+    objective = Search(judge.evidence, judge.limits, penalty).objective(
+        parse_spec(spec), directions
+    )
+    usual = {"noise": 5, "psill": 6, "range": -2}
+    vector = np.array([usual.get(name, 0.5) + 0.3 * i for name, i in objective.layout.slots])
+    value, gradient = objective.with_gradient(vector)
+    slopes = [
+        (objective.at(vector + step).total - objective.at(vector - step).total) / 2e-5
+        for step in 1e-5 * np.eye(len(vector))
+    ]
+    assert value == pytest.approx(objective.at(vector).total)
+    np.testing.assert_allclose(gradient, slopes, rtol=1e-3, atol=1e-4)
