@@ -1,5 +1,6 @@
 """The contracts of quality control: detectors, correctors and fillers."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal
@@ -29,6 +30,8 @@ class Context:
     delete: int | None = None
     powers: Floats | None = None
     """With ``--power auto``, the best power of IDW for each station of a series."""
+    floor: float = -math.inf
+    """The core raises an estimate that is below this, as of negative rain."""
     seed: int = 0
 
 
@@ -78,7 +81,10 @@ class OutlierCorrector(QualityPlugin):
     """A way to replace flagged readings."""
 
     correct: Callable[[Samples, Flags, Context], Floats]
-    """A value for each flagged station of one time, in their order. NaN removes the reading."""
+    """A value for each flagged station of one time, in their order.
+
+    NaN removes the reading, and the reading itself keeps it.
+    """
 
     kind = "outlier corrector"
 

@@ -24,7 +24,8 @@ def by_kriging(samples: Samples, flagged: Flags, context: Context) -> Floats:
     """Lee and Shin's K-C: the variogram and the prediction both come from the other stations."""
     if flagged.all():
         raise ModelError("Every station is flagged.")
-    return krige(samples, flagged, context.variogram(samples.take(~flagged)), context).mean
+    kriged = krige(samples, flagged, context.variogram(samples.take(~flagged)), context).mean
+    return np.where(np.isnan(kriged), samples.values[flagged], kriged)  # none within the radius
 
 
 def by_median(samples: Samples, flagged: Flags, context: Context) -> Floats:

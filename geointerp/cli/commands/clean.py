@@ -1,5 +1,7 @@
 """``geointerp clean``."""
 
+from functools import partial
+
 import geointerp as gi
 from geointerp.cli.command import Given, command
 from geointerp.cli.options import (
@@ -13,16 +15,21 @@ from geointerp.cli.options import (
     Overwrite,
     Source,
     TableOutput,
+    plot_group,
 )
+from geointerp.cli.quality import SAVING, run_quality
 
 _CLEANING = (QUALITY, METHOD.without("method", "power"), MEAN, VARIOGRAM, RUNNING)
 
 
 @command(
-    *(READING, SELECTING, *_CLEANING),
+    *(READING, SELECTING, *_CLEANING, SAVING),
+    plot_group("stations or series"),
     examples=[
         "geointerp clean data/swiss_rain.csv --value rainfall -o cleaned.csv",
         "geointerp clean data/pollen_beetle_counts.csv --detector mad --corrector median",
+        "geointerp ingest data/weevil_counts.csv weevils.duckdb",
+        "geointerp clean weevils.duckdb --save",
     ],
 )
 def clean(
@@ -32,10 +39,5 @@ def clean(
 
     The default detector is sequential.
     """
-    from geointerp.io.output import check_table_target, write_table
-    from geointerp.sources import read_source
-
-    check_table_target(output, overwrite)
-    data = read_source(source, **given.of(READING, SELECTING))
-    table = gi.clean(data, **given.of(*_CLEANING))
-    write_table(table, output, overwrite=overwrite, x="x", y="y", crs=data.crs)
+    work = partial(gi.clean, **given.of(*_CLEANING))
+    run_quality("clean", work, source, given, output, overwrite)

@@ -1,5 +1,7 @@
 """``geointerp fill``."""
 
+from functools import partial
+
 import geointerp as gi
 from geointerp.cli.command import Given, command
 from geointerp.cli.options import (
@@ -14,7 +16,9 @@ from geointerp.cli.options import (
     Overwrite,
     Source,
     TableOutput,
+    plot_group,
 )
+from geointerp.cli.quality import SAVING, run_quality
 
 FILLER = Group(
     "Filling",
@@ -29,7 +33,8 @@ _FILLING = (FILLER, METHOD.without("method", "neighbors", "power"), MEAN, VARIOG
 
 
 @command(
-    *(READING, SELECTING, *_FILLING),
+    *(READING, SELECTING, *_FILLING, SAVING),
+    plot_group("series or stations"),
     examples=[
         "geointerp fill data/germany_pm10_2005.csv --stations data/germany_pm10_stations.csv "
         "-o filled.csv",
@@ -41,9 +46,5 @@ def fill(
     source: Source, given: Given, output: TableOutput = None, overwrite: Overwrite = False
 ) -> None:
     """Fill the gaps between each station's first and last readings, and report the error."""
-    from geointerp.io.output import check_table_target, write_table
-
-    check_table_target(output, overwrite)
-    data = gi.read_archive(source, **given.of(READING, SELECTING))
-    table = gi.fill_gaps(data, **given.of(*_FILLING))
-    write_table(table, output, overwrite=overwrite, x="x", y="y", crs=data.crs)
+    work = partial(gi.fill_gaps, **given.of(*_FILLING))
+    run_quality("fill", work, source, given, output, overwrite)

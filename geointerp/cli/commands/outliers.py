@@ -1,5 +1,7 @@
 """``geointerp outliers``."""
 
+from functools import partial
+
 import geointerp as gi
 from geointerp.cli.command import Given, command
 from geointerp.cli.options import (
@@ -13,7 +15,9 @@ from geointerp.cli.options import (
     Overwrite,
     Source,
     TableOutput,
+    plot_group,
 )
+from geointerp.cli.quality import SAVING, run_quality
 
 _CHECK = (
     QUALITY.without("corrector"),
@@ -23,10 +27,11 @@ _CHECK = (
 
 
 @command(
-    *(READING, SELECTING, *_CHECK),
+    *(READING, SELECTING, *_CHECK, SAVING),
+    plot_group("stations, scores or series"),
     examples=[
         "geointerp outliers data/germany_pm10_2005.csv --stations data/germany_pm10_stations.csv "
-        "-o scores.csv",
+        "-o scores.csv --plot scores.png",
         "geointerp outliers data/korea_rain_intensity.csv --detector deletion "
         "--variogram linear --fit cloud",
         "geointerp outliers data/weevil_counts.csv --detector mad --threshold 2.5",
@@ -39,12 +44,5 @@ def outliers(
 
     The default detector is sequential.
     """
-    from geointerp.engine.quality.tables import positions
-    from geointerp.io.output import check_table_target, write_table
-    from geointerp.sources import read_source
-
-    check_table_target(output, overwrite)
-    data = read_source(source, **given.of(READING, SELECTING))
-    table = gi.detect_outliers(data, **given.of(*_CHECK))
-    x, y = positions(data)
-    write_table(table, output, overwrite=overwrite, x=x, y=y, crs=data.crs)
+    work = partial(gi.detect_outliers, **given.of(*_CHECK))
+    run_quality("outliers", work, source, given, output, overwrite)

@@ -76,12 +76,17 @@ class Case:
         settings = replace(base_settings(plugin, method), mean=mean.mean)
         with muted():
             settings = sized_for(samples, find(Interpolator, "kriging"), settings)
+        limits = _limits(trusted, output)
         context = Context(
-            variograms, settings, refits=variograms.refits, seed=running.seed, **vars(tests)
+            variograms,
+            settings,
+            refits=variograms.refits,
+            floor=-np.inf if transform else limits[0],
+            seed=running.seed,
+            **vars(tests),
         )
         sample_of = np.full(len(data.x), -1)
         sample_of[useful] = problem.sample_of
-        limits = _limits(trusted, output)
         return cls(plugin, samples, sample_of, context, transform, limits, running)
 
     def to_samples(self, flags: Flags) -> Flags:
@@ -146,6 +151,9 @@ def _set_apart(data: N) -> N:
 
 
 def _limits(data: Network, output: OutputOptions) -> tuple[float, float]:
-    """``--min`` and ``--max``. Where no reading is negative, no estimate is by default."""
-    floor = -np.inf if (data.values < 0).any() else 0.0
+    """``--min`` and ``--max``. By default no estimate is negative, unless readings are.
+
+    A few negative readings among many zeros are a rain gauge's faults, and do not count.
+    """
+    floor = -np.inf if 5 * (data.values < 0).sum() > (data.values == 0).sum() else 0.0
     return floor if output.min is None else output.min, np.inf if output.max is None else output.max

@@ -13,6 +13,7 @@ from geointerp.arrays import Flags, Floats
 from geointerp.engine.quality.case import Case, check_data
 from geointerp.engine.quality.detection import DEFAULT_DETECTOR, detect
 from geointerp.engine.quality.options import refuse_unused
+from geointerp.engine.quality.saving import check_savable, save_run
 from geointerp.engine.quality.tables import named, readings_of, tabulate
 from geointerp.errors import ModelError, count
 from geointerp.notices import muted
@@ -32,6 +33,7 @@ def clean(
     *,
     detector: str | OutlierDetector | None = None,
     corrector: str | OutlierCorrector | None = None,
+    save: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
     """Every reading as ``station, time, x, y, value, original``, with the flagged ones replaced.
@@ -49,9 +51,15 @@ def clean(
     """
     plugins = choose_plugins(detector, corrector)
     refuse_unused(plugins, options)
+    check_data(data)
+    if save:
+        check_savable(data)
     values = cleaned(data, *plugins, options).values
     columns = {"x": data.x, "y": data.y, "value": values, "original": data.values}
-    return tabulate(data, readings_of(data), columns)
+    table = tabulate(data, readings_of(data), columns)
+    if save:
+        save_run(table, data, "clean", {"detector": plugins[0], "corrector": plugins[1], **options})
+    return table
 
 
 def choose_plugins(detector: Any, corrector: Any) -> tuple[OutlierDetector, OutlierCorrector]:
@@ -66,14 +74,16 @@ def cleaned(
     data: N, detector: OutlierDetector, corrector: OutlierCorrector, keywords: Mapping[str, Any]
 ) -> N:
     """The data with what the detector flags replaced, and marked as estimated."""
-    check_data(data)
     flagged = detect(data, detector, keywords).flagged
     if not flagged.any():
         log.info("The %s detector flagged no reading.", detector.name)
         return data
-    replacements = _replacements(Case.of(data, corrector, keywords, flagged), flagged)
-    removed = flagged & np.isnan(replacements)
-    for cells, verb in ((flagged & ~removed, "Corrected"), (removed, "Removed")):
+    case = Case.of(data, corrector, keywords, flagged)
+    replacements, changed = _replacements(case, case.to_samples(flagged))
+    values = np.where(changed, replacements, data.values)
+    corrected = changed & ~np.isnan(values)
+    outcomes = {"Corrected": corrected, "Removed": changed & ~corrected, "Kept": flagged & ~changed}
+    for verb, cells in outcomes.items():
         if cells.any():
             log.warning(
                 "%s %s of %s (detector %s, corrector %s): %s.",
@@ -81,20 +91,20 @@ def cleaned(
                 *(detector.name, corrector.name, named(data, cells)),
             )
     shape = data.values.shape
-    estimated = (flagged & ~removed).reshape(shape)
+    estimated = corrected.reshape(shape)
     return replace(
         data,
-        values=np.where(flagged, replacements, data.values).reshape(shape),
+        values=values.reshape(shape),
         estimated=estimated if data.estimated is None else estimated | data.estimated,
     )
 
 
-def _replacements(case: Case, flagged: Flags) -> Floats:
-    flagged = case.to_samples(flagged)
+def _replacements(case: Case, flagged: Flags) -> tuple[Floats, Flags]:
+    """The corrector's values as ``(steps, stations)``, and which of them are new."""
     steps = np.flatnonzero(flagged.any(axis=1)).tolist()
     results = case.running.map(_at_step, (case, flagged), steps)
     results = track(results, "Correcting", len(steps))
-    values, failures = np.full(flagged.shape, np.nan), []
+    values, failures = case.samples.values.copy(), []
     with muted():
         for result, step in zip(results, steps, strict=True):
             if isinstance(result, ModelError):
@@ -107,7 +117,9 @@ def _replacements(case: Case, flagged: Flags) -> Floats:
         log.warning(
             "No correction is possible at %s. %s", count(len(failures), "step"), failures[0]
         )
-    return case.estimates(values)
+    return case.estimates(values), case.to_stations(
+        flagged & (values != case.samples.values), False
+    )
 
 
 def _at_step(shared: tuple[Case, Flags], step: int) -> Floats | ModelError:

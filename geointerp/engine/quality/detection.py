@@ -10,6 +10,7 @@ import pandas as pd
 from geointerp.archive import Archive
 from geointerp.engine.quality.case import Case, check_data, measured_only
 from geointerp.engine.quality.options import refuse_unused
+from geointerp.engine.quality.saving import check_savable, save_run
 from geointerp.engine.quality.tables import readings_of, tabulate
 from geointerp.errors import ModelError, PluginError, count
 from geointerp.execution.threads import serial_blas
@@ -25,13 +26,18 @@ _COLUMNS = ("station", "time", "value", "expected", "score", "flagged")
 
 
 def detect_outliers(
-    data: Stations | Archive, *, detector: str | OutlierDetector | None = None, **options: Any
+    data: Stations | Archive,
+    *,
+    detector: str | OutlierDetector | None = None,
+    save: bool = False,
+    **options: Any,
 ) -> pd.DataFrame:
     """``station, time, value, expected, score, flagged`` and the detector's own columns.
 
     ``detector`` is ``"sequential"`` (the default), ``"pairs"``, ``"deletion"``, ``"mad"`` or a
     plugin's. It may take ``alpha``, ``threshold``, ``delete``, and the keywords of `fit` for the
-    mean and the variogram. Nothing is changed or removed.
+    mean and the variogram. Nothing is changed or removed. ``save`` keeps the flags in the store
+    that the data were read from, and puts the number of the ``run`` into the result's ``attrs``.
 
     >>> import geointerp as gi
     >>> line = gi.Stations(range(7), [0] * 7, [10, 11, 9, 10, 40, 12, 11])
@@ -42,6 +48,8 @@ def detect_outliers(
     plugin = find(OutlierDetector, detector or DEFAULT_DETECTOR)
     refuse_unused([plugin], options)
     check_data(data)
+    if save:
+        check_savable(data)
     found = detect(data, plugin, options)
     readings = readings_of(data)
     log.info("Flagged %s of %s.", f"{found.flagged.sum():,}", count(int(readings.sum()), "reading"))
@@ -51,6 +59,8 @@ def detect_outliers(
     table = tabulate(data, readings, own | dict(found.columns))
     for name in found.columns:
         table[name] = table[name].convert_dtypes() if table[name].dtype == object else table[name]
+    if save:
+        save_run(table, data, "outliers", {"detector": plugin, **options})
     return table
 
 

@@ -12,6 +12,7 @@ from geointerp.arrays import Flags, Floats
 from geointerp.engine.quality.calibration import best_powers, check_archive
 from geointerp.engine.quality.case import Case
 from geointerp.engine.quality.options import refuse_unused
+from geointerp.engine.quality.saving import check_savable, save_run
 from geointerp.engine.quality.tables import readings_of, tabulate
 from geointerp.errors import ModelError, count
 from geointerp.execution.threads import serial_blas
@@ -22,14 +23,15 @@ log = logging.getLogger(__name__)
 
 
 def fill_gaps(
-    data: Archive, *, filler: str | GapFiller | None = None, **options: Any
+    data: Archive, *, filler: str | GapFiller | None = None, save: bool = False, **options: Any
 ) -> pd.DataFrame:
     """The readings and the gaps as ``station, time, x, y, value, filled``.
 
     A gap is a step between a station's first and last readings. One at which no neighbour reports
     stays empty. ``filler`` is ``"auto"`` (the default), ``"idw"``, ``"normal-ratio"``,
     ``"kriging"``, ``"regression"`` or a plugin's; it may take ``neighbors``, ``radius``, ``power``,
-    ``min``, ``max``, and the keywords of `fit` for the mean and the variogram.
+    ``min``, ``max``, and the keywords of `fit` for the mean and the variogram. ``save`` keeps
+    the fills in the store that the data were read from.
 
     The result's ``attrs`` hold the ``rmse`` and ``mae`` with which the filler restores known
     readings that are hidden from it. `read_archive` takes the result.
@@ -37,6 +39,8 @@ def fill_gaps(
     plugin = find(GapFiller, filler or "auto")
     refuse_unused([plugin], options)
     check_archive(data, "Filling gaps")
+    if save:
+        check_savable(data)
     gaps = find_gaps(data)
     values, errors = np.full(gaps.shape, np.nan), {}
     if gaps.any():
@@ -48,14 +52,17 @@ def fill_gaps(
         errors = _trial(case, wanted, data)
     filled = gaps & ~np.isnan(values)
     _tell(int(filled.sum()), int(gaps.sum()), errors)
-    columns = {
-        "x": data.x,
-        "y": data.y,
-        "value": np.where(gaps, values, data.values),
-        "filled": filled if data.estimated is None else filled | data.estimated,
-    }
+    if gaps.sum() > readings_of(data).sum():
+        log.warning(
+            "There are more gaps than readings. If the stations report at different times, bring "
+            "them to common steps first, with --every and --aggregate."
+        )
+    values = np.where(gaps, values, data.values)
+    columns = {"x": data.x, "y": data.y, "value": values, "filled": filled}
     table = tabulate(data, gaps | readings_of(data), columns)
     table.attrs.update(errors)
+    if save:
+        save_run(table, data, "fill", {"filler": plugin, **options})
     return table
 
 

@@ -46,10 +46,12 @@ def screened(data: Network, keywords: Mapping[str, Any]) -> tuple[Network, dict[
         for keyword in tests:
             raise InputError(f"{flag(keyword)} does nothing without --detector.")
         return data, rest
+    from geointerp.engine.quality.case import check_data
     from geointerp.engine.quality.correction import choose_plugins, cleaned
 
     plugins = choose_plugins(keywords.get("detector"), keywords.get("corrector"))
     refuse_unused(plugins, tests)
+    check_data(data)
     # A bootstrap or a refit of each step is for the final model alone.
     shared = {key: value for key, value in rest.items() if key not in ("bootstrap", "refit")}
     data = cleaned(data, *plugins, shared | tests)

@@ -3,6 +3,7 @@
 import numpy as np
 
 import geointerp as gi
+from geointerp_example.buddy import BUDDY
 from geointerp_example.spline import SPLINE
 
 
@@ -20,3 +21,8 @@ def geointerp_variogram_models() -> list[gi.VariogramModel]:
 @gi.hookimpl
 def geointerp_interpolators() -> list[gi.Interpolator]:
     return [SPLINE]
+
+
+@gi.hookimpl
+def geointerp_outlier_detectors() -> list[gi.OutlierDetector]:
+    return [BUDDY]

@@ -60,8 +60,7 @@ def _misses(filler: GapFiller, samples: Samples, hidden: Flags, context: Context
     rest = replace(samples, values=np.where(hidden, np.nan, samples.values))
     hidden = hidden & ~np.isnan(rest.values).all(axis=1, keepdims=True)
     estimates = _run(filler, rest, hidden, context) if hidden.any() else np.empty(0)
-    floor = -np.inf if (samples.values < 0).any() else 0.0
-    return np.maximum(estimates, floor) - samples.values[hidden]
+    return np.maximum(estimates, context.floor) - samples.values[hidden]
 
 
 def _run(filler: GapFiller, samples: Samples, wanted: Flags, context: Context) -> Floats:
