@@ -18,8 +18,6 @@ from geointerp.plugin import Estimate, Targets
 from geointerp.problem import Drift
 from geointerp.variogram.transform import BoxCox
 
-STEPS_AT_ONCE = 64
-
 
 class Places(NamedTuple):
     """Positions in ``crs``, or in the stations' if that is None, with their covariates."""
@@ -56,10 +54,8 @@ class Model:
         return len(self.field.methods) if isinstance(self.field, Series) else 1
 
     def step_runs(self) -> list[range]:
-        """The steps, in an even number of runs that are each worked on at once."""
-        runs = 1 if self.steps <= STEPS_AT_ONCE else 2 * -(-self.steps // (2 * STEPS_AT_ONCE))
-        size = -(-self.steps // runs)
-        return [range(self.steps)[start : start + size] for start in range(0, self.steps, size)]
+        """The steps, in runs that are each worked on at once."""
+        return self.field.runs if isinstance(self.field, Series) else [range(1)]
 
     def targets(self, places: Places) -> Targets:
         """The places as a predictor takes them."""

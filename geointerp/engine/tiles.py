@@ -44,7 +44,7 @@ class Tiling:
         if self.model.output.block is not None:
             return 32
         rows, columns = self.frame.grid.shape
-        return 256 if rows * columns > 512**2 and self.model.steps <= 4 else 128
+        return 256 if rows * columns > 512**2 and len(self.model.step_runs()[0]) <= 4 else 128
 
     def tiles(self, rasters: Mapping[str, Path | None], running: Running) -> Iterator[Tile]:
         """Yield every tile of one run of steps before the next run, then report on the whole."""

@@ -24,7 +24,7 @@ POINTS = 1600
 MOST_UNCOVERED = 0.05
 """The share of a polygon that a covariate's raster may miss, as along a coast."""
 
-_Task = tuple[Places, Floats]
+_Task = tuple[range, Places, Floats]
 
 
 def zonal_means(
@@ -37,18 +37,23 @@ def zonal_means(
     """Each named band, of shape ``(steps, polygons)``."""
     if model.output.block is not None:
         raise InputError("--block does nothing here: the polygons are the areas.")
-    results = running.map(_mean, (model, names), _tasks(model, zones, rasters))
-    values, tallies = zip(*track(results, "Averaging", len(zones)), strict=True)
+    runs = model.step_runs()
+    tasks = (task for steps in runs for task in _tasks(model, zones, rasters, steps))
+    results = running.map(_mean, (model, names), tasks)
+    values, tallies = zip(*track(results, "Averaging", len(runs) * len(zones)), strict=True)
     sum(tallies, Tally()).report("mean")
-    return dict(zip(names, np.concatenate(values, axis=-1), strict=True))
+    by_run = [
+        list(values[start : start + len(zones)]) for start in range(0, len(values), len(zones))
+    ]
+    return dict(zip(names, np.block(by_run), strict=True))
 
 
-def _tasks(model: Model, zones: Any, rasters: Mapping[str, Path | None]) -> Iterator[_Task]:
-    crs = zones.crs or model.space.crs
+def _tasks(
+    model: Model, zones: Any, rasters: Mapping[str, Path | None], steps: range
+) -> Iterator[_Task]:
+    crs, size = zones.crs or model.space.crs, POINTS * (1 if model.has_variance else 10)
     for row, polygon in enumerate(zones.geometry, start=1):
-        x, y, weights = quadrature(
-            polygon, crs, model.space, POINTS * (1 if model.has_variance else 10)
-        )
+        x, y, weights = quadrature(polygon, crs, model.space, size)
         if not np.isfinite(weights).all():
             raise InputError(f"Polygon {row} has no place in the stations' CRS.")
         places = Places(x, y, sample_covariates(rasters, x, y, crs), crs)
@@ -56,19 +61,14 @@ def _tasks(model: Model, zones: Any, rasters: Mapping[str, Path | None]) -> Iter
         missed = weights[~covered].sum()
         if missed > MOST_UNCOVERED:
             raise InputError(f"A covariate's raster misses {missed:.0%} of polygon {row}.")
-        if missed:
+        if missed and steps.start == 0:
             log.warning(
                 "Left out %.2g%% of polygon %d, where a covariate is missing.", 100 * missed, row
             )
-        yield places.take(covered), weights[covered] / weights[covered].sum()
+        yield steps, places.take(covered), weights[covered] / weights[covered].sum()
 
 
 def _mean(shared: tuple[Model, tuple[str, ...]], task: _Task) -> tuple[Floats, Tally]:
-    (model, names), (places, weights) = shared, task
-    request = OverAreas(model.targets(places), weights[None], blocks=False)
-    values, total = [], Tally()
-    for steps in model.step_runs():
-        bands = model.over(request, steps)
-        values.append([bands[name] for name in names])
-        total += Tally(len(steps)).judging(bands, model.span)
-    return np.concatenate(values, axis=1), total
+    (model, names), (steps, places, weights) = shared, task
+    bands = model.over(OverAreas(model.targets(places), weights[None], blocks=False), steps)
+    return np.array([bands[name] for name in names]), Tally(len(steps)).judging(bands, model.span)

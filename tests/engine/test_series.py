@@ -1,6 +1,7 @@
 import json
 from dataclasses import replace
 
+import geopandas as gpd
 import numpy as np
 import pytest
 import rasterio
@@ -42,6 +43,15 @@ def test_a_series_equals_its_steps_one_by_one(options):
     for step in (0, 34, 35, 69):
         for name, alone in gi.fit(data.step(step), **options).to_arrays(GRID).items():
             assert_allclose(together[name][step], alone, atol=1e-4)
+
+
+def test_a_large_network_gives_the_same_steps_though_they_are_worked_on_in_short_runs():
+    data, options = archive(5, size=1200), {"variogram": MODEL, "neighbors": 6}
+    zones = [shapely.box(10, 10, 30, 30), shapely.box(40, 10, 90, 30)]
+    surface, alone = gi.fit(data, **options), gi.fit(data.step(3), **options)
+    assert_allclose(surface.to_arrays(GRID)["std"][3], alone.to_arrays(GRID)["std"])
+    means = surface.zonal(gpd.GeoSeries(zones)).query("time == '2005-01-04'")
+    assert_allclose(means.prediction, alone.zonal(gpd.GeoSeries(zones)).prediction)
 
 
 def test_a_pooled_model_takes_each_steps_own_scale_and_can_be_saved():

@@ -21,7 +21,7 @@ from geointerp_plugins.kriging.covariance import Covariance, Field
 from geointerp_plugins.kriging.dense import System
 
 _BATCH = 1024
-_SQUARED_STATIONS_PER_STEP = 6000
+_SQUARED_STATIONS_PER_STEP = 20_000
 """Past this, the far field for each step by itself is faster."""
 _WORST_CONDITION = 1e7
 
