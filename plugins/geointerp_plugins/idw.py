@@ -21,6 +21,7 @@ from geointerp.plugin import (
 from geointerp_plugins import farfield
 
 _BATCH_ENTRIES = 2**16
+_STATIONS_AT_ONCE = 8192
 _TOLERANCE = 1e-6  # of the values' standard deviation
 
 
@@ -63,19 +64,9 @@ class GlobalIdw:
             return self.predict(targets)
         values = self.samples.values
         centre = np.median(values)
-        sums = farfield.Forms(
-            np.arange(len(values)), np.array([values - centre, np.ones_like(values)])
-        )
-        tile = farfield.Tile(
-            _Weight(self.samples, self.power),
-            targets.points.reshape(*shape, -1),
-            np.empty((*shape, 0)),
-        )
-        means = np.empty(shape)
         with np.errstate(all="ignore"):  # a cell on a station comes out NaN, and is redone
-            patches = list(tile.evaluate(sums))
-            for patch in patches:
-                means[patch.window] = centre + patch.linear[0] / patch.linear[1]
+            sums, patches = self._sums(targets.points.reshape(*shape, -1), values - centre)
+            means = centre + sums[0] / sums[1]
         probes = np.array([patch.probes(shape[1]) for patch in patches])
         exact = self.predict(targets.take(probes.ravel())).mean.reshape(probes.shape)
         missed = (np.abs(means.ravel()[probes] - exact) > _TOLERANCE * values.std()).any(axis=1)
@@ -84,6 +75,20 @@ class GlobalIdw:
         redo = np.flatnonzero(~np.isfinite(means))
         means.flat[redo] = self.predict(targets.take(redo)).mean
         return Estimate(means.ravel())
+
+    def _sums(self, cells: Floats, values: Floats) -> tuple[Floats, list[farfield.Patch]]:
+        """The sums of weight × value and of weight at each cell, and the distinct patches used."""
+        shape = cells.shape[:2]
+        tile = farfield.Tile(_Weight(self.samples, self.power), cells, np.empty((*shape, 0)))
+        sums, patches = np.zeros((2, *shape)), {}
+        for stations in np.array_split(
+            np.arange(len(values)), 1 + len(values) // _STATIONS_AT_ONCE
+        ):
+            forms = farfield.Forms(stations, np.array([values[stations], np.ones(len(stations))]))
+            for patch in tile.evaluate(forms):
+                sums[:, *patch.window] += patch.linear
+                patches[str(patch.window)] = patch
+        return sums, list(patches.values())
 
 
 @dataclass(frozen=True)

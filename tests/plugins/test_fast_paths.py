@@ -28,7 +28,7 @@ MODELS = {
         "exponential(psill=5, range=12)",
         "nugget(0.5) + spherical(psill=5, range=30)",
         "nugget(0.05) + gaussian(psill=5, range=5)",
-        "error(0.2) + matern(psill=5, range=6, smoothness=1.3)",
+        "error(0.2) + matern(psill=5, range=6, smoothness=1.5)",
         "nugget(2) + linear(psill=2, range=6)",
         "nugget(0.5) + wave(psill=5, range=4)",
         "power(psill=5, range=30, exponent=1.6)",
@@ -107,6 +107,13 @@ def test_tiled_idw_matches_the_plain_sum(stations, power):
     expected[distances[:, 0] == 1e-12] = stations.values[0]
     result = gi.fit(stations, method="idw", power=power).to_arrays(GRID)["prediction"]
     assert_allclose(result.ravel(), expected, rtol=0, atol=1e-5)
+
+
+def test_tiled_idw_sums_a_large_network_in_parts():
+    stations, grid = scattered(9000), gi.Grid((0, 0, 100, 100), 2)
+    weights = 1 / cdist(cell_centres(grid), np.c_[stations.x, stations.y], "sqeuclidean")
+    result = gi.fit(stations, method="idw").to_arrays(grid)["prediction"]
+    assert_allclose(result.ravel(), weights @ stations.values / weights.sum(axis=1), atol=1e-5)
 
 
 @each_model
