@@ -43,11 +43,10 @@ def covering(x: Floats, y: Floats, crs: CRS | None, resolution: Distance | None)
     else:
         size = cell_size(resolution, crs, (south + north) / 2)
     # A cell holds its west and north edges, so the other two move outward from a round number.
-    left, top = (
-        _tidy(np.floor(west / size) * size),
-        min(_tidy(np.ceil(north / size) * size), turn / 4),
-    )
-    right, bottom = east + size / 1000, max(south - size / 1000, -turn / 4)
+    left, right = _tidy(np.floor(west / size) * size), east + size / 1000
+    bottom = max(south - size / 1000, -turn / 4)
+    anchor = -turn / 4 if bottom - size < -turn / 4 else 0  # so that no row passes the south pole
+    top = min(_tidy(anchor + np.ceil((north - anchor) / size) * size), turn / 4)
     if right - left >= turn:
         left, right = -turn / 2, turn / 2
     return Grid((left, bottom, right, top), size, crs)

@@ -50,3 +50,8 @@ def test_the_default_grid_is_round_and_holds_every_station():
 def test_stations_around_a_pole_enclose_it():
     grid = covering(np.arange(-170.0, 180, 60), np.full(6, -70.0), CRS(4326), 1)
     assert grid.bounds == (-180, -90, 180, -70)
+
+
+def test_no_row_of_a_default_grid_passes_the_pole():
+    grid = covering(np.arange(-170.0, 180, 60), np.full(6, -70.1), CRS(4326), 0.8)
+    assert grid.bounds == pytest.approx((-180, -90, 180, -70))
