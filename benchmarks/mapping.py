@@ -3,8 +3,10 @@
 import shutil
 import subprocess
 import tempfile
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import geopandas
 import numpy as np
@@ -17,7 +19,7 @@ from benchmarks.harness import compare, has_r, scattered, timed, timed_in_r
 SIDE = 500e3
 EXPONENTIAL = "nugget(9) + exponential(psill=100, range=60km)"
 SPHERICAL = "nugget(9) + spherical(psill=100, range=180km)"
-GSTAT_MODEL = 'vgm(100, "Exp", 60000, 9)'
+GSTAT_LOCAL = 'value ~ 1, ~ x + y, data, cells, vgm(100, "Exp", 6e4, 9), nmax = 32, debug.level = 0'
 STRIP = 20  # rows of 1,000: PyKrige holds stations × cells, some 45 GB for the whole
 
 
@@ -51,19 +53,25 @@ def pykrige(table: pd.DataFrame, model: str) -> object:
 
 
 def pykrige_strip(table: pd.DataFrame, model: str, grid: gi.Grid) -> tuple[float, list[np.ndarray]]:
-    """The time that its fastest back end would take for the grid, and its answer on a strip."""
-    kriging = pykrige(table, model)
-    runs = []
+    """The time that its fastest back end would take for the grid, and its answer on a strip.
+
+    The time is extended from two strips, so that its set-up is counted only once.
+    """
+    kriging, runs = pykrige(table, model), []
     for backend in ("vectorized", "C"):
-        fixed = timed(
-            lambda b=backend: kriging.execute("grid", grid.x[:2], grid.y[:1], backend=b), 1
-        )[0]
-        seconds, answer = timed(
-            lambda b=backend: kriging.execute("grid", grid.x, grid.y[:STRIP], backend=b), 2
+        (narrow, _), (wide, answer) = (
+            timed(partial(kriging.execute, "grid", grid.x, grid.y[:rows], backend=backend), 2)
+            for rows in (STRIP // 4, STRIP)
         )
-        runs.append((fixed + (seconds - fixed) * len(grid.y) / STRIP, answer))
+        per_row = (wide - narrow) / (STRIP - STRIP // 4)
+        runs.append((wide + per_row * (len(grid.y) - STRIP), answer))
     seconds, (mean, variance) = min(runs, key=lambda run: run[0])
     return seconds, [mean, np.sqrt(variance)]
+
+
+def mapped(data: gi.Stations | gi.Archive, grid: gi.Grid, **options: Any) -> tuple[float, dict]:
+    """Our time from the readings to the bands, and the bands."""
+    return timed(lambda: gi.fit(data, **options).to_arrays(grid), 5)
 
 
 def global_kriging() -> None:
@@ -71,11 +79,11 @@ def global_kriging() -> None:
     stations, peers = stations_of(table), {}
     for name, spec, target in (("exponential", EXPONENTIAL, 150), ("spherical", SPHERICAL, 40)):
         peers[name], strip = pykrige_strip(table, name, grid)
-        seconds, bands = timed(lambda spec=spec: gi.fit(stations, variogram=spec).to_arrays(grid))
+        seconds, bands = mapped(stations, grid, variogram=spec)
         check = agreement([band[:STRIP] for band in bands.values()], strip)
         compare(f"Global kriging, {name}", seconds, "PyKrige", peers[name], target, check)
     fit = gi.fit_variogram(stations)
-    seconds, bands = timed(lambda: gi.fit(stations, variogram=fit).to_arrays(grid))
+    seconds, bands = mapped(stations, grid, variogram=fit)
     plain = gi.fit(stations, variogram=fit).predict(*cells_of(grid)[::101].to_numpy().T)
     check = agreement(
         [band.ravel()[::101] for band in bands.values()], plain[["prediction", "std"]].T
@@ -87,12 +95,10 @@ def global_kriging() -> None:
 def local_kriging() -> None:
     table, grid = scattered(100_000), square(500)
     stations = stations_of(table)
-    seconds, bands = timed(
-        lambda: gi.fit(stations, variogram=EXPONENTIAL, neighbors=32).to_arrays(grid)
-    )
+    seconds, bands = mapped(stations, grid, variogram=EXPONENTIAL, neighbors=32)
     theirs, answer = timed_in_r(
         "library(gstat)",
-        f"krige(value ~ 1, ~ x + y, data, cells, {GSTAT_MODEL}, nmax = 32, debug.level = 0)",
+        f"krige({GSTAT_LOCAL})",
         data=table,
         cells=cells_of(grid),
     )
@@ -110,7 +116,7 @@ def gdal_grid(table: pd.DataFrame, power: float, cells: int) -> tuple[float, np.
     with tempfile.TemporaryDirectory() as name:
         points, output = Path(name) / "points.gpkg", Path(name) / "idw.tif"
         geometry = geopandas.points_from_xy(table.x, table.y, table.value)
-        geopandas.GeoDataFrame(geometry=geometry, crs=32633).to_file(points)
+        geopandas.GeoDataFrame(geometry=geometry, crs=32633).to_file(points, VERSION="1.3")
 
         def run(size: int) -> float:
             command = f"gdal_grid -q --config GDAL_NUM_THREADS ALL_CPUS -a invdist:power={power} "
@@ -130,9 +136,7 @@ def idw() -> None:
     stations = stations_of(table)
     for power, target in ((2.18, 15), (2, 1)):
         theirs, answer = gdal_grid(table, power, 1000)
-        seconds, bands = timed(
-            lambda p=power: gi.fit(stations, method="idw", power=p).to_arrays(grid)
-        )
+        seconds, bands = mapped(stations, grid, method="idw", power=power)
         # At power 2, gdal_grid works in single precision with an approximate reciprocal.
         check = agreement(bands["prediction"], answer, 1e-2 if power == 2 else 1e-4)
         compare(f"IDW, power {power}", seconds, "gdal_grid", theirs, target, check)
@@ -145,7 +149,7 @@ def series() -> None:
     archive = gi.Archive(
         table.x, table.y, values, times=np.datetime64("2005-01-01") + np.arange(365)
     )
-    seconds, bands = timed(lambda: gi.fit(archive, variogram=EXPONENTIAL).to_arrays(grid))
+    seconds, bands = mapped(archive, grid, variogram=EXPONENTIAL)
     steps = range(0, 365, 24)
 
     def loop() -> list[tuple[np.ndarray, np.ndarray]]:
@@ -166,7 +170,7 @@ def simulation() -> None:
     )
     theirs, answer = timed_in_r(
         "library(gstat); set.seed(1)",
-        f"krige(value ~ 1, ~ x + y, data, cells, {GSTAT_MODEL}, nmax = 32, nsim = 100, debug.level = 0)",
+        f"krige({GSTAT_LOCAL}, nsim = 100)",
         data=table,
         cells=cells_of(grid),
     )
@@ -184,11 +188,7 @@ def plugin_curve() -> None:
     for size, cells, options in ((1000, 1000, {}), (100_000, 500, {"neighbors": 32})):
         stations, grid = stations_of(scattered(size)), square(cells)
         built_in, plugin = (
-            timed(
-                lambda s=spec, o=options, d=stations, g=grid: gi.fit(d, variogram=s, **o).to_arrays(
-                    g
-                )
-            )[0]
+            mapped(stations, grid, variogram=spec, **options)[0]
             for spec in (EXPONENTIAL, EXPONENTIAL.replace("exponential", "mine"))
         )
         work = f"A plugin's curve, {'32 neighbours' if options else 'global'}"

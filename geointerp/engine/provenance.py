@@ -11,9 +11,8 @@ from geointerp import __version__
 from geointerp.archive import Archive
 from geointerp.engine.fitting import Fitted
 from geointerp.errors import count
+from geointerp.execution import PLACEMENT
 from geointerp.variogram.result import rounded
-
-_NOT_RECORDED = {"threads", "scheduler"}  # they do not change the result
 
 
 def describe(fitted: Fitted) -> dict[str, str]:
@@ -51,7 +50,7 @@ def describe(fitted: Fitted) -> dict[str, str]:
 def tags(fitted: Fitted, options: Mapping[str, Any]) -> dict[str, str]:
     """The facts, the options as JSON, and the fit as ``--variogram`` reads it."""
     fit, options = fitted.variogram_fit, {**fitted.options, **options}
-    given = {k: v for k, v in options.items() if k not in _NOT_RECORDED and v is not None}
+    given = {k: v for k, v in options.items() if k not in PLACEMENT and v is not None}
     recorded = {"software": f"geointerp {__version__}", **describe(fitted)}
     recorded["options"] = json.dumps(given, default=_plain, ensure_ascii=False)
     if fit is not None:

@@ -26,7 +26,7 @@ from geointerp.geo.grid import Grid
 from geointerp.io.atomic import PathLike
 from geointerp.io.stack import Stack
 from geointerp.keywords import split_keywords
-from geointerp.stations import Network, Stations
+from geointerp.stations import Network
 from geointerp.variogram.result import VariogramFit
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 _TABLE_COLUMNS = ("prediction", "std", "lower", "upper")
 
 
-def fit(data: Stations | Archive, **options: Any) -> "Surface":
+def fit(data: Network, **options: Any) -> "Surface":
     """Fit an interpolator to stations, or to every step of an archive.
 
     The keywords are the command line's options:

@@ -14,6 +14,9 @@ Result = TypeVar("Result")
 
 MAX_THREADS = 1024
 
+PLACEMENT = ("threads", "scheduler")
+"""The options that say where work runs. They never change a result, so they are not recorded."""
+
 
 @dataclass(frozen=True)
 class Running:
