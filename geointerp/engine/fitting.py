@@ -22,7 +22,7 @@ from geointerp.engine.options import MethodOptions, OutputOptions
 from geointerp.engine.refit import Refit
 from geointerp.engine.series import Series
 from geointerp.errors import ModelError, count, listing
-from geointerp.execution import Running
+from geointerp.execution import PLACEMENT, Running
 from geointerp.keywords import split_keywords
 from geointerp.plugin import Interpolator, Samples, Settings, find
 from geointerp.problem import MeanOptions, Problem, prepare
@@ -88,7 +88,7 @@ def fit_parts(data: Network, options: Mapping[str, Any]) -> Fitted:
         problem.space, problem.drift, field, transform, span, interpolator.has_variance, output
     )
     # How it ran does not change the result, and a Dask client could not be pickled.
-    recorded = {key: options[key] for key in options if key not in ("threads", "scheduler")}
+    recorded = {key: options[key] for key in options if key not in PLACEMENT}
     return Fitted(problem, model, interpolator, settings, variogram_fit, refit, running, recorded)
 
 

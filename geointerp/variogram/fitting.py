@@ -39,17 +39,7 @@ log = logging.getLogger(__name__)
 
 
 def fit_variogram(data: Network, *, level: float = 0.95, **options: Any) -> VariogramFit:
-    """Fit variogram models to stations, or pool one over the steps of an archive.
-
-    ``variogram`` is ``"auto"``, or a spec whose missing parameters are fitted; a complete one is
-    only scored. ``fit`` is the method, ``directions`` the anisotropy, and ``bootstrap`` the number
-    of draws for intervals at ``level``. The other keywords are the options of ``geointerp fit``.
-
-    >>> import geointerp as gi
-    >>> line = gi.Stations(range(8), [0] * 8, [1, 2, 4, 5, 4, 4, 2, 3])
-    >>> gi.fit_variogram(line, variogram="nugget(0) + exponential(range=2)")
-    <VariogramFit: exponential(psill=2.193, range=2); by reml, constant trend>
-    """
+    """`geointerp.fit_variogram`, once the readings are screened."""
     check_number("level", level, 0, 1)
     mean, fitting, running = split_keywords(options, MeanOptions, FitOptions, Running)
     return _fit(data, mean, fitting, running, level)[1]

@@ -10,7 +10,7 @@ from geointerp.arrays import Floats
 from geointerp.errors import ModelError
 from geointerp.execution import Running
 from geointerp.geo.space import chord
-from geointerp.plugin import VariogramEstimator
+from geointerp.plugin import Variogram, VariogramEstimator
 from geointerp.problem import Problem
 from geointerp.variogram.bins import Binner
 from geointerp.variogram.cloud import cloud_of
@@ -20,6 +20,7 @@ from geointerp.variogram.layout import Limits
 from geointerp.variogram.objective import Optimum
 from geointerp.variogram.options import BinOptions, FitOptions
 from geointerp.variogram.result import Candidate
+from geointerp.variogram.spec import Term
 
 MIN_PAIRS = 30
 
@@ -29,6 +30,8 @@ _NARROW_BINS = 2000
 _SHARPNESS = 100.0
 """The loss is this times the log of the sum of squares: in size, much like a log-likelihood."""
 _PERFECT = 1e-16
+_SCANS = (256, 33, 33)
+"""How many ranges are tried: first over all, then between the neighbours of the best."""
 
 
 class Squares:
@@ -52,6 +55,29 @@ class Squares:
         share = self._weights @ misses**2 + _PERFECT
         by_pair = 2 * _SHARPNESS * scale / share * self._weights * misses
         return Loss(_SHARPNESS * math.log(share), scale, by_pair, -by_pair.sum())
+
+    def scan(self, term: Term, limits: Limits) -> Variogram:
+        """See `Scans.scan`. At each range, the nugget and the psill are a regression."""
+        distances = np.sqrt(self.lags[0] + self.lags[2:].sum(axis=0))
+        structure, ends = term.structure(psill=1.0, range=1.0), (limits.shortest, limits.longest)
+        for number in _SCANS:
+            ranges = np.geomspace(*ends, number)
+            parts = np.array_split(ranges, 1 + len(distances) * number // 500_000)
+            fits = [self._regress(structure.curve(distances / part[:, None])) for part in parts]
+            nuggets, psills, gains = np.hstack(fits)
+            best = gains.argmax()
+            ends = ranges[max(best - 1, 0)], ranges[min(best + 1, number - 1)]
+        structure = term.structure(psill=psills[best], range=ranges[best] * limits.extent)
+        return Variogram((structure,), nuggets[best]).scaled(limits.variance)
+
+    def _regress(self, curves: Floats) -> Floats:
+        """For each row: the intercept and the slope, neither below 0, and what they explain."""
+        weights = self._weights / self._weights.sum()
+        y, x = weights @ self._observed, curves @ weights
+        xy, xx = curves @ (weights * self._observed), curves**2 @ weights
+        slopes = np.clip((xy - x * y) / np.maximum(xx - x * x, 1e-12), 0, xy / xx)
+        intercepts = np.maximum(y - slopes * x, 0)
+        return np.array([intercepts, slopes, intercepts * y + slopes * xy])
 
     def sse(self, loss: float) -> float:
         """The sum of squares, in the data's units, that a loss stands for."""

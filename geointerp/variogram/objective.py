@@ -9,15 +9,12 @@ import numpy as np
 from scipy.optimize import minimize
 
 from geointerp.arrays import Floats
-from geointerp.plugin import Structure, Variogram
+from geointerp.plugin import Variogram
+from geointerp.variogram.curves import Curve
 from geointerp.variogram.evidence import Evidence, Loss
 from geointerp.variogram.layout import Layout, Part
 
-_STEP = 1e-6
-"""The relative step of the differences that give a curve's slopes, so that a plugin needs none."""
 _IMAGINARY = 1e-30
-_NO_SILL = 1e3
-"""Without a sill, the covariance is a constant less the variogram. REML ignores the constant."""
 
 Penalty = Callable[[Layout, Any, list[Part]], Any]
 """A term added to the loss, from the noise and the structures. It must accept complex arrays."""
@@ -98,64 +95,16 @@ class Objective:
         penalty = self.penalty(self.layout, *stepped)
         return loss.value + np.real(penalty).flat[0], np.imag(change + penalty) / _IMAGINARY
 
-    def _curves(self, parts: list[Part]) -> list["_Curve"]:
-        return [
-            _Curve(Structure(term.model, part.psill, 1.0, shapes=part.shapes), part, self.evidence)
-            for term, part in zip(self.layout.terms, parts, strict=True)
-        ]
+    def _curves(self, parts: list[Part]) -> list[Curve]:
+        pairs = zip(self.layout.terms, parts, strict=True)
+        return [Curve(term, part, self.evidence.lags) for term, part in pairs]
 
-    def _loss(self, noise: float, curves: list["_Curve"], slopes: bool) -> Loss:
-        diagonal = sum(curve.structure.psill * curve.sill for curve in curves)
+    def _loss(self, noise: float, curves: list[Curve], slopes: bool) -> Loss:
+        diagonal = sum(curve.psill * curve.sill for curve in curves)
         pairs = np.full(self.evidence.lags.shape[1], diagonal, dtype=float)
         for curve in curves:
-            pairs -= curve.structure.psill * curve.values
+            pairs -= curve.psill * curve.values
         return self.evidence.loss(pairs, diagonal + noise, self.layout.rescale, slopes)
-
-
-class _Curve:
-    """One structure's curve at every pair."""
-
-    def __init__(self, structure: Structure, part: Part, evidence: Evidence) -> None:
-        self.structure, self._lags = structure, evidence.lags
-        self._squares = np.dot(_form(part)[: len(self._lags)], self._lags)
-        self._r = np.sqrt(np.maximum(self._squares, 1e-200, out=self._squares))
-        self.values = structure.curve(self._r)
-        self.sill = 1.0 if structure.model.bounded else _NO_SILL * self.values.max()
-
-    def change(self, part: Part, by_pair: Floats, by_diagonal: float) -> Any:
-        """The loss as a linear function of this structure's parameters, up to a constant."""
-        structure = self.structure
-        change = part.psill * (self.sill * (by_pair.sum() + by_diagonal) - by_pair @ self.values)
-        rise = structure.curve(self._r * (1 + _STEP)) - self.values
-        rise *= by_pair
-        rise /= self._squares
-        by_form = (self._lags @ rise) * (-structure.psill / (2 * _STEP))
-        change = change + sum(a * b for a, b in zip(by_form, _form(part), strict=False))
-        for shape in structure.model.shapes:
-            if np.iscomplexobj(part.shapes[shape.name]):
-                now = structure.shapes[shape.name]
-                step = (
-                    _STEP * (abs(now) or 1) * (1 if now < (shape.lower + shape.upper) / 2 else -1)
-                )
-                moved = Structure(
-                    structure.model, 1, 1, shapes={**structure.shapes, shape.name: now + step}
-                )
-                slope = by_pair @ (moved.curve(self._r) - self.values) / step
-                change = change - structure.psill * slope * part.shapes[shape.name]
-        return change
-
-
-def _form(part: Part) -> list[Any]:
-    """The coefficients of `lag_products` in the squared distance, measured in ranges."""
-    along, across = part.major**-2, part.minor**-2
-    sine, cosine = np.sin(part.angle), np.cos(part.angle)
-    excess = along - across
-    return [
-        across + excess * sine**2,
-        2 * excess * sine * cosine,
-        across + excess * cosine**2,
-        along,
-    ]
 
 
 def _rank(optimum: Optimum) -> float:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -12,7 +13,15 @@ from geointerp.plugin import Structure, Variogram
 from geointerp.variogram.evidence import Evidence
 from geointerp.variogram.layout import Layout, Limits
 from geointerp.variogram.objective import Objective, Optimum, Penalty
-from geointerp.variogram.spec import Spec
+from geointerp.variogram.spec import Spec, Term
+
+
+@runtime_checkable
+class Scans(Protocol):
+    """Evidence that can try many ranges at once."""
+
+    def scan(self, term: Term, limits: Limits) -> Variogram:
+        """The best of a fine grid of ranges, for a nugget and one term with nothing held."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +56,8 @@ class Search:
 
     def _simplest(self, spec: Spec) -> Optimum:
         objective = self.objective(spec, 0)
+        if spec.bare and isinstance(self.evidence, Scans):
+            return objective.best([self.evidence.scan(spec.terms[0], self.limits)], 1)
         kinked = any(term.model.compact or term.swings for term in spec.terms)
         descents = (3 if kinked or len(spec.terms) > 1 else 2) if self.thorough else 1
         ranges = (16 if kinked else 8) if self.thorough else 5

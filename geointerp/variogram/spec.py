@@ -56,7 +56,7 @@ class Term:
         """Whether the curve leaves 0 like a parabola, and not like a line."""
         return bool(self._probed[40] > 30 * self._probed[0])  # a factor of 10 in distance
 
-    @property
+    @cached_property
     def swings(self) -> bool:
         """Whether the curve falls anywhere, as with a hole effect."""
         return bool((np.diff(self._probed) < -1e-9).any())
@@ -97,6 +97,12 @@ class Spec:
             defaults = {shape.name: shape.default for shape in part.model.shapes}
             terms.append(Term(part.model, defaults | given | turned))
         return cls(tuple(terms), {"nugget": variogram.nugget, "error": variogram.error})
+
+    @property
+    def bare(self) -> bool:
+        """Whether it is just the name of a model that has no shape."""
+        held = self.noise or any(term.given or term.model.shapes for term in self.terms)
+        return len(self.terms) == 1 and not held
 
     @property
     def anisotropic(self) -> bool:

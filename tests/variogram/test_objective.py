@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import geointerp as gi
-from fields import archive, draws
+from fields import archive, draws, field, log_likelihood, points_of
 from geointerp.execution import Running
 from geointerp.problem import MeanOptions, prepare
 from geointerp.variogram.evidence import Readings
@@ -12,7 +12,7 @@ from geointerp.variogram.search import Search
 from geointerp.variogram.selection import Task
 from geointerp.variogram.spec import parse_spec
 
-POINTS, VALUES = draws("nugget(0.2) + exponential(psill=1, range=20)", 90, 3, seed=0)
+POINTS, VALUES = draws("nugget(0.2) + exponential(psill=1, range=20)", 105, 3, seed=0)
 VALUES[1, ::4] = np.nan
 PLANE = gi.Stations(*POINTS.T, VALUES[0])
 GLOBE = gi.Stations(*(POINTS.T / 3), VALUES[0], crs=4326)
@@ -58,3 +58,12 @@ def test_the_gradient_is_the_slope_of_the_loss(judge, spec, directions, penalty)
     ]
     assert value == pytest.approx(objective.at(vector).total)
     np.testing.assert_allclose(gradient, slopes, rtol=1e-3, atol=1e-4)
+
+
+@pytest.mark.parametrize("smoothness", [0.1, 0.8, 6])
+def test_a_costly_curve_is_interpolated_without_changing_the_likelihood(smoothness):
+    model = f"nugget(0.01) + matern(psill=1, range=9, smoothness={smoothness})"
+    stations = field(model, 110)
+    found = gi.fit_variogram(stations, variogram=model).candidates[0].log_likelihood
+    expected = log_likelihood(model, points_of(stations), stations.values)
+    assert found == pytest.approx(expected, abs=1e-5)
