@@ -1,19 +1,24 @@
 """What the benchmarks share: timing, running R, and printing results."""
 
+import resource
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache
+from multiprocessing import get_context
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 T = TypeVar("T")
+
+_MAXRSS_PER_MEGABYTE = 2**20 if sys.platform == "darwin" else 2**10
 
 
 def timed(work: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
@@ -24,6 +29,25 @@ def timed(work: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
         result = work()
         seconds.append(time.perf_counter() - start)
     return min(seconds), result
+
+
+class Run(NamedTuple):
+    seconds: float
+    megabytes: float
+    """The peak resident memory of the whole process."""
+    answer: Any
+
+
+def isolated(work: Callable[[], Any], repeats: int = 3) -> Run:
+    """As `timed`, in a process of its own, whose peak memory is then the work's."""
+    with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
+        return pool.submit(_measured, work, repeats).result()
+
+
+def _measured(work: Callable[[], Any], repeats: int) -> Run:
+    first, answer = timed(work, 1)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / _MAXRSS_PER_MEGABYTE
+    return Run(min(first, timed(work, repeats - 1)[0]), peak, answer)
 
 
 @cache
@@ -40,12 +64,13 @@ def timed_in_r(setup: str, work: str, **tables: pd.DataFrame) -> tuple[float, pd
     """The wall time of the R expression ``work``, and its value as a table.
 
     Each keyword becomes a data frame in R. Start-up, reading and ``setup`` are not timed.
+    R's peak memory is in the table's ``attrs["megabytes"]``.
     """
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for key, table in tables.items():
             table.to_csv(folder / f"{key}.csv", index=False)
-        lines = [f'{key} <- read.csv("{key}.csv")' for key in tables]
+        lines = [f'setwd("{folder}")', *(f'{key} <- read.csv("{key}.csv")' for key in tables)]
         lines += [
             setup,
             f'seconds <- system.time(result <- {{ {work} }})[["elapsed"]]',
@@ -53,10 +78,10 @@ def timed_in_r(setup: str, work: str, **tables: pd.DataFrame) -> tuple[float, pd
             'writeLines(format(seconds), "seconds.txt")',
         ]
         (folder / "run.R").write_text("\n".join(lines))
-        done = subprocess.run(["Rscript", "run.R"], cwd=folder, capture_output=True, text=True)
-        if done.returncode:
-            raise RuntimeError(done.stderr)
-        return float((folder / "seconds.txt").read_text()), pd.read_csv(folder / "result.csv")
+        megabytes = peak_megabytes(["Rscript", str(folder / "run.R")])
+        result = pd.read_csv(folder / "result.csv")
+        result.attrs["megabytes"] = megabytes
+        return float((folder / "seconds.txt").read_text()), result
 
 
 def scattered(count: int, side: float = 500e3, seed: int = 0) -> pd.DataFrame:
@@ -99,4 +124,4 @@ def peak_megabytes(command: list[str]) -> float:
     A small process starts it, because on Linux a child's peak begins at its parent's size.
     """
     peak = subprocess.check_output([sys.executable, "-c", _MEASURE, *command])
-    return int(peak) / (2**20 if sys.platform == "darwin" else 2**10)
+    return int(peak) / _MAXRSS_PER_MEGABYTE
