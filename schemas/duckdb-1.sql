@@ -39,13 +39,13 @@ CREATE TABLE geointerp_spans (
     until TIMESTAMP
 );
 
--- Every value ever ingested or estimated. Rows are added, and never changed.
+-- Every value ever ingested or estimated. No row is ever changed, and only undo removes any.
 CREATE TABLE geointerp_records (
     station VARCHAR NOT NULL,
     time TIMESTAMP,
     variable VARCHAR NOT NULL,
     value DOUBLE,
-    status VARCHAR NOT NULL,  -- raw, corrected, filled or dropped
+    status ENUM ('raw', 'corrected', 'filled', 'dropped') NOT NULL,
     run BIGINT NOT NULL
 );
 
@@ -71,10 +71,11 @@ CREATE VIEW observations AS
 SELECT station, time, variable, value, run FROM geointerp_records WHERE status = 'raw';
 
 CREATE VIEW estimates AS
-SELECT station, time, variable, value, status, run FROM geointerp_records WHERE status <> 'raw';
+SELECT station, time, variable, value, status::VARCHAR AS status, run
+FROM geointerp_records WHERE status <> 'raw';
 
 CREATE VIEW readings AS
-SELECT r.station, r.time, r.variable, r.value, r.status, p.x, p.y
+SELECT r.station, r.time, r.variable, r.value, r.status::VARCHAR AS status, p.x, p.y
 FROM geointerp_records AS r
 JOIN geointerp_spans AS s ON s.station = r.station
     AND (r.time BETWEEN s.since AND s.until OR (r.time IS NULL AND s.since IS NULL))

@@ -1,7 +1,9 @@
 """Running a user's SQL in DuckDB, where it can reach nothing but the tables that it is given."""
 
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import duckdb
@@ -16,6 +18,7 @@ OFFLINE: dict[str, Any] = {
     "python_enable_replacements": False,
 }
 MOST_CHARACTERS = 1_000_000
+_PARSING = threading.Lock()
 
 
 def connect() -> Connection:
@@ -34,28 +37,41 @@ def lock(connection: Connection) -> None:
 def query(text: str) -> str:
     """The text, if it is a single query that only reads."""
     _check_length(text, "The query")
-    with connect() as parser, explaining("The query"):
-        lock(parser)  # parsing IMPORT DATABASE would already open files
-        statements = parser.extract_statements(text)
-    kinds = [statement.type.name for statement in statements]
-    # PIVOT makes a temporary type, for which the parser adds a statement with no text.
-    written = [
-        kind for kind, s in zip(kinds, statements, strict=True) if s.query or kind != "CREATE"
-    ]
-    if written != ["SELECT"]:
-        found = listing(written) or "none"
+    with explaining("The query"):
+        kinds = _statements(text)
+    # PIVOT first makes a temporary type, but only a query can stand in brackets.
+    if kinds != ["SELECT"] and not (kinds and _is_subquery(text)):
+        found = listing(kinds) or "none"
         raise InputError(f"sql runs one read-only SELECT, but the query's statements are: {found}.")
     return text
+
+
+def _is_subquery(text: str) -> bool:
+    try:
+        return bool(_statements(f"FROM (\n{text.rstrip().rstrip(';')}\n)"))
+    except duckdb.ParserException:
+        return False
+
+
+def _statements(text: str) -> list[str]:
+    with _PARSING:
+        return [statement.type.name for statement in _parser().extract_statements(text)]
+
+
+@cache
+def _parser() -> Connection:
+    parser = duckdb.connect(":memory:", config=OFFLINE | {"threads": 1})
+    lock(parser)  # parsing IMPORT DATABASE would already open files
+    return parser
 
 
 def condition(text: str) -> str:
     """The text as one expression in brackets, which cannot end the statement that holds it."""
     _check_length(text, "--where")
-    with connect() as parser, explaining("--where"):
-        lock(parser)
+    with explaining("--where"):
         # Balanced brackets are what let both forms parse.
         forms = (f"SELECT 1 WHERE (\n{text}\n)", f"SELECT CASE WHEN\n{text}\nTHEN 1 END")
-        if any(len(parser.extract_statements(form)) != 1 for form in forms):
+        if any(len(_statements(form)) != 1 for form in forms):
             raise InputError('--where takes one condition, such as "elevation < 500".')
     return f"(\n{text}\n)"
 

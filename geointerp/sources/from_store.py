@@ -10,7 +10,7 @@ import pandas as pd
 from geointerp.errors import InputError, listing
 from geointerp.geo.crs import impossible, parse_crs
 from geointerp.io.atomic import PathLike
-from geointerp.io.readings.model import Readings, usual_step
+from geointerp.io.readings.model import Readings
 from geointerp.io.readings.options import ReadOptions, Selection
 from geointerp.io.readings.screening import nothing_selected, set_aside
 from geointerp.keywords import flag
@@ -33,7 +33,7 @@ def read_store(source: PathLike, options: ReadOptions, selection: Selection) -> 
         if not len(readings):
             raise nothing_selected(readings, selection, time_range(database, variable))
     if readings.step is None and selection.aggregate is not None:
-        readings = replace(readings, step=usual_step(readings))
+        readings = readings.with_step()
     codes = pd.to_numeric(pd.Series(options.missing, dtype=object), errors="coerce")
     readings = set_aside(readings, np.isin(readings.value, codes.to_numpy(float)), readings.name)
     readings = set_aside(readings, readings.place < 0, "position")

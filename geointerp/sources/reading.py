@@ -1,7 +1,6 @@
 """Reading a source, selecting from it, and laying the result out by station and time."""
 
 import logging
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 
 from geointerp.archive import Archive
 from geointerp.errors import InputError, count
-from geointerp.io.readings.model import Readings, usual_step
+from geointerp.io.readings.model import Readings
 from geointerp.io.readings.options import ReadOptions, Selection
 from geointerp.io.readings.screening import complete_rows, select, set_aside, settle_repeats
 from geointerp.io.readings.station_file import open_station_file
@@ -76,7 +75,7 @@ def _read(source: Any, keywords: dict[str, Any]) -> tuple[Readings, str | None]:
         readings = _from_file(source, options, selection)
     if not len(readings):
         raise InputError(
-            f"{readings.source} has no row with both a position and a {readings.name}."
+            f"{readings.source} has no row with both a position and a value for {readings.name}."
         )
     if selection.every is None and (selection.aggregate is None or readings.precision is None):
         if selection.aggregate is not None:
@@ -89,7 +88,7 @@ def _from_file(source: Any, options: ReadOptions, selection: Selection) -> Readi
     file = open_station_file(source, options)
     readings = file.readings(file.choose(options.value))
     if selection.aggregate is not None:
-        readings = replace(readings, step=usual_step(readings))
+        readings = readings.with_step()
     readings = complete_rows(select(file, readings, selection, options))
     readings = set_aside(readings, readings.place < 0, "position")
     readings = settle_repeats(file, readings, options.duplicates)

@@ -10,10 +10,13 @@ from pyproj import CRS
 from geointerp.arrays import Floats
 from geointerp.errors import InputError
 from geointerp.geo.crs import impossible, parse_crs
+from geointerp.io.readings.options import ReadOptions
 from geointerp.io.readings.positions import coordinates, find_axes, no_axes
+from geointerp.io.readings.register import read_companion
 from geointerp.io.tables import names
-from geointerp.io.tables.files import Source, read_table
+from geointerp.io.tables.files import Source
 from geointerp.io.tables.table import Table
+from geointerp.keywords import split_keywords
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,30 +38,27 @@ class Targets:
 
 
 def read_targets(
-    source: Source,
-    *,
-    x: str | None = None,
-    y: str | None = None,
-    crs: Any = None,
-    layer: str | None = None,
-    encoding: str | None = None,
+    source: Source, *, targets_crs: Any = None, planar: bool = False, **options: Any
 ) -> Targets:
-    """Read points. ``x``, ``y`` and ``crs`` are the stations' options, and count where they fit.
+    """Read points, in ``targets_crs`` if that is given, and else in the CRS that the file tells.
 
-    Columns named as the stations' are in the stations' ``crs``, whatever the names suggest.
+    The keywords are the stations' reading options, which count where they fit: columns named by
+    ``x`` and ``y`` are in the stations' ``crs``, and so are longitudes and latitudes if that is
+    geographic. ``planar`` says that the stations have no CRS, so that only x and y can match them.
     """
-    hints = [name for name in (x, y) if name is not None]
-    table = read_table(source, layer=layer, encoding=encoding, expected=hints)
-    given = parse_crs(crs)
+    (reading,) = split_keywords(options, ReadOptions)
+    table = read_companion(source, reading)
+    given, theirs = parse_crs(targets_crs, "--targets-crs"), parse_crs(reading.crs)
+    hints = [name for name in (reading.x, reading.y) if name is not None]
     hinted = table.points is None and all(names.resolve(name, table.columns) for name in hints)
-    axes = find_axes(table, *((x, y) if hinted else (None, None)), given)
+    x, y = (reading.x, reading.y) if hinted else (None, None)
+    axes = find_axes(table, x, y, planar or bool(given and given.is_projected))
     if axes is None:
         raise no_axes(table, ", which name the stations' columns too")
-    own = axes.crs
     by_name = bool(axes.columns) and table.crs is None and "crs" not in table.columns
-    if own and by_name and given and (given.is_geographic or (hinted and hints)):
-        own = given
-    east, north = coordinates(table, axes, own or given)
+    alike = by_name and theirs and (theirs.is_geographic or (hinted and hints))
+    own = given or (theirs if alike else axes.crs)
+    east, north = coordinates(table, axes, own)
     for row in np.flatnonzero(impossible(east, north, own) & ~np.isnan(east + north))[:1]:
         raise InputError(
             f"{table.at(row)} has the position ({east[row]:.10g}, {north[row]:.10g}), which "

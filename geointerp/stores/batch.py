@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geointerp.errors import InputError, listing
-from geointerp.io.readings.model import Readings, usual_step
+from geointerp.io.readings.model import Readings
 from geointerp.io.readings.options import ReadOptions, Selection
 from geointerp.io.readings.screening import (
     complete_rows,
@@ -46,16 +46,14 @@ def read_batch(source: Source, options: ReadOptions, selection: Selection) -> Ba
         log.info("Took %s for the variables. --value chooses one.", listing(names))
     variables, skipped, used = [], 0, np.zeros(len(frame), bool)
     for name in names:
-        readings = file.readings(name)
-        step = usual_step(readings)
-        selected = select(file, readings, selection, options)
+        selected = select(file, file.readings(name).with_step(), selection, options)
         readings = complete_rows(selected)
         if file.roles.station is None:
             readings = set_aside(readings, readings.place < 0, "position")
         readings = settle_repeats(file, readings, options.duplicates)
         skipped += len(selected) - len(readings)
         used[readings.row] = True
-        variables += [replace(readings, step=step)] if len(readings) else []
+        variables += [readings] if len(readings) else []
     if not variables:
         raise InputError(f"{frame.source} has no readings of {listing(names)}.")
     frame = frame.take(used)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
@@ -96,9 +97,11 @@ class Database(ABC):
         return frame.astype({"valid_from": MOMENT, "valid_to": MOMENT, "station": object})
 
     def write_stations(self, stations: pd.DataFrame) -> None:
-        """Replace the stations, adding a column for each new attribute, and work out the spans."""
-        present = set(self.frame("SELECT * FROM stations LIMIT 0").columns)
-        for column in (column for column in stations if column not in present):
+        """Replace the stations and their attributes' columns, and work out the spans."""
+        present = self.frame("SELECT * FROM stations LIMIT 0").columns
+        for column in present.difference(stations.columns):
+            self.execute(f"ALTER TABLE stations DROP COLUMN {sandbox.quoted(column)}")
+        for column in stations.columns.difference(present, sort=False):
             kind = "DOUBLE" if stations[column].dtype.kind == "f" else "TEXT"
             self.execute(f"ALTER TABLE stations ADD COLUMN {sandbox.quoted(column)} {kind}")
         codes, ids = pd.factorize(stations.station)
@@ -125,6 +128,11 @@ class Database(ABC):
             options=_as_json({key: given for key, given in options.items() if given is not None}),
             result=_as_json(result),
         )
+
+
+def mentions_large_table(sql: str) -> bool:
+    """Whether a user's SQL may need `Database.load`. ``query`` runs SQL that is made from text."""
+    return bool(re.search("(?i)readings|observations|estimates|flags|geointerp_re|query", sql))
 
 
 def _as_json(mapping: Mapping[str, Any]) -> str:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from geointerp.errors import InputError, listing
 from geointerp.periods import MOMENT, label
 from geointerp.stores.database import LARGE_TABLES, Database
-from geointerp.stores.fetch import stored, window_of
+from geointerp.stores.fetch import stored
 from geointerp.stores.variables import Variable
 
 STATUSES = ("flagged", "corrected", "dropped", "filled")
@@ -25,9 +25,7 @@ def save_estimates(
 ) -> int:
     """See `Store.save`."""
     rows = _tidy(database, frame, variable)
-    keys = _arrow(rows, "station", "time")
-    database.load(variable.name, window_of(keys))
-    _check(database, rows, keys, variable)
+    _check(database, rows, variable)
     run = database.next_run()
     constants = {"variable": variable.name, "run": run}
     suspect, changed = rows[rows.status != "filled"], rows[rows.status != "flagged"]
@@ -75,9 +73,9 @@ def _tidy(database: Database, frame: pd.DataFrame, variable: Variable) -> pd.Dat
     return rows
 
 
-def _check(database: Database, rows: pd.DataFrame, keys: pa.Table, variable: Variable) -> None:
-    observed = rows.index.isin(stored(database, variable.name, keys, raw=True).index)
-    current = stored(database, variable.name, keys, raw=False).status.reindex(rows.index)
+def _check(database: Database, rows: pd.DataFrame, variable: Variable) -> None:
+    held = stored(database, variable.name, _arrow(rows, "station", "time"))
+    observed = rows.index.isin(held.observed.dropna().index)
     filled = rows.status == "filled"
     known = rows.station.isin(database.stations().station) | observed
     faults = {
@@ -87,7 +85,7 @@ def _check(database: Database, rows: pd.DataFrame, keys: pa.Table, variable: Var
         "needs a value": rows.status.isin(["corrected", "filled"]) & ~np.isfinite(rows.value),
         "is of a station that the store does not have": ~known,
         "is not among the store's observations": ~filled & ~observed,
-        "is an observation, and no gap": filled & (current == "raw"),
+        "is an observation, and no gap": filled & rows.index.isin(held.index[held.raw]),
     }
     for fault, found in faults.items():
         if found.any():

@@ -1,12 +1,13 @@
 """Copying a store: whole into another store, or its readings into a table."""
 
+import logging
 from datetime import tzinfo
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from geointerp.errors import InputError
+from geointerp.errors import InputError, listing
 from geointerp.geo.crs import crs_text
 from geointerp.io.atomic import replacing
 from geointerp.io.output import write_table
@@ -15,21 +16,34 @@ from geointerp.periods import MOMENT, UNITS
 from geointerp.stores import opening
 from geointerp.stores.database import LARGE_TABLES, Database
 from geointerp.stores.fetch import fetch_rows
+from geointerp.stores.geopackage import other_layers
 from geointerp.stores.variables import Variable
+
+log = logging.getLogger(__name__)
 
 
 def copy_store(source: Database, path: Path, overwrite: bool) -> int:
-    """Write every table to a new store, and return the number of observations."""
+    """Write every table to another store, and return the number of observations."""
     source.load()
-    with replacing(path, overwrite) as draft:
-        with opening.building(draft, path) as target:
-            target.set_crs(source.crs)
-            target.write_stations(source.stations())
-            for table in ("variables", "runs", *LARGE_TABLES):
-                target.append(table, source.arrow(f"FROM {table}"))
-        for journal in opening.leftovers(path):
-            journal.unlink()
+    if layers := other_layers(path):
+        with opening.writing(path) as target:
+            _copy_tables(source, target)
+        log.info("Kept the other layers of %s: %s.", path, listing(layers))
+    else:
+        with replacing(path, overwrite) as draft:
+            with opening.building(draft, path) as target:
+                _copy_tables(source, target)
+            for journal in opening.leftovers(path):
+                journal.unlink()
     return int(source.frame("SELECT count(*) FROM observations").iloc[0, 0])
+
+
+def _copy_tables(source: Database, target: Database) -> None:
+    target.set_crs(source.crs)
+    target.write_stations(source.stations())
+    for table in ("variables", "runs", *LARGE_TABLES):
+        target.execute(f"DELETE FROM {table}")
+        target.append(table, source.arrow(f"FROM {table}"))
 
 
 def write_readings(
@@ -42,7 +56,9 @@ def write_readings(
 ) -> int:
     """Write the readings in a long table that `read_archive` reads, and return their number."""
     stations, crs = source.stations().set_index("place"), source.crs
-    as_text = path.suffix.lower() != ".parquet"
+    # One column of timestamps cannot tell dates from instants, or from months.
+    kinds = {variable.precision for variable in variables}
+    as_text = path.suffix.lower() != ".parquet" or kinds not in ({"day"}, {"instant"}, {None})
     parts = [_rows(source, variable, selection, zone, as_text) for variable in variables]
     rows = pd.concat(parts, ignore_index=True)
     if rows.empty:
@@ -69,4 +85,6 @@ def _rows(
         unit = UNITS.get(variable.precision or "", "s" if whole else "ms")
         labels = np.datetime_as_string(times, unit=unit, timezone="UTC")
         frame["time"] = pd.Categorical.from_codes(codes, labels)
+    elif variable.precision == "instant":
+        frame["time"] = frame.time.dt.tz_localize("UTC")
     return frame.assign(variable=variable.name, unit=variable.unit)

@@ -6,19 +6,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from geointerp.io import sandbox
 from geointerp.io.readings.model import Places, Readings
 from geointerp.io.readings.options import Selection, Window
 from geointerp.io.tables.numbers import factorize
 from geointerp.periods import MOMENT
-from geointerp.stores.database import STATION_COLUMNS, Database
+from geointerp.stores.database import STATION_COLUMNS, Database, mentions_large_table
 from geointerp.stores.variables import Variable
 
+_KEYS_AT_ONCE = 500_000
+"""Bounds the memory of a join. Keys in order of time make each part read only its own period."""
 
-def records(variable: str, window: Window | None, raw: bool) -> tuple[str, list[Any]]:
+
+def _scope(variable: str, window: Window | None) -> tuple[str, list[Any]]:
+    condition = "variable = $1" + (" AND time BETWEEN $2 AND $3" if window else "")
+    return condition, [variable, *(edge.item() for edge in window or ())]
+
+
+def _records(variable: str, window: Window | None, raw: bool) -> tuple[str, list[Any]]:
     """A query for the newest record of each reading, drops included, and its parameters."""
-    scope = "variable = $1" + (" AND time BETWEEN $2 AND $3" if window else "")
+    scope, parameters = _scope(variable, window)
     scope += " AND status = 'raw'" if raw else ""
     query = f"""
         SELECT station, time, variable, value, status FROM geointerp_records AS r
@@ -27,15 +36,18 @@ def records(variable: str, window: Window | None, raw: bool) -> tuple[str, list[
             WHERE {scope} AND v.time IS NOT DISTINCT FROM r.time
                 AND v.station = r.station AND v.run > r.run
         )"""
-    return query, [variable, *(edge.item() for edge in window or ())]
+    return query, parameters
 
 
 def fetch_rows(
     database: Database, variable: Variable, selection: Selection, window: Window | None
 ) -> pa.Table:
     """``station, time, value, status, place`` of the selected readings, placed or not."""
-    database.load(variable.name, window)
-    inner, parameters = records(variable.name, window, selection.raw)
+    if selection.where is not None and mentions_large_table(selection.where):
+        database.load()  # a subquery may look beyond the selection
+    else:
+        database.load(variable.name, window)
+    inner, parameters = _records(variable.name, window, selection.raw)
     rows = f"""
         SELECT r.*, s.place FROM ({inner}) AS r
         LEFT JOIN geointerp_spans AS s ON s.station = r.station
@@ -72,11 +84,10 @@ def fetch(database: Database, variable: Variable, selection: Selection, zone: tz
     time = rows["time"].to_numpy().astype(MOMENT)
     attributes = stations.drop(columns=list(STATION_COLUMNS))
     x, y = stations.x.to_numpy(), stations.y.to_numpy()
-    kinds, statuses = factorize(rows["status"])
-    estimated = (statuses.to_numpy(zero_copy_only=False) != "raw")[kinds]
+    estimated = pc.not_equal(rows["status"], "raw").to_numpy()
     excluded = None
     if selection.where is not None and selection.aggregate is not None:
-        inner, parameters = records(variable.name, window, selection.raw)
+        inner, parameters = _records(variable.name, window, selection.raw)
         every = database.frame(f"SELECT DISTINCT time FROM ({inner})", parameters)
         excluded = np.setdiff1d(every.time.to_numpy(MOMENT), pd.unique(time))
     return Readings(
@@ -103,21 +114,31 @@ def time_range(database: Database, variable: Variable) -> Any:
     return np.array([str(edge).rstrip("Z") for edge in edges if edge is not None], MOMENT)
 
 
-def stored(database: Database, variable: str, keys: pa.Table, raw: bool) -> pd.DataFrame:
-    """The newest record's ``value`` and ``status`` for those ``station, time`` that have one.
+def stored(database: Database, variable: str, keys: pa.Table) -> pd.DataFrame:
+    """What the store has for those ``station, time`` that it knows, indexed by the row of ``keys``.
 
-    Its index is the row of ``keys``. The variable must have been loaded.
+    ``observed`` is the newest raw value, or NaN, and ``raw`` whether no estimate is newer.
     """
-    inner, parameters = records(variable, window_of(keys), raw)
-    numbered = keys.append_column("n", pa.array(np.arange(len(keys), dtype=np.int32)))
-    database.duck.register("geointerp_keys", numbered)
+    starts = range(0, max(len(keys), 1), _KEYS_AT_ONCE)
+    return pd.concat(_stored(database, variable, keys, start) for start in starts).set_index("n")
+
+
+def _stored(database: Database, variable: str, keys: pa.Table, start: int) -> pd.DataFrame:
+    keys = keys.slice(start, _KEYS_AT_ONCE)
+    window = window_of(keys)
+    database.load(variable, window)
+    scope, parameters = _scope(variable, window)
+    numbers = pa.array(np.arange(start, start + len(keys), dtype=np.int32))
+    database.duck.register("geointerp_keys", keys.append_column("n", numbers))
     query = f"""
-        SELECT k.n, r.value, r.status::ENUM('raw', 'corrected', 'filled', 'dropped') AS status
-        FROM geointerp_keys AS k JOIN ({inner}) AS r
-            ON r.station = k.station AND r.time IS NOT DISTINCT FROM k.time"""
+        SELECT n, arg_max(value, run) FILTER (status = 'raw') AS observed,
+            arg_max(status = 'raw', run) AS raw
+        FROM geointerp_keys AS k JOIN (FROM geointerp_records WHERE {scope}) AS r
+            ON r.station = k.station AND r.time IS NOT DISTINCT FROM k.time
+        GROUP BY n"""
     found = database.frame(query, parameters)
     database.duck.unregister("geointerp_keys")
-    return found.set_index("n")
+    return found
 
 
 def window_of(rows: pa.Table) -> Window | None:

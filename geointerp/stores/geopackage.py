@@ -25,7 +25,7 @@ from geointerp.periods import MOMENT
 from geointerp.stores import geometry, migrations
 from geointerp.stores.database import LARGE_TABLES, SMALL_TABLES, Database, busy, failed
 from geointerp.stores.duck import insert
-from geointerp.stores.kinds import connect_sqlite
+from geointerp.stores.kinds import connect_sqlite, kind_of
 
 _APPLICATION_ID = int.from_bytes(b"GPKG")
 _LAYERS = ("stations", "readings", "observations", "estimates", "flags", "variables", "runs")
@@ -157,6 +157,20 @@ class GeoPackageDatabase(Database):
     def close(self) -> None:
         if self._copy is not None:
             self._copy.close()
+
+
+def other_layers(path: Path) -> list[str]:
+    """The layers that are no part of a store, if the file is a GeoPackage that can be read."""
+    if kind_of(path) != "geopackage":
+        return []
+    try:
+        with closing(connect_sqlite(path, "rw")) as connection:
+            query = f"SELECT table_name FROM gpkg_contents WHERE NOT {_OURS}"
+            return [name for (name,) in connection.execute(query)]
+    except sqlite3.Error as error:
+        if "is locked" in str(error):
+            raise busy(path) from error
+        return []
 
 
 def _as_text(times: Any) -> list[Any]:

@@ -12,16 +12,18 @@ import pyarrow as pa
 from pyproj import CRS
 
 from geointerp.errors import InputError, count, listing
-from geointerp.io.readings.model import Readings
+from geointerp.io.readings.model import Readings, usual_step
 from geointerp.io.readings.spans import find_spans, locate
 from geointerp.periods import MOMENT, label
 from geointerp.stores.batch import Batch
 from geointerp.stores.database import Database
-from geointerp.stores.fetch import stored, window_of
+from geointerp.stores.fetch import stored
 from geointerp.stores.places import merge_places
 from geointerp.stores.variables import Variable, read_variables, write_variable
 
 log = logging.getLogger(__name__)
+
+_FEW_READINGS = 100_000
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,11 @@ def add_batch(
     run, counts = database.next_run(), Counter(skipped=batch.skipped)
     for readings in batch.variables:
         variable = _agree_on_variable(database, readings, batch.midnights)
-        counts.update(_add(database, replace(readings, name=variable.name), on_conflict, run))
+        outcome = _add(database, replace(readings, name=variable.name), on_conflict, run)
+        counts.update(outcome)
+        if outcome["added"]:
+            step = _reviewed_step(database, variable, readings, outcome["added"])
+            write_variable(database, replace(variable, step=step))
         _mention_unplaced(merged.stations, readings)
     if not (merged.changed or counts["added"] or counts["replaced"]):
         return Ingested(**counts)
@@ -114,12 +120,26 @@ def _agree_on_variable(database: Database, readings: Readings, midnights: bool) 
                 f"{where} {spoken[0]}, but {readings.source} has it {spoken[1]}. "
                 "Give the column another name, or use another store."
             )
-        new = replace(
-            old, unit=old.unit or new.unit, step=new.step if old.step is None else old.step
-        )
+        new = replace(old, unit=old.unit or new.unit)
     if new != old:
         write_variable(database, new)
     return new
+
+
+def _reviewed_step(
+    database: Database, variable: Variable, readings: Readings, added: int
+) -> np.timedelta64 | None:
+    """The usual step, by the best evidence. A first file may be too small or too gappy to tell."""
+    query = "SELECT count(*) FROM geointerp_records WHERE variable = ?"
+    ((held,),) = database.execute(query, [variable.name])
+    if added < held <= _FEW_READINGS:
+        database.load(variable.name)
+        query = "SELECT station, time FROM observations WHERE variable = ?"
+        rows = database.frame(query, [variable.name])
+        station = pd.factorize(rows.station)[0]
+        return usual_step(station, rows.time.to_numpy(MOMENT), variable.precision)
+    outweighs = readings.step is not None and 2 * added > held
+    return readings.step if outweighs or variable.step is None else variable.step
 
 
 def _add(database: Database, readings: Readings, on_conflict: str, run: int) -> dict[str, int]:
@@ -129,10 +149,9 @@ def _add(database: Database, readings: Readings, on_conflict: str, run: int) -> 
     stations = pa.DictionaryArray.from_arrays(readings.station[order].astype(np.int32), ids)
     values = readings.value[order]
     rows = pa.table({"station": stations, "time": readings.time[order], "value": values})
-    keys = rows.select(["station", "time"])
 
-    database.load(readings.name, window_of(rows))
-    old = stored(database, readings.name, keys, raw=True).value
+    held = stored(database, readings.name, rows.select(["station", "time"]))
+    old = held.observed.dropna()
     differing = old[~np.isclose(old, values[old.index], rtol=1e-12, atol=0)].sort_index()
     if len(differing) and on_conflict == "refuse":
         raise _conflict(database, readings, rows, differing)
@@ -149,15 +168,11 @@ def _add(database: Database, readings: Readings, on_conflict: str, run: int) -> 
             count(len(differing), "stored reading"),
             readings.name,
         )
-    if not wanted.any():
-        return counts
-    rows = rows if wanted.all() else rows.filter(wanted)
-    keys = rows.select(["station", "time"])
     # A new observation also takes the place of any saved fill or correction.
-    hidden = stored(database, readings.name, keys, raw=False).index.to_numpy()
+    hidden = np.sort(held.index[wanted[held.index]])
     constants = {"variable": readings.name, "status": "raw", "run": run}
-    database.append("geointerp_revisions", keys.take(hidden), **constants)
-    database.append("geointerp_records", rows, **constants)
+    database.append("geointerp_revisions", rows.drop_columns("value").take(hidden), **constants)
+    database.append("geointerp_records", rows if wanted.all() else rows.filter(wanted), **constants)
     return counts
 
 

@@ -1,6 +1,5 @@
 """`open_store`, and all that can be done with a store."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,13 +19,11 @@ from geointerp.keywords import check_choice, check_whole, split_keywords
 from geointerp.periods import parse_zone
 from geointerp.stores import kinds, migrations, opening
 from geointerp.stores.batch import read_batch
+from geointerp.stores.database import mentions_large_table
 from geointerp.stores.estimates import save_estimates, undo_run
 from geointerp.stores.export import copy_store, write_readings
 from geointerp.stores.ingest import Ingested, add_batch
 from geointerp.stores.variables import find_variable, read_variables
-
-# A query that has none of these words needs no reading from a GeoPackage.
-_LARGE = re.compile("readings|observations|estimates|flags|geointerp_re|query|summarize", re.I)
 
 
 def open_store(path: PathLike) -> "Store":
@@ -91,9 +88,10 @@ class Store:
         """The result of one read-only query in DuckDB's dialect. It can reach no other file."""
         query = sandbox.query(query)
         with opening.reading(self.path) as database:
-            if _LARGE.search(query):
+            if mentions_large_table(query):
                 database.load()
             sandbox.lock(database.duck)
+            database.duck.execute("BEGIN TRANSACTION READ ONLY")
             with sandbox.explaining("The query"):
                 return database.frame(query)
 

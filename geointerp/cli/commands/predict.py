@@ -52,8 +52,9 @@ def predict(
 
     check_table_target(output, overwrite)
     data = read_source(source, **given.of(READING, SELECTING))
-    hints = given.of(READING.only("x", "y", "encoding"))
-    places = read_targets(targets, crs=targets_crs, **hints)
+    places = read_targets(
+        targets, targets_crs=targets_crs, planar=data.crs is None, **given.of(READING)
+    )
     surface = gi.fit(data, **given.of(METHOD, MEAN, VARIOGRAM, QUALITY, RESULT, RUNNING))
     covariates = {
         name: places.numbers(name)

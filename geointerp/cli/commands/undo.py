@@ -11,8 +11,10 @@ from geointerp.cli.options import StorePath
 
 @command(
     examples=[
-        "geointerp ingest data/korea_rain_intensity.csv rain.duckdb",
-        'geointerp sql rain.duckdb "SELECT run, command FROM runs"',
+        "geointerp ingest data/weevil_counts.csv weevils.duckdb",
+        "geointerp clean weevils.duckdb --detector mad --threshold 2.5 --save",
+        'geointerp sql weevils.duckdb "SELECT run, command FROM runs"',
+        "geointerp undo weevils.duckdb 2",
     ]
 )
 def undo(

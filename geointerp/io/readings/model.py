@@ -67,6 +67,10 @@ class Readings:
         arrays = {name: getattr(self, name) for name in _BY_ROW}
         return replace(self, **{k: array[rows] for k, array in arrays.items() if array is not None})
 
+    def with_step(self) -> "Readings":
+        """The readings, told their usual step. Rows with a time but no value are evidence too."""
+        return replace(self, step=usual_step(self.station, self.time, self.precision))
+
     def keys(self, who: Integers) -> Integers:
         """One number for each pair of a time and a station or place, rising with time."""
         steps = pd.factorize(self.time.view(np.int64), sort=True)[0]
@@ -75,22 +79,23 @@ class Readings:
         return steps
 
 
-def usual_step(readings: Readings) -> np.timedelta64 | None:
+def usual_step(station: Integers, time: Any, precision: Precision | None) -> np.timedelta64 | None:
     """The commonest time between a station's readings, in months where that is what it is."""
-    if readings.precision in (None, "year", "month"):
-        return readings.precision and np.timedelta64(12 if readings.precision == "year" else 1, "M")
+    if precision in (None, "year", "month"):
+        return precision and np.timedelta64(12 if precision == "year" else 1, "M")
     # A few hundred thousand readings are evidence enough, if each station's are all there.
-    stride = len(readings) // 300_000 + 1
-    chosen = (readings.station % stride == 0) & ~np.isnat(readings.time)
-    station, time = readings.station[chosen], readings.time[chosen]
+    stride = len(time) // 300_000 + 1
+    sampled = np.arange(station.max(initial=0) + 2) % stride == 0
+    chosen = np.flatnonzero(sampled[station] & ~np.isnat(time))
+    station, time = station[chosen], time[chosen]
     order = np.lexsort((time, station))
     gaps = np.diff(time[order])[np.diff(station[order]) == 0]
     lengths, counts = np.unique(gaps[gaps > np.timedelta64(0, "ms")], return_counts=True)
     day = np.timedelta64(86_400_000, "ms")
     if not lengths.size:
-        return day if readings.precision == "day" else None
+        return day if precision == "day" else None
     step, steps = lengths[counts.argmax()], len(np.unique(time))
     if lengths[0] >= 28 * day and (step <= 31 * day or 365 * day <= step <= 366 * day):
         return np.timedelta64(1 if step <= 31 * day else 12, "M")
     regular = steps > 3 and not (lengths % step).any()
-    return day if readings.precision == "day" and not regular else step
+    return day if precision == "day" and not regular else step

@@ -54,6 +54,11 @@ class ReadOptions:
         return parse_zone(self.timezone)
 
     @property
+    def projected(self) -> bool:
+        crs = parse_crs(self.crs)
+        return crs is not None and crs.is_projected
+
+    @property
     def named_columns(self) -> list[str]:
         given = (self.value, self.x, self.y, self.station, self.time)
         return [str(name) for name in given if name is not None]

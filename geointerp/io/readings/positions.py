@@ -29,12 +29,12 @@ class Axes:
     """The CRS that the table itself tells."""
 
 
-def find_axes(table: Table, x: str | None, y: str | None, crs: CRS | None = None) -> Axes | None:
-    """Where the coordinates are. Of two pairs, ``crs`` chooses the one that suits it."""
+def find_axes(table: Table, x: str | None, y: str | None, flat: bool) -> Axes | None:
+    """Where the coordinates are. Of two pairs, degrees come first unless ``flat`` is set."""
     if x is None and y is None and table.points is not None:
         return Axes((), table.crs)
     pairs = [(names.LONGITUDE, names.LATITUDE), (names.EASTING, names.NORTHING)]
-    if crs is not None and crs.is_projected:
+    if flat:
         pairs.reverse()
     for eastward, northward in pairs:
         east = names.find(table.columns, eastward) if x is None else table.column(x)
@@ -45,7 +45,7 @@ def find_axes(table: Table, x: str | None, y: str | None, crs: CRS | None = None
             return Axes((east, north), _told_crs(table, east, north))
     shapes = names.find(table.columns, names.GEOMETRY)
     if shapes and pc.any(pc.match_substring_regex(as_text(table.data[shapes]), _POINT)).as_py():
-        return Axes((shapes,), table.crs)
+        return Axes((shapes,), _stated_crs(table))
     return None
 
 
@@ -60,6 +60,10 @@ def no_axes(table: Table, advice: str = "") -> InputError:
 def _told_crs(table: Table, east: str, north: str) -> CRS | None:
     if all(names.key(column) in names.LONGITUDE + names.LATITUDE for column in (east, north)):
         return table.crs if table.crs and table.crs.is_geographic else CRS.from_epsg(4326)
+    return _stated_crs(table)
+
+
+def _stated_crs(table: Table) -> CRS | None:
     if "crs" in table.columns and len(codes := table.labels("crs")[1]) == 1:
         return parse_crs(codes[0], f"In {table.source}, the crs")
     return table.crs if table.points is None else None

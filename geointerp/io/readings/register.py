@@ -4,6 +4,7 @@ import logging
 import os
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC
 from typing import Any
@@ -13,12 +14,11 @@ import pandas as pd
 
 from geointerp.archive import Precision
 from geointerp.errors import InputError, count, listing
-from geointerp.geo.crs import parse_crs
 from geointerp.io.readings.model import Places
 from geointerp.io.readings.options import ReadOptions
 from geointerp.io.readings.positions import find_axes, no_axes, station_positions
 from geointerp.io.tables import names
-from geointerp.io.tables.files import read_table
+from geointerp.io.tables.files import Source, read_table
 from geointerp.io.tables.table import Table
 from geointerp.io.tables.times import read_times
 from geointerp.periods import MOMENT, TICK, UNITS, edges_in_utc
@@ -39,17 +39,16 @@ class Match:
         return len(self.partners) - self.partners.count(None)
 
 
-def read_register(options: ReadOptions) -> Table:
-    """The table that --stations names. --encoding is for it too, unless it is in UTF-8."""
-    assert options.stations is not None
-    expected = options.named_columns
-    try:
-        table = read_table(options.stations, encoding=options.encoding, expected=expected)
-    except InputError:
-        if options.encoding is None:
-            raise
-        table = read_table(options.stations, expected=expected)
-    return replace(table, missing=options.missing)
+def read_companion(source: Source, options: ReadOptions) -> Table:
+    """A file of stations or targets. The readings' options count for it where they fit."""
+    for encoding in () if options.encoding is None else ("utf-8", options.encoding):
+        with suppress(InputError):
+            table = read_table(source, encoding=encoding, expected=options.named_columns)
+            break
+    else:
+        table = read_table(source, expected=options.named_columns)
+    usual = table.usual_decimal or options.decimal
+    return replace(table, missing=options.missing, usual_decimal=usual)
 
 
 def match_ids(register: Table, ids: Sequence[str], column: str | None) -> Match:
@@ -57,8 +56,11 @@ def match_ids(register: Table, ids: Sequence[str], column: str | None) -> Match:
     same = [names.resolve(column, register.columns)] if column else []
     likely = [*filter(None, same), *names.matching(register.columns, names.STATION)]
     for columns in (likely, register.columns):
-        matches = [_match(register, name, ids) for name in dict.fromkeys(columns)]
-        best = max(matches, key=lambda match: match.found, default=Match("", [None] * len(ids)))
+        best = Match("", [None] * len(ids))
+        for name in dict.fromkeys(columns):
+            best = max(best, _match(register, name, ids), key=lambda match: match.found)
+            if best.found > 0.99 * len(ids):
+                break
         if best.found > len(ids) / 2 or (best.found and columns is likely):
             return best
     return Match(best.column, [None] * len(ids))
@@ -111,7 +113,7 @@ def join_register(
         'Joined the stations on "%s" in %s%s.', match.column, register.source,
         f", where {count(loosely, 'id')} had other zeros or capitals" if loosely else "",
     )  # fmt: skip
-    axes = find_axes(register, options.x, options.y, parse_crs(options.crs))
+    axes = find_axes(register, options.x, options.y, options.projected)
     if axes is None:
         raise no_axes(register)
     x, y, crs = station_positions(register, axes, options.crs)

@@ -5,7 +5,6 @@ import re
 from dataclasses import dataclass, replace
 
 from geointerp.errors import InputError, listing
-from geointerp.geo.crs import parse_crs
 from geointerp.io.readings.options import ReadOptions
 from geointerp.io.readings.positions import Axes, find_axes
 from geointerp.io.readings.register import match_ids
@@ -40,7 +39,7 @@ class Roles:
 
 def find_roles(table: Table, register: Table | None, options: ReadOptions) -> tuple[Table, Roles]:
     """The table in long form, and its columns' roles."""
-    axes = None if register else find_axes(table, options.x, options.y, parse_crs(options.crs))
+    axes = None if register else find_axes(table, options.x, options.y, options.projected)
     value = names.resolve(str(options.value), table.columns) if options.value is not None else None
     taken = [*(axes.columns if axes else ()), *filter(None, [value])]
     time = time_columns(table, options.time, taken)
@@ -50,14 +49,14 @@ def find_roles(table: Table, register: Table | None, options: ReadOptions) -> tu
     if not time and value is None and (dated := dated_columns(table)):
         table, when, value = melt(table, dated, dated, "time", name)
         return table, Roles(station, [when], axes, value)
-    if options.wide or (register and time and station is None):
-        time = time or time_columns(table, table.columns[0], [])
-        columns = [column for column in table.columns if column not in time]
+    if options.wide or (register and station is None):
+        index = time or time_columns(table, table.columns[0], [])
+        columns = [column for column in table.columns if column not in index]
         ids = match_ids(register, columns, options.station).partners if register else columns
         if options.wide or any(ids):
             labels = [found or column for found, column in zip(ids, columns, strict=True)]
             table, station, value = melt(table, columns, labels, "station", name)
-            return table, Roles(station, time, None, value)
+            return table, Roles(station, index, None, value)
     roles = Roles(station, time, axes)
     variable, cells = names.find(free, names.VARIABLE), names.find(table.columns, names.VALUE)
     if variable and cells and value in (None, cells):
@@ -74,12 +73,14 @@ def _station_column(
         in_register = register and names.resolve(options.station, register.columns)
         if not in_register or names.resolve(options.station, table.columns):
             return table.column(options.station)
-    usual = [c for c in names.matching(free, names.STATION) if table.filled(c).any()]
+    sample = table.sample()
+    usual = names.matching(free, names.STATION)
+    usual = [c for c in usual if sample.filled(c).any() or table.filled(c).any()]
     if register is None:
         return next(iter(usual), None)
     shared = [column for column in free if names.resolve(column, register.columns)]
     for column in usual + shared + free[:1]:
-        ids = table.labels(column)[1][:200].tolist()
+        ids = sample.labels(column)[1][:200].tolist()
         found = match_ids(register, ids, column).found
         if found > (0 if column in usual else 0.8 * len(ids)) and (column in usual or len(ids) > 2):
             return column

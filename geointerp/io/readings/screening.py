@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geointerp.arrays import Flags
+from geointerp.arrays import Flags, Integers
 from geointerp.errors import InputError, count, listing
 from geointerp.io.readings.model import Readings
 from geointerp.io.readings.options import ReadOptions, Selection
@@ -33,7 +33,7 @@ def select(
     if not len(readings):
         times = everything.time[~np.isnat(everything.time)]
         raise nothing_selected(everything, selection, times)
-    return readings
+    return file.with_unit(readings)
 
 
 def nothing_selected(readings: Readings, selection: Selection, times: Any) -> InputError:
@@ -72,8 +72,7 @@ def set_aside(readings: Readings, lacking: Flags, what: str) -> Readings:
 
 def settle_repeats(file: StationFile, readings: Readings, rule: str | None) -> Readings:
     """One reading for each station and time. Repeats that disagree need a ``rule``."""
-    keys = np.sort(readings.keys(readings.station))
-    if not (keys[1:] == keys[:-1]).any():
+    if _all_differ(readings.keys(readings.station)):
         return readings
     readings = part_namesakes(readings)
     rows = pd.DataFrame({"key": readings.keys(readings.station), "value": readings.value})
@@ -93,6 +92,16 @@ def settle_repeats(file: StationFile, readings: Readings, rule: str | None) -> R
         " and time" * (readings.precision is not None), rule if len(differing) else "shared",
     )  # fmt: skip
     return replace(readings, value=value).take(keep)
+
+
+def _all_differ(keys: Integers) -> bool:
+    """An archive fills most of its range of keys, and ticking them off beats a sort."""
+    size = int(keys.max(initial=0)) + 1
+    if size > 16 * len(keys):
+        return bool(np.diff(np.sort(keys)).all())
+    seen = np.zeros(size, bool)
+    seen[keys] = True
+    return np.count_nonzero(seen) == len(keys)
 
 
 def _disagreement(

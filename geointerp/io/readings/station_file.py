@@ -8,18 +8,19 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from geointerp.archive import Precision
 from geointerp.arrays import Floats, Integers
 from geointerp.errors import InputError, did_you_mean, listing
 from geointerp.io.readings.model import Places, Readings
 from geointerp.io.readings.options import ReadOptions
 from geointerp.io.readings.positions import no_axes, station_positions
-from geointerp.io.readings.register import join_register, match_ids, read_register
+from geointerp.io.readings.register import join_register, match_ids, read_companion
 from geointerp.io.readings.roles import Roles, find_roles, value_columns
 from geointerp.io.readings.spans import find_spans, locate
 from geointerp.io.tables import names
 from geointerp.io.tables.files import Source, read_table
 from geointerp.io.tables.table import Table, as_text
-from geointerp.io.tables.times import read_times
+from geointerp.io.tables.times import PRECISIONS, Times, read_times
 from geointerp.periods import MOMENT
 
 log = logging.getLogger(__name__)
@@ -33,6 +34,8 @@ class StationFile:
     roles: Roles
     frame: Readings
     midnights: bool
+    precisions: dict[str, Precision | None]
+    """Where rows name their variable, each variable has its own kind of time."""
 
     def variables(self) -> list[str]:
         """The names of all that the file may measure."""
@@ -59,18 +62,32 @@ class StationFile:
             codes, variables = table.labels(self.roles.variable)
             rows = np.flatnonzero(codes == variables.tolist().index(variable))
             table, frame = table.take(rows), frame.take(rows)
-            if np.isnat(frame.time).all():
-                frame = replace(frame, precision=None)
-        if unit is None and (units := names.find(table.columns, names.UNIT)):
-            given = table.labels(units)[1]
-            unit = given[0] if len(given) == 1 else None
+            frame = replace(frame, precision=self.precisions.get(variable))
         return replace(frame, value=table.measurements(column), name=variable, unit=unit)
+
+    def with_unit(self, readings: Readings) -> Readings:
+        """The readings with the unit that a column gives them. Values in several are refused."""
+        column = names.find(self.table.columns, names.UNIT)
+        if column is None or readings.unit is not None:
+            return readings
+        codes, units = self.table.labels(column)
+        codes = pd.unique(codes[readings.row][~np.isnan(readings.value)])
+        units = list({unit.casefold(): unit for unit in units[codes[codes >= 0]]}.values())
+        # Beside columns with names of their own, "unit" may as well be a layer of rock.
+        if len(units) > 1 and names.key(self.roles.value or readings.name) in names.VALUE:
+            raise InputError(
+                f"{readings.source} has {readings.name} in several units: {listing(units)}. "
+                f"Choose one with --where \"{column} = '{units[0]}'\"."
+            )
+        return replace(readings, unit=units[0] if len(units) == 1 else None)
 
     def with_attributes(self, readings: Readings, measured: list[str]) -> Readings:
         """The readings, with each other column that is constant at every place as an attribute."""
         skipped = {*self.roles.taken, *measured, self.roles.value, "crs"}
+        units = names.matching(self.table.columns, names.UNIT)
         if self.roles.variable is not None:
-            skipped |= {"status", *names.matching(self.table.columns, names.UNIT)}
+            skipped |= {"status", *units}
+        skipped |= {column for column in units if len(self.table.labels(column)[1]) == 1}
         columns = [column for column in self.table.columns if column not in skipped]
         placed = readings.take(readings.place >= 0)
         if not (columns and len(placed)):
@@ -121,7 +138,7 @@ def open_station_file(source: Source, options: ReadOptions, placed: bool = True)
         source, layer=options.layer, encoding=options.encoding, expected=options.named_columns
     )
     table = replace(table, missing=options.missing, decimal=options.decimal)
-    register = None if options.stations is None else read_register(options)
+    register = None if options.stations is None else read_companion(options.stations, options)
     table, roles = find_roles(table, register, options)
     if register is None and roles.axes is None and (placed or roles.station is None):
         raise no_axes(table, ", or give the file that holds them with --stations")
@@ -133,11 +150,7 @@ def open_station_file(source: Source, options: ReadOptions, placed: bool = True)
     size = len(table)
     unnamed: tuple[Any, Any] = (None, None)
     station, ids = table.labels(roles.station) if roles.station else unnamed
-    times = None
-    if roles.time:
-        times = read_times(table, roles.time, options.date_format, options.zone, station)
-        if options.time is None and names.key(roles.time[0]) not in ("time", "date"):
-            log.info('Took "%s" for the time.', '" and "'.join(roles.time))
+    times, precisions = _times(table, roles, options, station) if roles.time else (None, {})
     time = times.values if times else np.full(size, np.datetime64("NaT"), MOMENT)
     precision = times.precision if times else None
     if roles.axes is not None:
@@ -156,7 +169,30 @@ def open_station_file(source: Source, options: ReadOptions, placed: bool = True)
     frame = Readings(
         ids, station, time, unread, place, places, precision, "", None, table.source, rows
     )
-    return StationFile(table, roles, frame, bool(times and times.midnights))
+    return StationFile(table, roles, frame, bool(times and times.midnights), precisions)
+
+
+def _times(
+    table: Table, roles: Roles, options: ReadOptions, station: Integers | None
+) -> tuple[Times, dict[str, Precision | None]]:
+    """Every row's time, and the precision of each variable that the rows name."""
+    if options.time is None and names.key(roles.time[0]) not in ("time", "date"):
+        log.info('Took "%s" for the time.', '" and "'.join(roles.time))
+    if roles.variable is None:
+        return read_times(table, roles.time, options.date_format, options.zone, station), {}
+    codes, variables = table.labels(roles.variable)
+    table = replace(table, data=table.data.select(roles.time))
+    values = np.full(len(table), np.datetime64("NaT"), MOMENT)
+    precisions: dict[str, Precision | None] = {}
+    midnights = False
+    for index, variable in enumerate(variables):
+        rows = np.flatnonzero(codes == index)
+        who = None if station is None else station[rows]
+        own = read_times(table.take(rows), roles.time, options.date_format, options.zone, who)
+        values[rows], midnights = own.values, midnights or own.midnights
+        precisions[variable] = None if np.isnat(own.values).all() else own.precision
+    kinds = [kind for kind in PRECISIONS if kind in precisions.values()]
+    return Times(values, kinds[-1] if kinds else "day", midnights), precisions
 
 
 def _identify(

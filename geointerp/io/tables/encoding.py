@@ -4,7 +4,7 @@ import codecs
 import logging
 import re
 
-from geointerp.errors import InputError
+from geointerp.errors import InputError, count
 
 log = logging.getLogger(__name__)
 
@@ -16,20 +16,48 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _EVIDENCE = 200_000
+_STRAY = re.compile(r"[\udc80-\udcff]")
 
 
 def to_utf8(data: bytes, encoding: str | None, source: str) -> bytes:
-    """The text in UTF-8, with no byte-order mark. A mark outranks the encoding that is given."""
+    """The text in UTF-8, less marks and padding. What the bytes prove outranks ``encoding``."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    chosen = marked or encoding or _unmarked_utf16(data)
-    if chosen is None and b"\0" in data[:4096].rstrip(b"\0"):
+    chosen = marked or _unmarked_utf16(data) or encoding
+    if chosen is None and re.search(rb"[\x01-\x08]", head := data[:4096]) and b"\0" in head:
         raise InputError(f"{source} is neither text nor in a format that geointerp reads.")
-    if chosen is None and not (data.isascii() or _decodes(data, "utf-8")):
-        chosen = _guess(data, source)
-        log.info("Read %s as %s. If its names look wrong, give --encoding.", source, chosen)
     if chosen is not None:
         data = _decode(data, chosen, source).encode("utf-8", "replace")
-    return data.replace(codecs.BOM_UTF8, b"").rstrip(b"\0\x1a")
+    elif not (data.isascii() or _decodes(data, "utf-8")):
+        data = _mended_utf8(data, source) or _guessed(data, source)
+    return data.replace(codecs.BOM_UTF8, b"").replace(b"\0", b"").rstrip(b"\x1a")
+
+
+def _mended_utf8(data: bytes, source: str) -> bytes | None:
+    """UTF-8 into which a few letters were pasted from Windows, or None for anything else."""
+    sample = _foreign_lines(data).decode("utf-8", "surrogateescape")
+    # Text in a code page passes for UTF-8 only here and there, by chance.
+    if len(re.findall(r"[^\0-\x7f]", sample)) < 3 * len(_STRAY.findall(sample)):
+        return None
+    text, strays = _STRAY.subn(
+        lambda stray: stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"),
+        data.decode("utf-8", "surrogateescape"),
+    )
+    log.warning("%s is in UTF-8 but for %s, read as cp1252.", source, count(strays, "byte"))
+    return text.encode()
+
+
+def _guessed(data: bytes, source: str) -> bytes:
+    encoding = _guess(data, source)
+    log.info("Read %s as %s. If its names look wrong, give --encoding.", source, encoding)
+    return data.decode(encoding).encode("utf-8", "replace")
+
+
+def _foreign_lines(data: bytes) -> bytes:
+    """Some of the lines that are not ASCII."""
+    first = re.search(rb"[\x80-\xff]", data)
+    start = data.rfind(b"\n", 0, first.start() if first else 0) + 1
+    lines = data[start : start + 10 * _EVIDENCE].splitlines()
+    return b"\n".join(line for line in lines if not line.isascii())[:_EVIDENCE]
 
 
 def _decode(data: bytes, encoding: str, source: str) -> str:
@@ -65,9 +93,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 def _guess(data: bytes, source: str) -> str:
     """Try the two commonest code pages first: a table has too few words for statistics."""
-    start = data.rfind(b"\n", 0, re.search(rb"[\x80-\xff]|$", data).start()) + 1  # type: ignore[union-attr]
-    lines = data[start : start + 10 * _EVIDENCE].splitlines()[:-1] or [data[start:]]
-    sample = b"\n".join(line for line in lines if not line.isascii())[:_EVIDENCE]
+    sample = _foreign_lines(data)
     runs = re.findall(rb"[\x80-\xff]+", sample)
     foreign = sum(map(len, runs))
     # The 2,350 usual Hangul syllables, which few pairs of accented letters can mimic.

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,12 +22,16 @@ log = logging.getLogger(__name__)
 HEAD = 1000
 """The header must be within this many rows of the top."""
 
+_CANDIDATES = 100
+"""It must also be among this many rows that are about as full as the data, comments aside."""
+
 Row = Sequence[str]
 
 _NUMERIC = re.compile(r"\s*[-+−]?[.,]?\d[\d.,:/ TZeE+-]*")
 _SUMMARY = re.compile(
     r"(?i)(grand |sub)?total|sum|summe|gesamt|mean|average|count|min|max|합계|총계|평균|계"
 )
+_ALSO_NAMES = re.compile(r"(?i:min|max)|SUM")
 
 
 @dataclass(frozen=True)
@@ -58,10 +63,10 @@ def find_layout(rows: Sequence[Row], expected: Sequence[str], source: str) -> La
         return None
     known = names.KNOWN | {names.key(name) for name in expected}
     fit = [i for i, size in enumerate(sizes) if size >= max(usual[0][0] - 1, 2)]
-    scores = {i: _score(rows[i], known) for i in fit}
-    header = max(fit, key=lambda i: (scores[i], -i))
+    plain = [i for i in fit if not rows[i][0].lstrip().startswith("#")][:_CANDIDATES] or fit
+    scores = {i: _score(rows[i], known) for i in fit if i <= plain[-1]}
+    header = max(scores, key=lambda i: (scores[i], -i))
     if scores[header] <= 0:
-        plain = [i for i in fit if not rows[i][0].lstrip().startswith("#")] or fit
         header = next((i for i in plain[:5] if sizes[i] >= usual[0][0]), plain[0])
         if header != plain[0] and any(map(is_numeric, rows[header])):
             header = plain[0]
@@ -88,6 +93,7 @@ def _score(row: Row, known: frozenset[str]) -> int:
 def column_names(cells: Sequence[object]) -> list[str]:
     """Distinct names with no padding. A column without one is called by its number."""
     tidy = [re.sub(f"^'(?={FORMULA})", "", " ".join(str(cell).split())) for cell in cells]
+    tidy = [unicodedata.normalize("NFC", name) for name in tidy]
     return distinct_names([name or f"column{i}" for i, name in enumerate(tidy, start=1)])
 
 
@@ -145,7 +151,8 @@ def _notes(table: Table, first: pa.ChunkedArray, rest: np.ndarray) -> np.ndarray
             break
         # A station may be called Max, but then its row is as full as the first.
         filled = [sum(map(bool, table.data.slice(i, 1).to_pylist()[0].values())) for i in (0, row)]
-        if rest[row] and filled[1] >= filled[0] and not is_numeric(first[0].as_py()):
+        name = _ALSO_NAMES.fullmatch(cell) and not is_numeric(first[0].as_py())
+        if rest[row] and filled[1] >= filled[0] and name:
             break
         notes[row] = True
     return notes

@@ -26,6 +26,7 @@ _WITH = {
     ",": rf"^[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\.\d\d\d)+)(?:,\d*)?|,\d+){_EXPONENT}$",
 }
 _SPACED = r"^[-+]?\d{1,3}(?:[ '’\x{a0}\x{202f}\x{2009}]\d\d\d)+(?:[.,]\d*)?$"
+_FULL_WIDTH = str.maketrans("＋，－．０１２３４５６７８９", "+,-.0123456789")
 _PART = r"(\d{1,3}(?:[.,]\d+)?)"
 _ANGLE = re.compile(
     rf"([NSEW]|북위|남위|동경|서경)?\s*([-+])?{_PART}"
@@ -105,15 +106,14 @@ def parse_angle(text: str) -> tuple[float, str] | None:
 
 def extreme_codes(values: Floats) -> list[tuple[float, bool]]:
     """Likely codes for "no reading" beyond the other values, and whether each is far beyond."""
-    found: list[tuple[float, bool]] = []
-    rest = values[~np.isnan(values)]
-    for sign, extreme in ((-1, np.min), (1, np.max)):
-        while rest.size and CODE.fullmatch(f"{(code := float(extreme(rest))):.10g}"):
-            if code * sign < 0:
+    codes, rest = [], values
+    for sign, extreme in ((-1, np.fmin), (1, np.fmax)):
+        while sign * (code := float(extreme.reduce(rest, initial=np.nan))) > 0:
+            if not CODE.fullmatch(f"{code:.10g}"):
                 break
             rest = rest[rest != code]
-            found.append((code, False))
-    return [(code, not rest.size or np.abs(rest - code).min() > abs(code) / 2) for code, _ in found]
+            codes.append(code)
+    return [(code, not (np.abs(rest - code) <= abs(code) / 2).any()) for code in codes]
 
 
 def factorize(cells: Any) -> tuple[Any, Any]:
@@ -131,6 +131,8 @@ def blank(text: Any) -> Flags:
 
 def _tidy(text: Any) -> Any:
     text = pc.utf8_trim_whitespace(text.fill_null(""))
+    if pc.any(pc.match_substring_regex(text, "[＋-９]")).as_py():
+        text = pa.array([cell.translate(_FULL_WIDTH) for cell in text.to_pylist()])
     text = pc.replace_substring_regex(text, r"^'?[−–]([\d.,])", r"-\1")
     text = pc.replace_substring_regex(text, r"^'([-+\d])", r"\1")
     spaced = pc.match_substring_regex(text, _SPACED)

@@ -1,6 +1,7 @@
 """Named columns, with what is needed to read their cells and to point at a bad one."""
 
 import logging
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -48,6 +49,8 @@ class Table:
     """The decimal mark of the file as a whole, for columns that do not prove their own."""
     missing: tuple[str, ...] = ()
     """The user's codes for "no reading"."""
+    plain: bool = False
+    """Whether it comes from a text file."""
 
     def __len__(self) -> int:
         return self.data.num_rows if self.points is None else len(self.points[0])
@@ -141,9 +144,11 @@ class Table:
         for row in np.flatnonzero(parsed.bad)[:1]:
             cell, others = self.cell(column, row), int(parsed.bad.sum()) - 1
             more = f" Nor are {count(others, 'more cell')}." if others > 1 else ""
+            advice = f'If it means no reading, give --missing "{cell}".'
+            if not parse_numbers(pa.array([cell])).bad[0]:
+                advice = "Its decimal mark is not the column's. Use one mark throughout."
             raise InputError(
-                f'{self.at(row)} has "{cell}" for {column}, which is not a number.{more} '
-                f'If it means no reading, give --missing "{cell}".'
+                f'{self.at(row)} has "{cell}" for {column}, which is not a number.{more} {advice}'
             )
         if parsed.doubtful is not None and parsed.doubtful.any():
             self._settle(column, int(parsed.doubtful.argmax()), parsed.values)
@@ -172,8 +177,8 @@ class Table:
             if far and code < 0:
                 values = np.where(coded, np.nan, values)
                 log.warning(
-                    "Set aside %s, a likely code for no reading. Confirm it with --missing=%.10g, "
-                    "or keep it with --missing none.", found, code,
+                    "Took %s for missing, as that is a likely code. Confirm it with "
+                    "--missing=%.10g, or keep it with --missing none.", found, code,
                 )  # fmt: skip
             elif far or code <= -999:
                 log.warning("Kept %s. If that means no reading, give --missing=%.10g.", found, code)
@@ -185,7 +190,8 @@ class Table:
     def labels(self, column: str) -> tuple[Integers, Any]:
         """Each row's index among a column's distinct texts, or -1 if it is empty, and the texts."""
         codes, distinct = factorize(self._text(column))
-        texts = _unquoted(pc.utf8_trim_whitespace(distinct)).to_numpy(zero_copy_only=False)
+        texts = _composed(self._unquoted(pc.utf8_trim_whitespace(distinct)))
+        texts = texts.to_numpy(zero_copy_only=False)
         merged, texts = pd.factorize(np.where(texts == "", None, texts))
         return merged.astype(np.int32)[codes], texts
 
@@ -198,13 +204,13 @@ class Table:
         if _is_number(cells) or not (parsed.bad.any() or _has_leading_zeros(cells)):
             codes = [code for code, far in self._codes(parsed.values) if far and code < 0]
             return pd.Series(np.where(np.isin(parsed.values, codes), np.nan, parsed.values))
-        text = _unquoted(pc.utf8_trim_whitespace(cells))
+        text = _composed(self._unquoted(pc.utf8_trim_whitespace(cells)))
         empty = blank(text) if np.isfinite(parsed.values).any() else pc.equal(text, "")
         return pc.if_else(empty, None, text).to_pandas()
 
     def as_written(self) -> pd.DataFrame:
         """Every column, with text left as text."""
-        columns = [_unquoted(cells) if _is_text(cells) else cells for cells in self.data.columns]
+        columns = [self._unquoted(cells) for cells in self.data.columns]
         frame = pa.table(columns, names=self.columns).to_pandas(integer_object_nulls=True)
         return frame if self.columns else pd.DataFrame(index=range(len(self)))
 
@@ -213,10 +219,15 @@ class Table:
         cells = self.data[column]
         if not _is_text(cells):
             return np.asarray(cells.is_valid())
-        return np.asarray(pc.not_equal(pc.utf8_trim_whitespace(cells), "").fill_null(False))
+        empty = pc.or_(pc.utf8_is_space(cells), pc.equal(pc.binary_length(cells), 0))
+        return ~np.asarray(empty.fill_null(True))
 
     def _text(self, column: str) -> Any:
         return as_text(self.data[column])
+
+    def _unquoted(self, cells: Any) -> Any:
+        """Undo what keeps a spreadsheet from running a cell of a text file."""
+        return pc.replace_substring_regex(cells, f"^'({FORMULA})", r"\1") if self.plain else cells
 
 
 def as_text(cells: Any) -> Any:
@@ -253,6 +264,8 @@ def _has_leading_zeros(text: Any) -> bool:
     return bool(pc.any(pc.match_substring_regex(text, r"^\s*0\d+\s*$")).as_py())
 
 
-def _unquoted(text: Any) -> Any:
-    """Undo what keeps a spreadsheet from running a cell."""
-    return pc.replace_substring_regex(text, f"^'({FORMULA})", r"\1")
+def _composed(text: Any) -> Any:
+    """Join the accents and Hangul letters that macOS keeps apart, so that equal names match."""
+    if not pc.any(pc.match_substring_regex(text, r"[\pM\x{1100}-\x{11ff}]")).as_py():
+        return text
+    return pa.array([cell and unicodedata.normalize("NFC", cell) for cell in text.to_pylist()])

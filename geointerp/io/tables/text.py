@@ -6,10 +6,12 @@ import logging
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from geointerp.errors import InputError, count, listing
@@ -40,7 +42,9 @@ def read_text(data: bytes, source: str, expected: Sequence[str]) -> Table:
     table = _read_regular(data, separator, layout, skip, source)
     if table is None:
         table = _read_ragged(data, separator, layout, skip, source)
-    return tidy(table, layout).with_usual_decimal("," if separator == ";" else None)
+    return tidy(replace(table, plain=True), layout).with_usual_decimal(
+        "," if separator == ";" else None
+    )
 
 
 def _rows(data: bytes, separator: str) -> Iterator[Numbered]:
@@ -59,6 +63,8 @@ def _dialect(head: bytes, source: str, expected: Sequence[str]) -> tuple[str, La
     for separator in _SEPARATORS:
         if separator != " " and separator.encode() not in head:
             continue
+        if separator == " " and best is not None and best[0][0] > 0:
+            break  # names and titles hold spaces too, so any real separator comes first
         numbered: list[Numbered] = []
         with suppress(csv.Error):  # a quote that is never closed; the full read says where
             numbered.extend(islice(_rows(head, separator), HEAD))
@@ -70,8 +76,7 @@ def _dialect(head: bytes, source: str, expected: Sequence[str]) -> tuple[str, La
             sum(names.key(name) in known for name in layout.columns[:200]),
             sum(is_numeric(cell) and cell.count(",") < 2 for row in body for cell in row[:200]),
         )
-        # Names and titles hold spaces too, so those must do better than any real separator.
-        if best is None or (score > best[0] and (separator != " " or best[0][0] == 0)):
+        if best is None or score > best[0]:
             best = score, separator, layout, numbered[layout.body - 1][0] if layout.body else 0
     if best is None:
         raise InputError(
@@ -109,7 +114,7 @@ def _read_regular(
     for line_end in islice(re.finditer(rb"\r\n?|\n", data), skip):
         start = line_end.end()
     try:
-        line, first = next(_rows(data[start : start + _HEAD_BYTES], separator))
+        _, first = next(_rows(data[start : start + _HEAD_BYTES], separator))
     except (StopIteration, csv.Error):
         return None
     quoted = data.find(b'"', start) >= 0
@@ -135,7 +140,11 @@ def _read_regular(
         )
     except pa.ArrowInvalid:
         return None
-    table = Table(cells, source, np.arange(cells.num_rows, dtype=np.int32) + skip + line)
+    lines = np.arange(cells.num_rows, dtype=np.int32) + (skip + 1)
+    if quoted and data.count(b"\n", start) > cells.num_rows:  # some cells hold line breaks
+        for column in cells.columns:
+            lines += np.cumsum(pc.count_substring(column, "\n").fill_null(0), dtype=np.int32)
+    table = Table(cells, source, lines)
     return None if extra and table.filled(columns[-1]).any() else table
 
 

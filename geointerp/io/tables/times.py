@@ -22,7 +22,7 @@ from geointerp.periods import MOMENT
 
 log = logging.getLogger(__name__)
 
-_PRECISIONS: tuple[Precision, ...] = ("year", "month", "day", "instant")
+PRECISIONS: tuple[Precision, ...] = ("year", "month", "day", "instant")
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "ms")
 
 
@@ -94,7 +94,8 @@ def read_times(
 ) -> Times:
     """Each row's time. ``stations`` tells apart the two hours that share a name in autumn."""
     cells = table.data[columns[0]]
-    if len(columns) == 1 and pa.types.is_timestamp(cells.type):
+    typed = len(columns) == 1 and pa.types.is_timestamp(cells.type)
+    if typed:
         codes, wall = pd.factorize(cells.to_numpy().astype(MOMENT), use_na_sentinel=False)
         precision: Precision = "instant"
         fixed = np.full(len(wall), cells.type.tz is not None)
@@ -107,7 +108,9 @@ def read_times(
     if precision != "instant":
         return Times(wall[codes], precision)
     if zone is UTC or fixed.all():
-        days = len(known) > 1 and not fixed.any() and (known.astype("M8[D]") == known).all()
+        # Someone who wrote one midnight meant it, but a timestamp has no other form for a date.
+        days = (typed or len(known) > 1) and not fixed.any()
+        days &= (known.astype("M8[D]") == known).all()
         return Times(wall[codes], "day" if days else "instant", midnights=bool(days))
     return Times(_in_utc(table, wall, fixed, codes, zone, stations), "instant")
 
@@ -150,7 +153,7 @@ class _Column:
         stamps = replace(self, texts=self.texts.filter(known))._stamps(form, np.flatnonzero(known))
         wall[known] = [s.wall - s.offset if s.offset else s.wall for s in stamps]
         fixed[known] = [s.offset is not None for s in stamps]
-        kinds = [kind for kind in _PRECISIONS if any(s.precision == kind for s in stamps)]
+        kinds = [kind for kind in PRECISIONS if any(s.precision == kind for s in stamps)]
         if len(kinds) > 1 and kinds != ["day", "instant"]:  # spreadsheets drop a time of 00:00
             odd = next(i for i, stamp in enumerate(stamps) if stamp.precision == kinds[0])
             raise self._error(np.flatnonzero(known)[odd], f"a whole {kinds[0]} among finer times")

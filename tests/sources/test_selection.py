@@ -1,0 +1,118 @@
+"""Selecting and aggregating give the same from a file and from either store."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import geointerp as gi
+
+
+@pytest.fixture(params=["csv", "duckdb", "gpkg"])
+def source(request, tmp_path):
+    """Makes a source of a table."""
+
+    def make(table):
+        path = tmp_path / f"source.{request.param}"
+        if request.param == "csv":
+            table.to_csv(path, index=False)
+        else:
+            gi.open_store(path).ingest(table, value="rain")
+        return path
+
+    return make
+
+
+def gauge(name, start, step, values, height=0):
+    times = pd.date_range(start, periods=len(values), freq=step)
+    place = {"station": name, "x": ord(name), "y": 0, "height": height}
+    return pd.DataFrame({**place, "time": times, "rain": values})
+
+
+def values(path, **options):
+    stations = gi.read_stations(path, value="rain", **options)
+    return dict(zip(stations.ids.tolist(), stations.values.tolist(), strict=True))
+
+
+def series(path, **options):
+    archive = gi.read_archive(path, value="rain", **options)
+    return dict(zip(archive.labels, archive.values[:, 0].tolist(), strict=True))
+
+
+def test_dry_is_not_missing(source, notices):
+    dry = gauge("A", "2005-03-10", "5min", [1, 2] + [0] * 10)
+    path = source(pd.concat([dry, gauge("B", "2005-03-10", "5min", [1, 2])]))
+    hourly = {"aggregate": "sum", "every": "hour"}
+    assert values(path, **hourly) == {"A": 3}
+    assert (
+        "Set aside 1 of 2 totals as incomplete, with a reading due every 5 minutes" in notices.text
+    )
+    assert values(path, **hourly, min_coverage=0.1) == {"A": 3, "B": 3}
+    assert values(path, aggregate="mean") == {"A": 0.25, "B": 1.5}
+    assert "the worst covers 16.6%" in notices.text
+
+
+def test_a_total_with_gaps_is_refused_if_there_is_no_other(source):
+    path = source(gauge("A", "2005-03-10", "5min", [1, 2]))
+    with pytest.raises(gi.InputError, match="Every total of rain is incomplete"):
+        values(path, aggregate="sum", every="hour")
+
+
+def test_periods_are_inclusive_and_follow_the_zone(source):
+    path = source(gauge("A", "2005-03-09", "h", np.arange(72)))
+    assert list(series(path, start="2005-03-10", end="2005-03-10").values()) == list(range(24, 48))
+    assert values(path, at="2005-03-10T09:00", timezone="Asia/Seoul") == {
+        "A": 33 if path.suffix == ".csv" else 24  # a file's own times are in that zone too
+    }
+    assert values(path, at="2005-03-10", aggregate="max") == {"A": 47}
+    assert values(path, start="2005-03-11", aggregate="min") == {"A": 48}
+
+
+def test_the_day_on_which_clocks_change_is_complete_with_23_hours(source):
+    table = gauge("A", "2021-03-26T23:00Z", "h", np.ones(24 + 23 + 5))
+    totals = series(source(table), every="day", aggregate="sum", timezone="Europe/Berlin")
+    assert totals == {"2021-03-27": 24, "2021-03-28": 23}
+
+
+def test_no_zone_shifts_a_date_and_a_month_is_due_whole(source):
+    table = gauge("A", "2004-01-15", "D", np.ones(77))
+    path = source(table.assign(time=table.time.dt.date))
+    totals = series(path, every="month", aggregate="sum", timezone="America/Denver")
+    assert totals == {"2004-02": 29, "2004-03": 31}
+    with pytest.raises(gi.InputError, match="incomplete"):
+        values(path, at="2004", aggregate="sum")
+
+
+def test_months_add_up_to_a_year(source):
+    path = source(gauge("A", "2004-01-01", "MS", np.ones(18)))
+    assert series(path, every="year", aggregate="sum") == {"2004": 12}
+
+
+def test_where_sees_values_times_and_attributes(source):
+    low, high = (
+        gauge(n, "2005-03-10", "D", [h, h + 1, h + 2], h) for n, h in (("A", 5), ("B", 900))
+    )
+    path = source(pd.concat([low, high]))
+    assert values(path, where="height < 500 AND time = '2005-03-11' -- the valley") == {"A": 6}
+    assert values(path, where="station = 'B' AND rain > 901") == {"B": 902}
+    assert values(path, where="day(time) <> 11", aggregate="sum") == {"A": 12, "B": 1802}
+    with pytest.raises(gi.InputError, match="3 time steps, from 2005-03-10 to 2005-03-12"):
+        values(path)
+
+
+@pytest.mark.parametrize(
+    "condition",
+    [
+        "EXISTS (FROM read_csv('{secret}'))",
+        "EXISTS (FROM '{secret}')",
+        "true); COPY (SELECT 1) TO '{new}'; SELECT (1",
+        "true; COPY (SELECT 1) TO '{new}'",
+        "false) OR (true",
+    ],
+)
+def test_where_is_one_condition_and_reaches_no_file(source, tmp_path, condition):
+    secret, new = tmp_path / "secret.csv", tmp_path / "new.csv"
+    secret.write_text("a\n1\n")
+    path = source(gauge("A", "2005-03-10", "D", [1]))
+    with pytest.raises(gi.InputError, match=r"^--where"):
+        values(path, where=condition.format(secret=secret, new=new))
+    assert not new.exists()

@@ -1,0 +1,173 @@
+"""Whatever goes wrong, a store is as it was before or as it should be after."""
+
+import shutil
+import sqlite3
+import subprocess
+import sys
+import threading
+from contextlib import closing, contextmanager
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pytest
+
+import geointerp as gi
+from geointerp.stores import kinds
+
+STATE = """SELECT (SELECT count(*) FROM observations), (SELECT count(*) FROM stations),
+    (SELECT count(*) FROM variables), (SELECT count(*) FROM runs)"""
+BEFORE = [[4, 2, 1, 1]]
+
+# Ingests into one copy of the store after another, each time in a child that is killed a call
+# later, until one gets through. Forking spares each child the imports.
+KILLER = """
+import itertools, os, shutil, signal, sys
+import geointerp as gi
+from geointerp.stores import database, store
+source, original = sys.argv[1:]
+batch = store.read_batch(source, store.ReadOptions(), store.Selection())
+store.read_batch = lambda *_: batch
+for fatal in itertools.count():
+    path = shutil.copy(original, original.replace("store.", f"copy{fatal}."))
+    if not os.fork():
+        calls = itertools.count()
+        for kind in database.Database.__subclasses__():
+            def append(*arguments, real=kind.append, **constants):
+                real(*arguments, **constants)
+                if next(calls) == fatal:
+                    os.kill(os.getpid(), signal.SIGKILL)
+            kind.append = append
+        gi.open_store(path).ingest(source)
+        os._exit(0)
+    if (status := os.wait()[1]) != signal.SIGKILL:
+        sys.exit(status != 0)
+"""
+
+HOLDER = """
+import sqlite3, sys, duckdb
+connect = duckdb.connect if sys.argv[1].endswith("duckdb") else sqlite3.connect
+connection = connect(sys.argv[1])
+connection.execute("BEGIN" if connect is duckdb.connect else "BEGIN IMMEDIATE")
+print(flush=True)
+sys.stdin.read()
+"""
+
+
+def snow(days):
+    size = 100 * days
+    return pd.DataFrame(
+        {
+            "station": np.arange(size) % 100,
+            "lon": np.arange(size) % 100,
+            "lat": 0,
+            "date": np.datetime64("2000-01-01") + np.arange(size) // 100,
+            "snow": np.random.default_rng(0).random(size),
+        }
+    )
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+def test_an_ingest_that_is_killed_after_any_write_leaves_the_store_as_it_was(store, rows, tmp_path):
+    snow(50).to_csv(tmp_path / "snow.csv", index=False)
+    command = [sys.executable, "-c", KILLER, tmp_path / "snow.csv", store.path]
+    subprocess.run(command, check=True, timeout=120)
+    *killed, whole = map(gi.open_store, sorted(tmp_path.glob(f"copy?{store.path.suffix}")))
+    assert len(killed) >= 5
+    assert [rows(copy, STATE) for copy in killed] == [BEFORE] * len(killed)
+    assert killed[-1].ingest(tmp_path / "snow.csv").added == 5000
+    assert rows(whole, STATE) == rows(killed[-1], STATE) == [[5004, 102, 2, 2]]
+
+
+@contextmanager
+def disk_with_room_for(size):
+    """No file can grow past this size, and writing fails as it does on a full disk."""
+    resource = pytest.importorskip("resource", reason="needs POSIX limits")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+def test_a_full_disk_leaves_the_store_as_it_was(store, rows):
+    large = snow(1500)
+    for room in (20_000, store.path.stat().st_size + 300_000):
+        with disk_with_room_for(room), pytest.raises(gi.InputError, match="it is as it was"):
+            store.ingest(large)
+        assert rows(store, STATE) == BEFORE
+    assert store.ingest(large[:100]).added == 100
+
+
+def test_a_full_disk_leaves_no_new_store(empty, table):
+    with disk_with_room_for(50_000), pytest.raises(gi.InputError, match="Cannot write"):
+        empty.ingest(table)
+    assert list(empty.path.parent.iterdir()) == []
+
+
+def test_a_second_writer_waits_a_little_and_then_says_why_it_cannot(store, monkeypatch):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", HOLDER, store.path], **pipes) as holder:
+        holder.stdout.readline()
+        monkeypatch.setattr(kinds, "WAIT", 0.1)
+        with pytest.raises(gi.InputError, match="in use by another program"):
+            store.ingest(snow(1))
+        monkeypatch.setattr(kinds, "WAIT", 30)
+        threading.Timer(0.3, holder.stdin.close).start()
+        assert store.ingest(snow(1)).added == 100
+
+
+def change(path, statement):
+    with closing((duckdb if path.suffix == ".duckdb" else sqlite3).connect(path)) as connection:
+        connection.execute(statement)
+        connection.commit()
+
+
+def cut_short(path):
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 3])
+
+
+def overwritten(path):
+    data = path.read_bytes()
+    path.write_bytes(data[:20_000] + b"\xa5" * (len(data) - 20_000))
+
+
+def text(path):
+    path.write_text("station,x,y,rain\n")
+
+
+def foreign(path):
+    path.unlink()
+    change(path, "CREATE TABLE accounts AS SELECT 1 AS balance")
+
+
+def newer(path):
+    change(path, "UPDATE geointerp_meta SET value = '99' WHERE key = 'format_version'")
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (cut_short, "damaged"),
+        (overwritten, "damaged"),
+        (text, "not a store"),
+        (foreign, "but not a"),
+        (newer, "Upgrade geointerp"),
+    ],
+)
+def test_a_damaged_foreign_or_newer_file_is_refused_and_untouched(cli, store, spoil, cause):
+    spoil(store.path)
+    before = store.path.read_bytes()
+    with pytest.raises(gi.InputError, match=cause):
+        store.ingest(snow(1))
+    assert cli("sql", store.path, "FROM readings").status == 2
+    assert cli("grid", store.path, "-o", "a.tif").status == 2
+    assert [path.read_bytes() for path in store.path.parent.iterdir()] == [before]
+
+
+def test_export_never_replaces_its_own_store(store, tmp_path):
+    with pytest.raises(gi.InputError, match="the store itself"):
+        store.export(store.path, overwrite=True)
+    with pytest.raises(gi.InputError, match="--overwrite"):
+        store.export(shutil.copy(store.path, tmp_path / "copy.gpkg"))

@@ -1,0 +1,83 @@
+import csv
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import geointerp as gi
+
+NAMES = ["=HYPERLINK(1)", "Robert'); DROP TABLE stations;--", 'say "x"; $1 ?']
+
+
+def test_duckdbs_dialect_works_on_both_kinds(cli, store, rows):
+    wettest = "SELECT station, time FROM readings QUALIFY value = max(value) OVER ()"
+    assert cli("sql", store.path, wettest).out == "station,time\n서울,2005-03-11\n"
+    pivot = (
+        "PIVOT (SELECT station, time, value FROM readings) ON station USING max(value) ORDER BY 1"
+    )
+    assert rows(store, pivot) == [["2005-03-10", 0.1, 2], ["2005-03-11", 1 / 3, 4]]
+
+
+def test_a_subquery_in_where_sees_beyond_the_selected_day(store):
+    wet_next_day = "station IN (SELECT station FROM readings WHERE value = 4)"
+    assert gi.read_stations(store, at="2005-03-10", where=wet_next_day).ids.tolist() == ["서울"]
+
+
+def test_a_query_can_neither_write_nor_reach_another_file(cli, store):
+    Path("secret.csv").write_text("word\nhidden\n")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    for query in (
+        "DELETE FROM geointerp_records",
+        "SELECT 1; DROP VIEW readings",
+        "CREATE TEMP TABLE t AS SELECT 1",
+        "EXPLAIN ANALYZE COPY readings TO 'new.csv'",
+        "COPY readings TO 'new.csv'",
+        "WITH gone AS (DELETE FROM geointerp_records RETURNING *) FROM gone",
+        "CREATE TEMP TABLE t AS PIVOT readings ON station",
+        "ATTACH 'new.duckdb'",
+        "SET enable_external_access = true",
+        "FROM 'secret.csv'",
+        "FROM read_text('secret.csv')",
+        "FROM glob('*')",
+        "FROM query('FROM read_csv(''secret.csv'')')",
+        "FROM enable_logging(storage = 'file', storage_path = 'new.csv')",
+        "FROM enable_profiling(format = 'json', save_location = 'new.json')",
+        "FROM before",  # a variable of the calling Python
+        "",
+    ):
+        outcome = cli("sql", store.path, query)
+        assert (outcome.status, outcome.out) == (2, ""), query
+        assert "hidden" not in outcome.err
+    assert cli("sql", store.path, "SELECT 1", "-o", store.path, "--overwrite").status == 2
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("query", "cause"),
+    [
+        ("SELEC 1", "syntax error"),
+        ("SELECT valu FROM readings", '"valu"'),
+        ("-" * 2**20, "at most"),
+    ],
+    ids=["syntax", "column", "length"],
+)
+def test_a_faulty_query_gets_one_line(store, query, cause):
+    with pytest.raises(gi.InputError, match=cause) as error:
+        store.sql(query)
+    assert "\n" not in str(error.value)
+
+
+def test_names_stay_text_in_sql_and_in_a_spreadsheet(cli, tmp_path, empty):
+    store = gi.open_store(tmp_path / f"it's #1; 100%?{empty.path.suffix}")
+    variable, attribute = NAMES[1], NAMES[2]
+    table = pd.DataFrame({"station": NAMES, "x": [1, 2, 3], "y": 0, variable: 5, attribute: NAMES})
+    store.ingest(table, value=variable)
+    stations = gi.read_stations(store, where="x > 0")
+    assert stations.ids.tolist() == stations.attributes[attribute].tolist() == NAMES
+    assert stations.name == variable
+    cli("export", store.path, "-o", "a.csv")
+    cli("sql", store.path, "SELECT station FROM stations", "-o", "b.csv")
+    for path in (Path("a.csv"), Path("b.csv")):
+        cells = [row["station"] for row in csv.DictReader(path.read_text().splitlines())]
+        assert cells == ["'" + NAMES[0], *NAMES[1:]]
+    assert gi.read_stations("a.csv").ids.tolist() == NAMES
