@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from geointerp.plugin.variogram import Variogram as Variogram
     from geointerp.plugin.variogram import VariogramEstimator as VariogramEstimator
     from geointerp.plugin.variogram import VariogramModel as VariogramModel
+    from geointerp.report.page import write_report as write_report
     from geointerp.report.plots import plot as plot
     from geointerp.sources.reading import read_archive as read_archive
     from geointerp.sources.reading import read_stations as read_stations
@@ -77,6 +78,7 @@ _HOMES = {
     "read_archive": "sources.reading",
     "read_stations": "sources.reading",
     "register_plugin": "plugin.registry",
+    "write_report": "report.page",
 }
 
 __all__ = sorted(_HOMES)

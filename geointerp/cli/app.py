@@ -29,6 +29,7 @@ COMMANDS = (
     "export",
     "sql",
     "undo",
+    "report",
     "plugins",
 )
 

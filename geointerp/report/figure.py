@@ -7,10 +7,12 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
 from geointerp.report.lettering import letter, mention, short
 
@@ -48,12 +50,15 @@ def compose(panels: Sequence[Panel], drawn_text: bool = True) -> Figure:
     wide = panels[0].width > WIDTH
     columns = 1 if wide else len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3
     rows = math.ceil(len(panels) / columns)
-    size = columns * panels[0].width, rows * max(panel.height for panel in panels)
-    figure = Plot(figsize=size, layout="constrained")
+    size = columns * max(p.width for p in panels), rows * max(p.height for p in panels)
+    figure = Plot(figsize=size, layout=ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.1))
     for number, panel in enumerate(panels, start=1):
         axes = figure.add_subplot(rows, columns, number, projection=panel.projection)
-        axes.set_title(short(panel.title, round(10 * panel.width)), loc="left", fontsize=11)
+        axes.set_title(
+            short(panel.title, round(10 * max(panel.width, WIDTH))), loc="left", fontsize=11
+        )
         axes.tick_params(labelsize=9)
+        axes.locator_params(nbins=6)
         panel.draw(axes)
     lacking = letter(figure)
     if drawn_text:
@@ -95,8 +100,26 @@ def chart(axes: Axes, x: str, y: str, columns: int = 2) -> None:
 
 def colorbar(axes: Axes, colors: ScalarMappable, label: str) -> None:
     """A scale beside the axes, as tall as they are."""
-    bar = axes.figure.colorbar(colors, cax=axes.inset_axes((1.03, 0, 0.045, 1)), label=label)
+    corner = ScaledTranslation(1, 0, axes.transAxes)  # type: ignore[arg-type]
+    inches = axes.figure.dpi_scale_trans + corner
+    beside = blended_transform_factory(inches, axes.transAxes)
+    strip = axes.inset_axes((0.1, 0, 0.14, 1), transform=beside)
+    bar = axes.figure.colorbar(colors, cax=strip, label=label)
     bar.ax.tick_params(labelsize=9)
+
+
+def points(number: int, size: int) -> dict[str, Any]:
+    """The style of the first, second or later set of points, which shrink as they grow many."""
+    return {
+        "color": COLORS[number % len(COLORS)],
+        "marker": MARKERS[number % len(MARKERS)],
+        "markersize": float(np.clip(45 / size**0.45, 1.5, 5)),
+        "markeredgewidth": 0,
+        "linestyle": "",
+        "alpha": 0.75,
+        "zorder": 3 - number / 100,
+        "rasterized": size > 500,
+    }
 
 
 def name_points(axes: Axes, names: Any, x: Any, y: Any, most: int = 8) -> None:

@@ -1,6 +1,7 @@
 """What axes are called, and in which units they count."""
 
 import math
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from pyproj import CRS
 
 from geointerp.arrays import Floats
 from geointerp.geo.crs import unit_size
+from geointerp.report.figure import WIDTH
 from geointerp.report.lettering import short
 from geointerp.stations import Network
 
@@ -28,13 +30,15 @@ class Quantity(NamedTuple):
     def label(self, template: str = "{}", squared: bool = False) -> str:
         """An axis label: the template around the name, then the unit.
 
-        >>> Quantity("rain", "mm/h").label("Semivariance of {}", squared=True)
+        >>> Quantity("rain [mm/h]", "mm/h").label("Semivariance of {}", squared=True)
         'Semivariance of rain ((mm/h)²)'
         """
         unit = short(self.unit or "", 16)
+        # A column's heading often ends in its unit.
+        name = re.sub(rf"(?<=\S)\s*[(\[]{re.escape(self.unit or '')}[)\]]$", "", self.name)
         if unit and squared:
             unit = f"{unit}²" if unit.isalpha() else f"({unit})²"
-        return template.format(short(self.name, 32)) + f" ({unit})" * bool(unit)
+        return template.format(short(name, 32)) + f" ({unit})" * bool(unit)
 
 
 class Ruler(NamedTuple):
@@ -47,7 +51,7 @@ class Ruler(NamedTuple):
     def up_to(cls, distance: float, data: Network | None) -> "Ruler":
         """One that suits distances up to this one, among these stations if they are known."""
         if data is None or data.crs is None:
-            return cls(1.0, "units of x and y" if data is not None else "units of the range")
+            return cls(1.0, "units of x and y" if data is not None else "the model's unit")
         return cls(1000.0, "km") if distance >= 5000 else cls(1.0, "m")
 
 
@@ -77,7 +81,12 @@ class Ground(NamedTuple):
     @property
     def height(self) -> float:
         """Of its panel, in inches."""
-        return float(np.clip(3.6 * self.shape + 0.9, 2.4, 5))
+        return float(np.clip(3.6 * self.shape + 0.9, 2.6, 5))
+
+    @property
+    def width(self) -> float:
+        """Of its panel, with room for the labels and the scale."""
+        return float(np.clip((self.height - 0.9) / self.shape + 1.7, 3.6, WIDTH))
 
     def wrap(self, x: Floats) -> Floats:
         """Longitudes on the map's own side of 180°."""
@@ -98,9 +107,11 @@ class Ground(NamedTuple):
         names, size = self._names()
         for axis, name, room in zip((axes.xaxis, axes.yaxis), names, (-1, 1), strict=True):
             axis.set_label_text(name)
-            ticks = int(np.clip(5 * self.shape**room, 2, 5))
+            ticks = int(np.clip(6 * self.shape**room, 3, 6))
             axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
             axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value / size)))
+        if self._degrees and unit_size(self.crs) == 1:
+            axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: _longitude(value)))
 
     def _names(self) -> tuple[tuple[str, str], float]:
         if self.crs is None:
@@ -114,6 +125,10 @@ class Ground(NamedTuple):
         usual = {axis.direction for axis in self.crs.axis_info} == {"east", "north"}
         x, y = ("Easting", "Northing") if usual else ("x", "y")
         return (f"{x} ({unit})", f"{y} ({unit})"), size
+
+
+def _longitude(degrees: float) -> str:
+    return _tick(degrees if abs(degrees) <= 180 else (degrees + 180) % 360 - 180)
 
 
 def _tick(value: Any) -> str:

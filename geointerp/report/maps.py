@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -19,6 +20,7 @@ from geointerp.engine.surface import Surface
 from geointerp.errors import InputError, count
 from geointerp.geo.crs import reproject
 from geointerp.geo.grid import Grid
+from geointerp.notices import muted
 from geointerp.periods import parse_period
 from geointerp.report.figure import ERRORS, VALUES, Panel, colorbar
 from geointerp.report.labels import Ground, Quantity
@@ -33,7 +35,7 @@ MOST_STATIONS = 3000
 
 _CELLS = ("resolution", "bounds", "to_crs", "like")
 _MASK = ("mask", "polygon_layer")
-_SAME_SCALE = ("prediction", "lower", "upper")
+_ENDS = ("lower", "upper")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +56,11 @@ class Raster:
             options = {key: value for key, value in options.items() if key not in _CELLS}
         options = {key: value for key, value in options.items() if key != "grid"}
         tiling, running = surface._tiling(grid, options)
-        grid = _coarsened(tiling.frame.grid, most)
+        grid = _coarsened(asked := tiling.frame.grid, most)
         tiling = replace(tiling, frame=tiling.frame._replace(grid=grid))
-        bands = {name: b[0] for name, b in tiling.arrays(surface.covariates, running).items()}
+        # A count of cells means nothing to the user if they are not the raster's own.
+        with nullcontext() if grid is asked else muted():
+            bands = {name: b[0] for name, b in tiling.arrays(surface.covariates, running).items()}
         return cls(surface, grid, bands, tiling.model.output)
 
     @property
@@ -89,10 +93,10 @@ class Raster:
 
 
 def band_maps(surface: Surface, at: Any = None, **options: Any) -> list[Panel]:
-    """A map of each band. The prediction and the interval's ends share one scale."""
+    """A map of each band. The interval's ends share one scale."""
     raster = Raster.of(_chosen_step(surface, at), MOST_CELLS, options)
-    shared = _scale([band for name, band in raster.bands.items() if name in _SAME_SCALE])
-    scales = {"probability": Normalize(0, 1), **dict.fromkeys(_SAME_SCALE, shared)}
+    shared = _scale([band for name, band in raster.bands.items() if name in _ENDS])
+    scales = {"probability": Normalize(0, 1), **dict.fromkeys(_ENDS, shared)}
     return [
         _panel(raster, name, scales.get(name) or _scale([band]))
         for name, band in raster.bands.items()
@@ -108,12 +112,13 @@ def step_maps(surface: Surface, most: int = MOST_STEPS, **options: Any) -> list[
     """The prediction at evenly spaced steps of a series, on one scale."""
     if not surface.times:
         raise InputError('The plot "steps" needs a series, but there is only one time.')
-    usable = _mapped_steps(surface)
+    usable = mapped_steps(surface)
     steps = usable[np.unique(np.linspace(0, len(usable) - 1, most).round().astype(int))]
     if len(steps) < len(surface.times):
         log.info("The plot shows %d of the %s.", len(steps), count(len(surface.times), "step"))
     options |= {"bands": "prediction"}
-    rasters = [Raster.of(step_of(surface, step), MOST_CELLS // 2, options) for step in steps]
+    with muted():
+        rasters = [Raster.of(step_of(surface, step), MOST_CELLS // 2, options) for step in steps]
     scale = _scale([raster.bands["prediction"] for raster in rasters])
     return [_panel(raster, "prediction", scale) for raster in rasters]
 
@@ -155,7 +160,8 @@ class _Step(Surface):
         return self.whole.grid(**options)
 
 
-def _mapped_steps(surface: Surface) -> Any:
+def mapped_steps(surface: Surface) -> Any:
+    """The steps of a series that have enough stations for a map."""
     return np.flatnonzero([method is not None for method in surface._fitted.methods])
 
 
@@ -165,7 +171,7 @@ def _chosen_step(surface: Surface, at: Any) -> Surface:
         if at is not None:
             raise InputError("at= chooses a step of a series, but there is only one time.")
         return surface
-    labels, steps = archive.labels, _mapped_steps(surface)
+    labels, steps = archive.labels, mapped_steps(surface)
     if at is not None:
         steps = steps[parse_period(at, "at").steps(archive)[steps]]
     if not len(steps):
@@ -198,39 +204,47 @@ def _scale(bands: list[Floats]) -> Normalize:
 
 
 def _panel(raster: Raster, band: str, scale: Normalize) -> Panel:
-    return Panel(raster.words(band)[0], partial(_draw, raster, band, scale), raster.ground.height)
+    title, ground = raster.words(band)[0], raster.ground
+    return Panel(title, partial(_draw, raster, band, scale), ground.height, ground.width)
 
 
 def _draw(raster: Raster, band: str, scale: Normalize, axes: Axes) -> None:
     values, (west, south, east, north) = raster.bands[band], raster.grid.bounds
-    colors = VALUES if band in _SAME_SCALE else ERRORS
+    colors = VALUES if band in ("prediction", *_ENDS) else ERRORS
     image = axes.imshow(
         values, colors, scale, aspect="auto", extent=(west, east, south, north), origin="upper"
     )
-    if band not in ("std", "variance"):  # theirs would only ring each station
-        _contours(axes, raster.grid, values, scale)
+    # Those of the error would only ring each station, and those of Thiessen polygons pile up.
+    if band not in ("std", "variance") and raster.surface._fitted.interpolator.name != "nearest":
+        _contours(axes, raster.grid, values)
     x, y = raster.stations()
     if len(x) <= MOST_STATIONS:
         size = float(np.clip(700 / max(len(x), 1), 2.5, 14))
-        axes.scatter(x, y, size, "white", edgecolors="black", linewidths=0.4, zorder=3)
+        axes.scatter(
+            x,
+            y,
+            size,
+            "white",
+            edgecolors="black",
+            linewidths=0.3,
+            zorder=3,
+            rasterized=len(x) > 500,
+        )
     raster.ground.frame(axes)
     colorbar(axes, image, raster.words(band)[1])
 
 
-def _contours(axes: Axes, grid: Grid, values: Floats, scale: Normalize) -> None:
+def _contours(axes: Axes, grid: Grid, values: Floats) -> None:
     finite = values[np.isfinite(values)]
     if min(values.shape) < 2 or not len(finite):
         return
-    ends = np.array([scale.vmin, scale.vmax])
-    round_values = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(*ends)
     slack = 1e-9 * abs(finite).max()
-    levels = [
-        level for level in round_values if finite.min() + slack < level < finite.max() - slack
-    ]
+    low, high = finite.min() + slack, finite.max() - slack
+    round_values = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low, high)
+    levels = [level for level in round_values if low < level < high]
     if levels:
-        colors = ["white" if scale(level) < 0.5 else "black" for level in levels]
-        dark_is_low = axes.images[0].get_cmap().name == VALUES
-        colors = colors if dark_is_low else ["black" if c == "white" else "white" for c in colors]
+        brightness = axes.images[0].to_rgba(np.array(levels))[:, :3] @ (0.3, 0.6, 0.1)
+        colors = np.where(brightness < 0.47, "white", "black").tolist()
         lines = axes.contour(
             grid.x, grid.y, values, levels, colors=colors, linewidths=0.5, linestyles="solid"
         )

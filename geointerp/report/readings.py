@@ -25,6 +25,7 @@ from geointerp.report.figure import (
     chart,
     colorbar,
     name_points,
+    points,
 )
 from geointerp.report.labels import Ground, Quantity
 from geointerp.stations import Network
@@ -34,7 +35,20 @@ log = logging.getLogger(__name__)
 DEFAULT_STATIONS = 4
 MOST_STATIONS = 24
 
-_RING: dict[str, Any] = {"marker": "o", "ls": "", "mfc": "none", "mec": RED, "mew": 1.5}
+
+def suspect(flags: pd.Series, readings: pd.Series) -> pd.Series:
+    """Which stations are flagged at twice the network's rate or more: at one time, at all.
+
+    Over a long series nearly every station gets a flag.
+    """
+    return (flags > 0) & (flags / readings >= min(2 * flags.sum() / readings.sum(), 1))
+
+
+def _ring(axes: Axes, x: Any, y: Any, size: float = 11) -> None:
+    """Ring the flagged points, with rings that shrink as they grow many."""
+    size = float(np.clip(45 / np.sqrt(len(x) + 1), 3, size))
+    style: dict[str, Any] = {"mfc": "none", "mec": RED, "mew": size / 8 + 0.2}
+    axes.plot(x, y, "o", ms=size, label="Flagged", zorder=4, rasterized=len(x) > 500, **style)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +76,12 @@ class Dots:
             dots = axes.scatter(x, y, size, self.values, rasterized=many, **edges, **colors)
             if self.marked is not None:
                 ringed = self.marked.notna().to_numpy()
-                axes.plot(x[ringed], y[ringed], ms=11, **_RING)
+                _ring(axes, x[ringed], y[ringed])
                 name_points(axes, self.marked[ringed], x[ringed], y[ringed])
             ground.frame(axes)
             colorbar(axes, dots, label)
 
-        return Panel(title, draw, ground.height)
+        return Panel(title, draw, ground.height, ground.width)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,12 +128,12 @@ def stations(thing: Any, data: Network | None = None) -> list[Panel]:
     if "x" not in table:
         raise InputError("This table has no positions for a map. Pass its readings as data=.")
     places = table.groupby(["station", "x", "y"], as_index=False, sort=False).agg(
-        reading=("reading", "mean"), flagged=("flagged", "any")
+        reading=("reading", "mean"), flags=("flagged", "sum"), size=("flagged", "size")
     )
-    marked = places["station"].where(places["flagged"])
+    marked = places["station"].where(suspect(places["flags"], places["size"]))
     dots = Dots(places["x"], places["y"], places["reading"], readings.crs, marked)
-    title = "Mean reading at each station" if table["time"].nunique() > 1 else "Readings"
-    title += f", {places['flagged'].sum():,} suspect" * bool(places["flagged"].any())
+    title = "Mean readings" if table["time"].nunique() > 1 else "Readings"
+    title += f", {marked.count():,} suspect" * bool(marked.count())
     return [dots.panel(title, readings.quantity.label(), cmap=VALUES)]
 
 
@@ -130,11 +144,10 @@ def scores(thing: pd.DataFrame, data: Network | None = None) -> list[Panel]:
     flagged = table[table["flagged"]]
 
     def draw(axes: Axes) -> None:
-        style: dict[str, Any] = {"color": BLUE, "mew": 0, "rasterized": len(table) > 500}
-        axes.plot(table["expected"], table["reading"], ".", alpha=0.6, label="Readings", **style)
+        axes.plot(table["expected"], table["reading"], label="Readings", **points(0, len(table)))
         ends = [table["expected"].min(), table["expected"].max()]
         axes.plot(ends, ends, color=GREY, linewidth=1)
-        axes.plot(flagged["expected"], flagged["reading"], label="Flagged", ms=11, **_RING)
+        _ring(axes, flagged["expected"], flagged["reading"])
         name_points(axes, flagged["station"], flagged["expected"], flagged["reading"])
         chart(axes, readings.quantity.label("Expected"), readings.quantity.label("Reading of {}"))
 
@@ -180,17 +193,20 @@ def _draw_series(own: pd.DataFrame, times: pd.Index, quantity: Quantity, axes: A
     def when(labels: Any) -> Any:
         return np.array([str(label).removesuffix("Z") for label in labels], dtype="datetime64[s]")
 
+    axes.set_rasterization_zorder(2.5 if len(times) > 1000 else None)
     measured = own[~own["filled"]].groupby("time")["reading"].mean().reindex(times)  # gaps break it
     axes.plot(when(times), measured, ".-", color=BLUE, lw=0.8, ms=2.5, label="Readings")
     flagged, filled = own[own["flagged"]], own[own["filled"]]
     if len(filled):
+        whole = own.groupby("time")["value"].mean().reindex(times)
+        axes.plot(when(times), whole, color=GREEN, lw=0.5, zorder=1)
         axes.plot(when(filled["time"]), filled["value"], "^", color=GREEN, ms=3.5, label="Filled")
     if len(flagged):
         at, column = when(flagged["time"]), "expected" if "expected" in own else "value"
-        axes.plot(at, flagged["reading"], label="Flagged", ms=7, **_RING)
+        _ring(axes, at, flagged["reading"], 7)
         axes.vlines(at, flagged["reading"], flagged[column], GREY, "dotted")
         label = "Expected" if column == "expected" else "Replaced by"
         axes.plot(at, flagged[column], "x", color="black", ms=5, label=label)
     axes.xaxis.set_major_locator(locator := AutoDateLocator())
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-    chart(axes, "Time (UTC)" if str(times[0]).endswith("Z") else "Date", quantity.label(), 4)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
+    chart(axes, f"{times[0]} to {times[-1]}", quantity.label(), 4)

@@ -17,7 +17,7 @@ from geointerp.engine.mixture import Member, Method
 from geointerp.engine.quality.calibration import calibrate_idw
 from geointerp.engine.scores import Validation
 from geointerp.notices import muted
-from geointerp.report.figure import BLUE, COLORS, GREY, MARKERS, RED, SIGNED, Panel, chart
+from geointerp.report.figure import BLUE, COLORS, GREY, RED, SIGNED, Panel, chart, points
 from geointerp.report.labels import Quantity
 from geointerp.report.lettering import short
 from geointerp.report.readings import Dots
@@ -46,23 +46,10 @@ def validation(result: Validation, data: Network | None = None) -> list[Panel]:
     return panels
 
 
-def _points(number: int, size: int) -> dict[str, Any]:
-    return {
-        "color": COLORS[number % len(COLORS)],
-        "marker": MARKERS[number % len(MARKERS)],
-        "markersize": float(np.clip(45 / size**0.45, 1.5, 5)),
-        "markeredgewidth": 0,
-        "linestyle": "",
-        "alpha": 0.75,
-        "zorder": 3 - number / 100,
-        "rasterized": size > 500,
-    }
-
-
 def _scatter(methods: dict[Any, pd.DataFrame], quantity: Quantity, axes: Axes) -> None:
     for number, (name, own) in enumerate(methods.items()):
         label = f"{short(name, 16)}, RMSE {np.sqrt((own['residual'] ** 2).mean()):.4g}"
-        axes.plot(own["value"], own["prediction"], label=label, **_points(number, len(own)))
+        axes.plot(own["value"], own["prediction"], label=label, **points(number, len(own)))
     ends = [own["value"].min(), own["value"].max()]
     axes.plot(ends, ends, color=GREY, linewidth=1)
     chart(axes, quantity.label("Reading of {}"), quantity.label("Prediction"))
@@ -84,7 +71,7 @@ def _quantiles(methods: dict[Any, pd.DataFrame], axes: Axes) -> None:
     for number, (name, own) in enumerate(methods.items()):
         scores = np.sort((own["residual"] / own["std"])[own["std"] > 0])
         normal = ndtri((np.arange(len(scores)) + 0.5) / len(scores))
-        axes.plot(normal, scores, label=short(name, 24), **_points(number, len(scores)))
+        axes.plot(normal, scores, label=short(name, 24), **points(number, len(scores)))
     axes.plot(normal[[0, -1]], normal[[0, -1]], color=GREY, lw=1, label="Gaussian, as predicted")
     chart(axes, "Quantile of the standard normal", "Residual / standard error")
 

@@ -1,5 +1,6 @@
 """The variogram: its cloud, bins, directions and curves, and contours of the covariance."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,10 +10,9 @@ from matplotlib.axes import Axes
 
 from geointerp.arrays import Floats
 from geointerp.engine.surface import Surface
-from geointerp.errors import InputError
+from geointerp.errors import InputError, ModelError
 from geointerp.execution import Running
 from geointerp.keywords import split_keywords
-from geointerp.notices import muted
 from geointerp.plugin import Variogram
 from geointerp.problem import MeanOptions, Problem, prepare
 from geointerp.report.figure import (
@@ -37,6 +37,8 @@ from geointerp.variogram.transform import choose_transform
 MOST_CURVES = 4
 MOST_PAIRS = 100_000
 """A larger cloud is drawn from a random part of its pairs."""
+MOST_STATIONS = 10_000
+"""Of more, a random part is binned."""
 AZIMUTHS = (0, 45, 90, 135)
 
 _BINNING = ("estimator", "lag", "cutoff", "min_pairs", "azimuths")
@@ -52,10 +54,13 @@ class View:
     data: Network | None = None
     measured: str = "{}"
     """A template for the name of what varies."""
+    thinned: bool = False
 
     @classmethod
     def of(cls, thing: Any, data: Network | None = None, **options: Any) -> "View":
         """The view of a surface, a fit, a variogram or readings."""
+        if isinstance(thing, View):
+            return thing
         if isinstance(thing, Surface):
             if thing.variogram_fit is None:
                 raise InputError("This method has no variogram to plot. Kriging has one.")
@@ -79,20 +84,36 @@ class View:
     def _with(
         cls, problem: Problem, fit: VariogramFit, bins: BinOptions, running: Running
     ) -> "View":
-        candidates = fit.candidates[:MOST_CURVES]
+        averaged = tuple(one for one in fit.candidates if one.weight > 0)
+        candidates = (averaged if len(averaged) > 1 else fit.candidates)[:MOST_CURVES]
         if fit.pooled:  # the bins pool the steps at their mean variance, and so must the curves
             candidates = tuple(_at_mean_scale(one, problem) for one in candidates)
         measured = "transformed " * (fit.transform is not None) + "{}"
         measured += " residuals" * (problem.samples.drift.shape[1] > 1)
         data = replace(problem.data, unit=None) if fit.transform else problem.data
-        return cls(Binner.of(problem, bins, running), bins, candidates, data, measured)
+        if thinned := len(problem.samples) > MOST_STATIONS:
+            order = np.random.default_rng(running.seed).permutation(len(problem.samples))
+            problem = replace(problem, samples=problem.samples.take(order[:MOST_STATIONS]))
+        return cls(Binner.of(problem, bins, running), bins, candidates, data, measured, thinned)
+
+    def table(self, **changes: Any) -> pd.DataFrame | None:
+        """The bins. A model is drawn even if no pair of stations is near enough for one."""
+        try:
+            return self.binner and self.binner.table(replace(self.bins, **changes))
+        except ModelError:
+            if not self.candidates:
+                raise
+            return None
+
+    def panel(self, title: str, draw: Callable[[Axes], None]) -> Panel:
+        return Panel(title + f" ({MOST_STATIONS:,} stations at random)" * self.thinned, draw, 4.4)
 
     @property
     def reach(self) -> float:
         """The longest distance to show."""
         if self.binner is not None:
             return self.binner.cutoff
-        parts = self.candidates[0].variogram.structures
+        parts = self.candidates[0].variogram.structures if self.candidates else ()
         ranges = [1.3 * (part.practical_range or 3 * part.range) for part in parts]
         return float(self.bins.cutoff or max(ranges, default=1.0))
 
@@ -123,14 +144,14 @@ def binned(thing: Any, **options: Any) -> list[Panel]:
     view = View.of(thing, **options)
     if view.bins.azimuths:
         return _by_direction(view)
-    table = view.binner.table(view.bins) if view.binner else None
+    table = view.table()
 
     def draw(axes: Axes) -> None:
         _draw_bins(axes, view, table)
         _draw_curves(axes, view)
         view.finish(axes)
 
-    return [Panel("Variogram", draw, height=4.4)]
+    return [view.panel("Variogram", draw)]
 
 
 def cloud(thing: Any, **options: Any) -> list[Panel]:
@@ -139,7 +160,7 @@ def cloud(thing: Any, **options: Any) -> list[Panel]:
     if view.binner is None:
         raise InputError("A cloud needs the readings. Pass them as data=.")
     distances, halves, whole = _pairs(view.binner)
-    table = view.binner.table(replace(view.bins, azimuths=None))
+    table = view.table(azimuths=None)
 
     def draw(axes: Axes) -> None:
         label = "Pairs of stations" if whole else "A random part of the pairs"
@@ -148,7 +169,7 @@ def cloud(thing: Any, **options: Any) -> list[Panel]:
         _draw_curves(axes, view)
         view.finish(axes)
 
-    return [Panel("Variogram cloud", draw, height=4.4)]
+    return [view.panel("Variogram cloud", draw)]
 
 
 def directions(thing: Any, **options: Any) -> list[Panel]:
@@ -162,17 +183,15 @@ def from_table(table: pd.DataFrame, data: Network | None = None) -> list[Panel]:
 
     def draw(axes: Axes) -> None:
         if "pairs" not in table:
-            x = table["distance"].to_numpy() / ruler.size
+            x = table["distance"].to_numpy() / view.ruler.size
             draw_cloud(axes, x, table["semivariance"].to_numpy(), "Pairs of stations")
         elif table["azimuth"].isna().all():
             _draw_bins(axes, view, table)
         else:
             _draw_directions(axes, view, table, table["azimuth"].unique())
-        axes.set(xlim=(0, None), ylim=(0, None))
-        chart(axes, f"Distance ({ruler.unit})", "Semivariance")
+        view.finish(axes)
 
-    ruler = Ruler.up_to(table["distance"].max(), data)
-    return [Panel("Variogram", draw, height=4.4)]
+    return [view.panel("Variogram", draw)]
 
 
 def covariance(thing: Any, **options: Any) -> list[Panel]:
@@ -196,6 +215,7 @@ def covariance(thing: Any, **options: Any) -> list[Panel]:
         else:
             axes.text(0, 0, "No spatial structure:\nthe model is all nugget", ha="center")
         axes.set(xlim=shown[[0, -1]], ylim=shown[[0, -1]], box_aspect=1)
+        axes.locator_params(nbins=4)
         axes.set(xlabel=f"Offset east ({ruler.unit})", ylabel=f"Offset north ({ruler.unit})")
 
     return [Panel(f"{what} around a station", draw, height=4.4)]
@@ -223,15 +243,14 @@ def _pairs(binner: Binner) -> tuple[Floats, Floats, bool]:
 
 
 def _by_direction(view: View) -> list[Panel]:
-    bins = replace(view.bins, azimuths=view.bins.azimuths or AZIMUTHS)
-    with muted():
-        table = view.binner.table(bins) if view.binner else None
+    azimuths = view.bins.azimuths or AZIMUTHS
+    table = view.table(azimuths=azimuths)
 
     def draw(axes: Axes) -> None:
-        _draw_directions(axes, view, table, bins.azimuths)
+        _draw_directions(axes, view, table, azimuths)
         view.finish(axes)
 
-    return [Panel("Variogram by direction, clockwise from north", draw, height=4.4)]
+    return [view.panel("Variogram by azimuth", draw)]
 
 
 def _draw_directions(axes: Axes, view: View, table: pd.DataFrame | None, azimuths: Any) -> None:

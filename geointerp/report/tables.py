@@ -1,0 +1,213 @@
+"""The report's tables, as rows of text."""
+
+import hashlib
+import os
+from collections.abc import Collection, Mapping, Sequence
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geointerp.archive import Archive
+from geointerp.engine.quality.tables import readings_of
+from geointerp.engine.scores import Validation
+from geointerp.errors import count
+from geointerp.geo.crs import crs_text
+from geointerp.report.readings import suspect
+from geointerp.report.study import Study
+from geointerp.stores.kinds import is_store
+from geointerp.stores.store import open_store
+from geointerp.variogram.result import VariogramFit
+
+MOST_STATIONS = 2000
+MOST_SUSPECTS = 100
+MOST_RUNS = 20
+MOST_NAMES = 2
+"""Columns of text that are shown beside a station's id."""
+
+_HEADINGS = {
+    **{name: name.upper() for name in ("aic", "bic", "sse", "rmse", "mae", "crps")},
+    "aicc": "AICc",
+    "log_likelihood": "Log-likelihood",
+    "n": "Readings",
+}
+
+
+class Table(NamedTuple):
+    caption: str
+    header: list[str]
+    rows: list[tuple[str, ...]]
+    numeric: list[bool]
+    marked: Collection[int] = ()
+    """The numbers of the rows that stand out."""
+
+
+def number(value: Any, digits: int = 4) -> str:
+    """A cell's text, with no exponent unless the number is very large or small.
+
+    >>> number(123456.7), number(0.00012345678), number(-2.5e-9), number(float("nan"))
+    ('123457', '0.0001235', '-2.5e-09', '–')
+    """
+    if pd.isna(value):
+        return "–"
+    if isinstance(value, Integral) or not isinstance(value, Real):
+        return str(value)
+    size = abs(float(value))
+    return f"{value:.0f}" if 10 ** (digits - 1) <= size < 1e12 else f"{value + 0.0:.{digits}g}"
+
+
+def _table(
+    caption: str, columns: Sequence[tuple[str, Any, int]], marked: Collection[int] = ()
+) -> Table:
+    """From each column's heading, values and significant digits."""
+    cells = [[number(value, digits) for value in values] for _, values, digits in columns]
+    numeric = [pd.api.types.is_numeric_dtype(pd.Series(values)) for _, values, _ in columns]
+    rows = list(zip(*cells, strict=True))
+    return Table(caption, [heading for heading, *_ in columns], rows, numeric, marked)
+
+
+def _columns(frame: pd.DataFrame, **digits: int) -> list[tuple[str, Any, int]]:
+    return [
+        (_HEADINGS.get(name, name.capitalize()), frame[name], digits.get(name, 4)) for name in frame
+    ]
+
+
+def data_facts(study: Study) -> dict[str, str]:
+    """What was read."""
+    data = study.data
+    values = data.values[~np.isnan(data.values)]
+    low, median, high = (number(value, 6) for value in np.quantile(values, [0, 0.5, 1]))
+    code = crs_text(data.crs) if data.crs else ""
+    estimated = 0 if data.estimated is None else np.count_nonzero(data.estimated)
+    facts = {
+        "Source": data.source,
+        "Variable": data.name,
+        "Unit": data.unit,
+        "Time": period(study),
+        "Stations": f"{len(set(data.ids.tolist())):,}",
+        "Readings": f"{len(values):,}",
+        "Corrected or filled earlier": estimated and f"{estimated:,}",
+        "Values": f"{low} to {high}; median {median}, mean {number(values.mean(), 6)}",
+        "CRS": data.crs.name + f" ({code})" * (len(code) < 30) if data.crs else "None: a plane",
+        "SHA-256 of the source": _digest(study.source),
+    }
+    return {name: str(fact) for name, fact in facts.items() if fact}
+
+
+def period(study: Study) -> str | None:
+    """When the readings were taken."""
+    if not isinstance(study.data, Archive):
+        return getattr(study.data, "time", None)
+    labels = study.data.labels
+    return " to ".join(dict.fromkeys([labels[0], labels[-1]]))
+
+
+def _digest(source: Any) -> str | None:
+    """A store has none: it changes as it grows, and its runs say how."""
+    if not isinstance(source, str | os.PathLike) or is_store(source) or not Path(source).is_file():
+        return None
+    with Path(source).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def runs(study: Study) -> Table | None:
+    """What was last done to a store."""
+    if not is_store(study.source, study.request.options.get("layer")):
+        return None
+    found = open_store(study.source).sql(
+        "SELECT run, strftime(time::TIMESTAMP, '%Y-%m-%dT%H:%M:%SZ') AS time, command, "
+        f"options, result FROM runs ORDER BY run DESC LIMIT {MOST_RUNS}"
+    )
+    return _table("What was done to the store, the latest first", _columns(found))
+
+
+def candidates(fit: VariogramFit) -> Table:
+    """The models that were tried, with those in use marked."""
+    frame = fit.to_frame(digits=4).drop(columns="model")
+    frame = frame[["variogram", "weight", *frame.columns.drop(["variogram", "weight"])]]
+    digits = dict.fromkeys(("log_likelihood", "aic", "aicc", "bic", "sse"), 6)
+    used = np.flatnonzero(frame["weight"]).tolist()
+    return _table("The models that were tried", _columns(frame, weight=2, **digits), used)
+
+
+def coefficients(terms: Mapping[str, float]) -> Table:
+    """The trend."""
+    columns = [("Term", list(terms), 0), ("Coefficient", list(terms.values()), 6)]
+    return _table(
+        "The trend under the best model; positions are from the stations' centre", columns
+    )
+
+
+def scores(validation: Validation) -> Table:
+    """Each method's errors."""
+    frame = validation.to_frame()
+    coverage = (f"% within the {100 * validation.level:g}% interval", 100 * frame["coverage"], 3)
+    columns = _columns(frame[["method", "n", "rmse", "mae", "bias", "crps"]])
+    return _table(f"Errors, {validation.scheme}", [*columns, coverage])
+
+
+def readings(study: Study) -> pd.DataFrame:
+    """A row for each reading, with its station's column in the data, and the value in the map."""
+    cells = readings_of(study.data)
+    table = pd.DataFrame(
+        {
+            "column": np.nonzero(cells)[1],
+            "value": np.atleast_2d(study.data.values)[cells],
+            "used": np.atleast_2d(study.surface.data.values)[cells],
+        }
+    )
+    if study.scores is None:
+        return table.assign(expected=np.nan, score=np.nan, flagged=False)
+    return table.join(study.scores[["time", "expected", "score", "flagged"]])
+
+
+def stations(study: Study, each: pd.DataFrame) -> Table:
+    """A row for each station, the suspect ones first. ``each`` is from `readings`."""
+    own = each.groupby("column").agg(
+        count=("value", "size"),
+        flagged=("flagged", "sum"),
+        score=("score", "max"),
+        **{name: (name, "mean") for name in ("value", "used", "expected")},
+    )
+    whole, cut = len(own), len(own) > MOST_STATIONS
+    own["suspect"] = suspect(own["flagged"], own["count"])
+    own["order"] = own["score"] if cut else own["score"].where(own["flagged"] > 0)
+    own = own.sort_values(["suspect", "flagged", "order"], ascending=False)[:MOST_STATIONS]
+    data = study.data.take(own.index.to_numpy())
+    status = np.select([own["suspect"], own["score"].isna()], ["Suspect", "Not judged"], "")
+    columns = [("Station", data.ids.tolist(), 0), ("Check", status.tolist(), 0)]
+    if isinstance(data, Archive):
+        columns += [("Flagged", own["flagged"], 0), ("Readings", own["count"], 0)]
+        columns += [(f"Mean {data.name}", own["value"], 4), ("Highest score", own["score"], 3)]
+    else:
+        columns += [(data.name, own["value"], 7), *_verdict(study, own)]
+    names = [*data.attributes.select_dtypes(["object", "string"])][:MOST_NAMES]
+    shown = [name for name in [*names, *study.surface.covariates] if name in data.attributes]
+    columns += [(str(name), data.attributes[name], 7) for name in dict.fromkeys(shown)]
+    x, y = ("Longitude", "Latitude") if data.crs and data.crs.is_geographic else ("x", "y")
+    caption = f"The {len(own):,} most suspect of " * cut + count(whole, "station")
+    marked = range(np.count_nonzero(own["suspect"]))
+    return _table(caption, [*columns, (x, data.x, 8), (y, data.y, 8)], marked)
+
+
+def suspects(study: Study, each: pd.DataFrame) -> Table | None:
+    """The flagged readings of a series."""
+    flagged = each[each["flagged"]]
+    if flagged.empty or not isinstance(study.data, Archive):
+        return None
+    worst = flagged.sort_values("score", ascending=False, kind="stable")[:MOST_SUSPECTS]
+    columns = [
+        ("Station", study.data.ids[worst["column"].to_numpy()].tolist(), 0),
+        ("Time", worst["time"], 0),
+        (study.data.name, worst["value"], 7),
+    ]
+    some = f"The {len(worst)} most suspect of {len(flagged):,} flagged readings"
+    caption = some if len(worst) < len(flagged) else "The flagged readings"
+    return _table(caption, columns + _verdict(study, worst))
+
+
+def _verdict(study: Study, rows: pd.DataFrame) -> list[tuple[str, Any, int]]:
+    used = [("In the map", rows["used"], 7)] * study.request.cleans
+    return [*used, ("Expected", rows["expected"], 4), ("Score", rows["score"], 3)]
