@@ -27,13 +27,15 @@ from geointerp.variogram.spec import Spec, Term, parse_spec
 LARGE = 3000
 """With more stations, each candidate costs a neighbourhood system for every cell."""
 
-_TWO_SCALES = "exponential + matern(smoothness=1.5)"
+_TWO_SCALES = "matern(smoothness=1.5) + exponential"
 _EXACT_SEARCH = 500
 """Beyond this the search runs on Vecchia's approximation, even where the scores are exact."""
 _LEAST_NUGGET = 1e-6
 """As a share of the sill. It bounds the condition number of any kriging system."""
 _AMPLE = 10
 """The degrees of freedom from which anisotropy, two scales and pure noise can be told apart."""
+_FRAGILE_ODDS = 1 / 3
+"""The prior odds of a model that is smooth or has a sharp range: few real fields are either."""
 _WORTH_THREADS = 150
 
 
@@ -41,6 +43,7 @@ class _Entry(NamedTuple):
     search: Search
     spec: Spec
     directions: int
+    odds: float = 1.0
 
 
 def automatic_specs(problem: Problem, method: str) -> list[Spec]:
@@ -60,23 +63,21 @@ def average(task: Task) -> Outcome:
     check_enough(task.problem, 2, "Fitting a variogram")
     size, quick = len(task.readings.points), task.likelihood(_EXACT_SEARCH)
     judge = task.likelihood() if _EXACT_SEARCH < size <= MAX_EXACT else quick
+    entries = _entries(task, quick)
     running = Running(task.running.cores if quick.size > _WORTH_THREADS else 1)
-    ladders = list(running.map(_ladder, None, _entries(task, quick)))
+    ladders = list(running.map(_ladder, None, entries))
     fits = [_finished(ladder[-1], judge) for ladder in ladders]
-    fits = [fit for fit in fits if math.isfinite(fit.loss)]
-    weights = _weights(fits, judge, task.options.criterion or "aic")
-    noise = _finished(
-        Search(quick.evidence, quick.limits).ladder(parse_spec("nugget"), 0)[0], quick
-    )
+    odds = np.array([entry.odds for entry in entries])
+    weights = _weights(fits, odds, judge, task.options.criterion or "aic")
+    if not _ample(judge):
+        return _ranked(task, judge, fits, weights, (FEW_STATIONS,))
+    (noise,) = Search(quick.evidence, quick.limits).ladder(parse_spec("nugget"), 0)
     # Azimuths stay out of this test, because chance alone always offers a good one.
     gain = noise.loss - min(_finished(ladder[0], quick).loss for ladder in ladders)
-    doubts = [NO_STRUCTURE] * (gain < STRUCTURE)
-    if not _ample(judge):
-        doubts = [FEW_STATIONS]
-    elif gain < 1:
+    if gain < 1:
         share = min((1 - gain) / 2, 1.0)
         fits, weights = [*fits, _finished(noise, judge)], np.r_[weights * (1 - share), share]
-    return _ranked(task, judge, fits, weights, tuple(doubts))
+    return _ranked(task, judge, fits, weights, (NO_STRUCTURE,) * (gain < STRUCTURE))
 
 
 def _ample(judge: LikelihoodJudge) -> bool:
@@ -86,24 +87,23 @@ def _ample(judge: LikelihoodJudge) -> bool:
 def _entries(task: Task, judge: LikelihoodJudge) -> list[_Entry]:
     """What to fit, and to which values.
 
-    A few wild readings can rule the fit of a model that is smooth or has a sharp range. Those are
-    fitted to normal scores, which also makes the members of the average err in different ways.
+    The model of two scales is isotropic, unless the network is large, and so hedges the others'
+    azimuths. A few wild readings can rule the fit of a model that is smooth or has a sharp range.
+    Those are fitted to normal scores, which also makes the members err in different ways.
     """
     limits = replace(judge.limits, least_nugget=_LEAST_NUGGET)
     plain = robust = Search(judge.evidence, limits, weak_prior, thorough=False)
     large = len(task.readings.points) > LARGE
     if not large and (scores := _normal_scores(task.readings)).kept.all():
-        robust = replace(
-            plain,
-            evidence=replace(task, readings=scores, jacobian=None)
-            .likelihood(_EXACT_SEARCH)
-            .evidence,
-        )
+        ranked = replace(task, readings=scores, jacobian=None).likelihood(_EXACT_SEARCH)
+        robust = replace(plain, evidence=ranked.evidence)
     turns = _ample(judge) and task.problem.space.has_north and _spread_out(task.readings.points)
-    entries = [_Entry(robust, parse_spec(_TWO_SCALES), int(turns and large))] * _ample(judge)
+    entries = [_Entry(plain, parse_spec(_TWO_SCALES), int(turns and large))] * _ample(judge)
     for spec in automatic_specs(task.problem, task.options.method):
-        sensitive = spec.terms[0].smooth or spec.terms[0].model.compact
-        entries.append(_Entry(robust if sensitive else plain, spec, int(turns)))
+        if spec.terms[0].smooth or spec.terms[0].model.compact:
+            entries.append(_Entry(robust, spec, int(turns), _FRAGILE_ODDS))
+        else:
+            entries.append(_Entry(plain, spec, int(turns)))
     return entries
 
 
@@ -135,16 +135,16 @@ def _finished(fit: Optimum, judge: LikelihoodJudge) -> Optimum:
     return fit._replace(variogram=model.scaled(float(widening(judge.evidence.freedom.sum()))))
 
 
-def _weights(fits: list[Optimum], judge: LikelihoodJudge, criterion: str) -> Floats:
+def _weights(fits: list[Optimum], odds: Floats, judge: LikelihoodJudge, criterion: str) -> Floats:
     """Akaike weights, softened.
 
     Real fields follow none of the models, so a lead in log-likelihood is itself uncertain, by an
     amount that grows as the root of the number of readings.
     """
     scores = np.array([getattr(judge.candidate(fit), criterion) for fit in fits])
-    if not np.isfinite(scores).any():  # AICc has no value with very few readings
-        return _weights(fits, judge, "aic")
-    return softmax(-scores / 2 / (2 + math.sqrt(judge.size) / 3))
+    if criterion == "aicc" and np.isinf(scores).all():  # it has no value with very few readings
+        return _weights(fits, odds, judge, "aic")
+    return softmax(np.log(odds) - scores / 2 / (2 + math.sqrt(judge.size) / 3))
 
 
 def _ranked(

@@ -17,19 +17,23 @@ _STRETCH = 0.45
 """The standard deviation of the log of the ratio: 2 to 1 is common, and 4 to 1 needs evidence."""
 _REFERENCE_LAG = 0.3
 _SHARES = 0.75
-"""The exponent of a beta prior on the nugget's share of the variogram at the reference lag."""
+"""The exponent of Dirichlet priors on shares of the variogram at the reference lag: the nugget's
+against the structures', and each structure's among them."""
 
 
 def weak_prior(layout: Layout, noise: Any, parts: list[Part]) -> Any:
     """Minus the log of the prior density, up to a constant."""
-    penalty, signal = 0.0, 0.0
+    penalties, signals = [], []
     for term, part in zip(layout.terms, parts, strict=True):
         reach = term.half_range * np.sqrt(part.major * part.minor)
-        penalty = (
-            penalty
-            + np.log(1 + _USUAL_REACH / reach)
-            + _LONG_REACH * np.log(1 + reach / _USUAL_REACH)
-        )
-        penalty = penalty + np.log(part.major / part.minor) ** 2 / (2 * _STRETCH**2)
-        signal = signal + part.psill / (1 + (reach / _REFERENCE_LAG) ** (1 + term.smooth))
-    return penalty - _SHARES * np.log(noise * signal / (noise + signal) ** 2)
+        penalties += [
+            np.log(1 + _USUAL_REACH / reach),
+            _LONG_REACH * np.log(1 + reach / _USUAL_REACH),
+            np.log(part.major / part.minor) ** 2 / (2 * _STRETCH**2),
+        ]
+        signals.append(1e-9 + part.psill / (1 + (reach / _REFERENCE_LAG) ** (1 + term.smooth)))
+    return sum(penalties) + _uneven([noise, sum(signals)]) + _uneven(signals)
+
+
+def _uneven(variances: list[Any]) -> Any:
+    return -_SHARES * sum(np.log(variance / sum(variances)) for variance in variances)

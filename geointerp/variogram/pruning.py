@@ -12,7 +12,7 @@ MOST_KEPT = 5
 MOST_KEPT_IF_LARGE = 2
 
 _LEAST_WEIGHT = 0.05
-_NEGLIGIBLE = 0.002
+_NEGLIGIBLE = 0.0005
 """A change of the predictions whose variance is below this share of that of their errors."""
 _BLOCKS = 12
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import combinations, product
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -76,18 +76,21 @@ class Search:
     def _spread(self, spec: Spec, ranges: int) -> Iterator[Variogram]:
         """Models from the stations' spacing to their extent, with little noise and with much."""
         limits, terms = self.limits, spec.terms
-        for half in np.geomspace(max(30 * limits.shortest, 1e-3), 0.7, ranges) * limits.extent:
-            for share in (0.05, 0.4) if self.thorough else (0.15,):
-                psill = limits.variance * (1 - share) / max(len(terms), 1)
-                structures = tuple(
-                    term.structure(
-                        psill=psill,
-                        range=half / term.half_range / 8 ** (len(terms) - 1 - i),
-                        **term.default_shapes,
-                    )
-                    for i, term in enumerate(terms)
+        halves = np.geomspace(max(30 * limits.shortest, 1e-3), 0.7, ranges) * limits.extent
+        shares = (0.05, 0.4) if self.thorough else (0.15,)
+        shrinks = 8.0 ** np.arange(len(terms))
+        # Which of several structures is the short one is not known.
+        for half, share, order in product(halves, shares, (shrinks[::-1], shrinks)):
+            noise = limits.variance * share
+            structures = tuple(
+                term.structure(
+                    psill=(limits.variance - noise) / len(terms),
+                    range=half / term.half_range / shrink,
+                    **term.default_shapes,
                 )
-                yield Variogram(structures, limits.variance * share, limits.variance * share)
+                for term, shrink in zip(terms, order, strict=True)
+            )
+            yield Variogram(structures, noise, noise)
 
     def _turned(self, spec: Spec, simple: Variogram) -> Iterator[Variogram]:
         """An isotropic model, stretched in each direction."""

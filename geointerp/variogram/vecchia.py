@@ -23,6 +23,8 @@ OWN = 24
 """The most stations in a block."""
 WHOLE = GIVEN + OWN
 
+_IN_CACHE = 8
+
 Block = tuple[Integers, Integers]
 """The stations that are given, and the block's own."""
 
@@ -106,19 +108,24 @@ class BlockLikelihood:
         mixing = np.linalg.inv(roots).mT
         mixing[:, :, -1] *= np.sqrt(squares / scales)[:, None]
         basis = whitened @ mixing[self._step, :, 0 if self._restricted else -1 :]
-        sums = np.bincount(self._pair.ravel(), self._slopes(inverse, basis).ravel(), len(pairs) + 3)
-        return Loss(value, scale, sums[:-3].astype(float, copy=False), sums[-3])
+        for start in range(0, len(inverse), _IN_CACHE):
+            some = slice(start, start + _IN_CACHE)
+            _to_slopes(inverse[some], basis[some], self._own[some, :, None])
+        sums = np.bincount(self._pair.ravel(), inverse.ravel(), len(pairs) + 3) / 2
+        return Loss(value, scale, sums[:-3], sums[-3])
 
-    def _slopes(self, inverse: Floats, basis: Floats) -> Floats:
-        """The derivative by each block's K, up to a part that is antisymmetric.
 
-        It is that of the block with its given stations, less that of the given stations alone.
-        """
-        own = self._own[..., None]
-        mine = (basis * own).mT @ inverse
-        either = (basis * (2 - own)).mT @ inverse
-        rows = inverse * own
-        return np.concatenate([rows, -mine], 1).mT @ np.concatenate([inverse, either], 1) / 2
+def _to_slopes(inverse: Floats, basis: Floats, own: Flags) -> None:
+    """Turn each block's L⁻¹ into twice the derivative by its K, up to an antisymmetric part.
+
+    It is that of the block with its given stations, less that of the given stations alone.
+    """
+    mine = (basis * own).mT @ inverse
+    either = (basis * (2 - own)).mT @ inverse
+    first = own.any(axis=0).argmax()
+    rows = inverse[:, first:]
+    left = np.concatenate([rows * own[:, first:], -mine], axis=1)
+    np.matmul(left.mT, np.concatenate([rows, either], axis=1), out=inverse)
 
 
 def _deal(readings: Readings, most: int) -> tuple[Integers, list[list[Block]]]:
