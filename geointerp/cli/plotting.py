@@ -28,8 +28,20 @@ def plotting(given: Given, overwrite: bool) -> Iterator[Callable[..., None]]:
     pictures = []
 
     def draw(thing: Any, kind: str | None = None, **options: Any) -> None:
+        if asked == "pairs":
+            thing, options = options.get("data", thing), _of_pairs(given)
         figure = plots.figure_of(thing, asked or kind, options, path)
         pictures.append(plots.picture_of(figure, path))
 
     yield draw
     plots.write_bytes(pictures[-1], path, overwrite)
+
+
+def _of_pairs(given: Given) -> dict[str, Any]:
+    """The detector's options: its limit is drawn from the readings, not from its table."""
+    from geointerp.engine.quality.options import used_by
+    from geointerp.plugin import OutlierDetector, find
+
+    if given.values.get("detector") != "pairs":
+        raise InputError("--plot-kind pairs shows the limit of --detector pairs. Give that too.")
+    return used_by(find(OutlierDetector, "pairs"), given.values)

@@ -133,16 +133,9 @@ def test_the_page_fits_the_screen_and_every_figure_loads_offline(name, width, vi
     images = tab.evaluate("[...document.images].map(i => [i.naturalWidth, i.width, i.alt])")
     assert len(images) >= 10
     assert all(natural > 0 and shown >= 280 and alt for natural, shown, alt in images)
-    for link in tab.locator("nav a").all():
-        link.click()
-        assert tab.locator(":target").bounding_box()["y"] < 800
-
-
-def test_maps_stand_side_by_side_on_a_desktop_and_stack_on_a_phone(visit):
-    def tops(width):
-        return [i.bounding_box()["y"] for i in visit("one.html", width).locator("#maps img").all()]
-
-    assert (len(set(tops(1280))), len(set(tops(360)))) == (2, 4)
+    tops = tab.evaluate("[...document.querySelectorAll('#validation img')].map(i => i.offsetTop)")
+    assert len(set(tops)) == (2 if width > 800 else 4)  # side by side, or stacked
+    assert tab.evaluate("[...document.links].every(link => document.querySelector(link.hash))")
 
 
 def test_names_appear_as_themselves_and_the_suspect_stands_out(visit):

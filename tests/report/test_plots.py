@@ -311,6 +311,7 @@ def test_what_cannot_be_drawn_is_refused(thing, options, message):
         "variogram --plot-kind directions",
         "fit --variogram exponential --plot-kind covariance",
         "validate --method idw",
+        "outliers --detector pairs --alpha 0.01 --plot-kind pairs",
     ],
 )
 def test_a_command_draws_its_plot(line, cli, tmp_path):
@@ -323,6 +324,7 @@ def test_a_command_draws_its_plot(line, cli, tmp_path):
     ("options", "message"),
     [
         (["--plot", "a.png", "--plot-kind", "mop"], 'Did you mean "map"'),
+        (["--plot", "a.png", "--plot-kind", "pairs"], "--detector pairs"),
         (["--plot", "nowhere/a.png"], "no folder"),
         (["--plot-kind", "map"], "does nothing without --plot"),
         (["--plot", "a.png", "--contours", "a.doc"], "a.doc"),
