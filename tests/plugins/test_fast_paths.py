@@ -139,3 +139,16 @@ def test_leave_one_out_matches_leaving_each_out(name, options):
     closed = gi.cross_validate(stations, method=name, **options).residuals
     looped = gi.cross_validate(stations, method=name, folds=40, **options).residuals
     assert_allclose(closed[["prediction", "std"]], looped[["prediction", "std"]], atol=1e-7)
+
+
+def test_the_default_neighbourhood_has_no_seams_and_follows_global_kriging_through_a_hole():
+    everywhere, model = scattered(3600), "nugget(0.25) + exponential(psill=5, range=30)"
+    stations = everywhere.take(np.hypot(everywhere.x - 50, everywhere.y - 50) > 18)
+    default, nearest, whole = (
+        gi.fit(stations, variogram=model, neighbors=count) for count in (None, 64, len(stations))
+    )
+    x = np.linspace(25, 75, 10_001)
+    smooth, cut = (surface.predict(x, 47).prediction for surface in (default, nearest))
+    assert np.abs(np.diff(smooth, 2)).max() < 0.02 * np.abs(np.diff(cut, 2)).max()
+    truth = whole.predict(x[::100], 47).prediction.to_numpy()
+    assert np.std(smooth[::100] - truth) < 0.5 * np.std(cut[::100] - truth)

@@ -93,6 +93,7 @@ def krige_neighborhoods(
     target_drift: Floats,
     index: Integers,
     averaged: Floats,
+    noise: Floats,
     sill: float,
     error: float,
     metrics: Floats,
@@ -102,8 +103,9 @@ def krige_neighborhoods(
     """Each target's mean and variance from its row of ``index``. ``sill`` is 0 if there is none.
 
     For areas, ``averaged`` holds the mean semivariances with the stations; for points it is empty.
-    Both are NaN where the stations do not determine the trend. The variance is infinite where
-    the covariance matrix could not be factored.
+    ``noise``, unless it is empty, gives each station an error in units of its semivariance with
+    the target. Both results are NaN where the stations do not determine the trend. The variance
+    is infinite where the covariance matrix could not be factored.
     """
     most, terms = index.shape[1], drift.shape[1]
     mean, variance = np.full(len(targets), np.nan), np.full(len(targets), np.nan)
@@ -123,6 +125,10 @@ def krige_neighborhoods(
             for i in range(size):
                 system[size, i * LANES + lane] = -averaged[lanes[lane], i]
         _to_covariances(system, size, present, sills, sill == 0, error)
+        for lane in range(LANES if len(noise) else 0):
+            for i in range(size):
+                at = i * LANES + lane
+                system[i, at] += noise[lanes[lane], i] * (sills[lane] - system[size, at])
         sound = _factor(system, size, size + terms + 2)
         products = _eliminate_drift(system, size, terms)
         for lane in range(min(LANES, len(targets) - start)):

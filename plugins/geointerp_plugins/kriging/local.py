@@ -22,6 +22,7 @@ from geointerp_plugins.kriging.dense import GlobalKriging, UndeterminedTrend
 _MOST_IN_KERNEL = 200
 """Past this many neighbours, LAPACK on each distinct set is faster."""
 _MOST_FOR_AN_AREA = 3000
+_FADE_FROM = 0.6
 
 
 class LocalKriging:
@@ -38,20 +39,22 @@ class LocalKriging:
         )
 
     def predict(self, targets: Targets) -> Estimate:
-        found = self._neighborhood.search(targets.points)
+        found = self._neighborhood.graded_search(targets.points)
         return self._field.finish(targets, *self._solve(targets, found))
 
     def leave_one_out(self) -> Estimate:
         samples = self._field.samples
-        found = self._neighborhood.search(samples.points, excluding=np.arange(len(samples)))
+        found = self._neighborhood.graded_search(samples.points, np.arange(len(samples)))
         mean, variance = self._solve(Targets(samples.points, samples.drift), found)
         return Estimate(mean, np.maximum(variance, 0))
 
     def predict_areas(self, areas: Areas) -> Estimate:
         if areas.blocks:
-            found = self._neighborhood.search(areas.points.mean(axis=1))
+            found = self._neighborhood.graded_search(areas.points.mean(axis=1))
         else:
-            found = ((slice(i, i + 1), self._around(area)) for i, area in enumerate(areas.points))
+            found = (
+                (slice(i, i + 1), self._around(area), None) for i, area in enumerate(areas.points)
+            )
         mean, variance = self._solve(areas, found)
         return Estimate(mean, np.maximum(variance, 0))
 
@@ -67,12 +70,14 @@ class LocalKriging:
         return stations[None, firsts[:_MOST_FOR_AN_AREA]] if len(firsts) else np.full((1, 1), -1)
 
     def _solve(
-        self, targets: Targets | Areas, found: Iterator[tuple[slice, Integers]]
+        self, targets: Targets | Areas, found: Iterator[tuple[slice, Integers, Floats | None]]
     ) -> tuple[Floats, Floats]:
         mean, variance = np.full(len(targets), np.nan), np.full(len(targets), np.inf)
-        for rows, index in found:
+        for rows, index, grades in found:
             if index.shape[1] <= _MOST_IN_KERNEL:
-                mean[rows], variance[rows] = self._compiled(targets.take(rows), index)
+                mean[rows], variance[rows] = self._compiled(
+                    targets.take(rows), index, _fading(grades)
+                )
             left = np.flatnonzero(np.isinf(variance[rows]))
             variance[rows][left] = np.nan
             for stations, sharing in shared_neighborhoods(index[left]):
@@ -87,7 +92,9 @@ class LocalKriging:
             return kriging.predict_areas(targets)
         return kriging.predict(targets)
 
-    def _compiled(self, targets: Targets | Areas, index: Integers) -> tuple[Floats, Floats]:
+    def _compiled(
+        self, targets: Targets | Areas, index: Integers, noise: Floats
+    ) -> tuple[Floats, Floats]:
         field, table = self._field, self._field.table
         if isinstance(targets, Areas):
             points, within = targets.points.mean(axis=1), field.within(targets)
@@ -100,6 +107,7 @@ class LocalKriging:
             plain(targets.drift),
             plain(index),
             averaged,
+            noise,
             float(field.sill) if field.variogram.bounded else 0.0,
             float(field.variogram.error),
             table.metrics,
@@ -107,3 +115,14 @@ class LocalKriging:
             table.pieces,
         )
         return mean + field.centre, variance - within
+
+
+def _fading(grades: Floats | None) -> Floats:
+    """A measurement error that grows without bound as a station nears the neighbourhood's edge.
+
+    Its weight then falls to 0 before it leaves, and the map is continuous (an idea of Rivoirard
+    and Romary).
+    """
+    if grades is None:
+        return np.empty((0, 0))
+    return 0.1 * (np.maximum(grades - _FADE_FROM, 0) / np.maximum(1 - grades, 1e-6)) ** 2
