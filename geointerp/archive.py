@@ -4,6 +4,7 @@ from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, ClassVar, Literal
 
 import numpy as np
+import pandas as pd
 
 from geointerp.errors import InputError, count
 from geointerp.stations import Network, Stations
@@ -35,6 +36,13 @@ class Archive(Network):
     def __repr__(self) -> str:
         stations = count(len(set(self.ids.tolist())), "station")
         return self._describe(f"{stations}, {count(len(self.times), 'step')}")
+
+    def _repr_html_(self) -> str:
+        return self._html(self.to_frame())
+
+    def to_frame(self) -> pd.DataFrame:
+        """The values, with a row for each step and a column for each station."""
+        return pd.DataFrame(self.values, self.labels, self.ids.tolist())
 
     @property
     def labels(self) -> list[str]:

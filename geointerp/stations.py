@@ -1,6 +1,7 @@
 """Measurements at fixed places, at one time."""
 
 from dataclasses import KW_ONLY, dataclass, replace
+from html import escape
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -102,6 +103,10 @@ class Network:
         crs = self.crs.name if self.crs else "no CRS"
         return f"<{type(self).__name__}: {self.name}{unit} at {extent}, {crs}>"
 
+    def _html(self, table: pd.DataFrame) -> str:
+        rows = table.to_html(max_rows=10, max_cols=12, na_rep="")
+        return f"<p>{escape(repr(self)[1:-1])}</p>{rows}"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Stations(Network):
@@ -122,6 +127,9 @@ class Stations(Network):
 
     def __repr__(self) -> str:
         return self._describe(count(len(self), "station") + (f", {self.time}" if self.time else ""))
+
+    def _repr_html_(self) -> str:
+        return self._html(self.to_frame())
 
     def to_frame(self) -> pd.DataFrame:
         """A table of ``station, x, y, value``, then the attributes that have other names."""

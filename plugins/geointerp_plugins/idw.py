@@ -1,5 +1,6 @@
 """Inverse distance weighting."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -20,6 +21,9 @@ from geointerp.plugin import (
 )
 from geointerp_plugins import farfield
 
+log = logging.getLogger("geointerp.plugins")
+
+_SLOW_ABOVE = 30_000  # stations
 _BATCH_ENTRIES = 2**16
 _STATIONS_AT_ONCE = 8192
 _TOLERANCE = 1e-6  # of the values' standard deviation
@@ -30,9 +34,26 @@ def weighted_mean(distances: Floats, values: Floats, power: float) -> Floats:
     nearest = distances.min(axis=1, keepdims=True)
     with np.errstate(all="ignore"):
         # Relative to the nearest station, so that no power overflows.
-        weights = np.where(np.isfinite(distances), (nearest / distances) ** power, 0.0)
-        weights = np.where(nearest == 0, distances == 0, weights)
-        return (weights * values).sum(axis=1) / weights.sum(axis=1)
+        weights = _raised(nearest / distances, power) if power else np.isfinite(distances) * 1.0
+        on_a_station = nearest[:, 0] == 0
+        weights[on_a_station] = distances[on_a_station] == 0
+        return np.einsum("...j,...j->...", weights, values) / weights.sum(axis=1)
+
+
+def _raised(bases: Floats, power: float) -> Floats:
+    """In place, and by way of the logarithm, which vectorises where NumPy's power does not."""
+    if abs(power) == 1:
+        return bases if power == 1 else np.reciprocal(bases, out=bases)
+    np.log(bases, out=bases)
+    bases *= power
+    return np.exp(bases, out=bases)
+
+
+def _squared_distances(samples: Samples, a: Floats, b: Floats) -> Floats:
+    squared = cdist(a, b, "sqeuclidean")
+    if samples.earth_radius is None:
+        return squared
+    return samples.arc(np.sqrt(squared), a[:, None], b) ** 2
 
 
 @dataclass(frozen=True)
@@ -46,17 +67,19 @@ class GlobalIdw:
         return Estimate(self._means(targets.points, leave_out=False))
 
     def leave_one_out(self) -> Estimate:
+        if len(self.samples) > _SLOW_ABOVE:
+            log.info("Leaving each station out weighs every pair. --neighbors is far faster.")
         return Estimate(self._means(self.samples.points, leave_out=True))
 
     def _means(self, points: Floats, leave_out: bool) -> Floats:
-        means = np.empty(len(points))
-        step = max(1, _BATCH_ENTRIES // len(self.samples))
+        samples, means = self.samples, np.empty(len(points))
+        step = max(1, _BATCH_ENTRIES // len(samples))
         for start in range(0, len(points), step):
-            own, stations = points[start : start + step], self.samples.points
-            distances = self.samples.arc(cdist(own, stations), own[:, None], stations)
+            own = points[start : start + step]
+            squared = _squared_distances(samples, own, samples.points)
             if leave_out:
-                np.fill_diagonal(distances[:, start:], np.inf)
-            means[start : start + step] = weighted_mean(distances, self.samples.values, self.power)
+                np.fill_diagonal(squared[:, start:], np.inf)
+            means[start : start + step] = weighted_mean(squared, samples.values, self.power / 2)
         return means
 
     def predict_tile(self, targets: Targets, shape: tuple[int, int]) -> Estimate:
@@ -99,15 +122,8 @@ class _Weight:
     tolerance = np.inf
 
     def between(self, stations: Integers, points: Floats) -> Floats:
-        own = self.samples.points[stations]
-        weights = cdist(own, points, "sqeuclidean")
-        if self.samples.earth_radius is not None:
-            weights = self.samples.arc(np.sqrt(weights), own[:, None], points) ** 2
-        if self.power == 2:
-            return np.reciprocal(weights, out=weights)
-        np.log(weights, out=weights)
-        weights *= -self.power / 2
-        return np.exp(weights, out=weights)
+        squared = _squared_distances(self.samples, self.samples.points[stations], points)
+        return _raised(squared, -self.power / 2)
 
     def rough(self, stations: Integers, nodes: Floats) -> Flags:
         distance, radius = farfield.distance_and_radius(self.samples.points[stations], nodes)

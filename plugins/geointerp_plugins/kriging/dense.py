@@ -20,7 +20,7 @@ from geointerp_plugins import farfield
 from geointerp_plugins.kriging import table
 from geointerp_plugins.kriging.covariance import Covariance, Field
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("geointerp.plugins")
 
 MAX_STATIONS = 20_000
 
