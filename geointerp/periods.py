@@ -23,6 +23,7 @@ EARLIEST = np.datetime64("0001-01-01T00:00:00.000")
 LATEST = np.datetime64("9999-12-31T23:59:59.999")
 UNITS: dict[str, Any] = {"year": "Y", "month": "M", "day": "D", "hour": "h"}
 
+_NEVER = np.datetime64("NaT", "ms")
 _OFFSET = re.compile(r"(?:UTC|GMT)?([-+])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE | re.ASCII)
 _TIME = re.compile(
     r"(\d{4})(?:[-/.](\d\d?)(?:[-/.](\d\d?)"
@@ -97,21 +98,36 @@ def parse_zone(zone: str | tzinfo | None) -> tzinfo:
         ) from None
 
 
+def localized(wall: Any, zone: tzinfo, earlier: bool, skipped: Any) -> Any:
+    """The instants at which a zone's clocks show some times.
+
+    Of a time that they show twice, the ``earlier`` or the later. ``skipped`` is what pandas is to
+    do with one that they never show.
+    """
+    far = _far(wall)
+    local = pd.DatetimeIndex(np.where(far, _NEVER, wall)).tz_localize(
+        zone, ambiguous=np.full(len(wall), earlier), nonexistent=skipped
+    )
+    return np.where(far, wall, local.tz_convert(None).to_numpy(MOMENT))
+
+
 def edges_in_utc(wall: Any, zone: tzinfo) -> Any:
     """The first instant at which a zone's clocks show each time, or a later one."""
-    if zone is UTC:
-        return wall
-    first = np.ones(len(wall), bool)
-    local = pd.DatetimeIndex(wall).tz_localize(zone, ambiguous=first, nonexistent="shift_forward")
-    return local.tz_convert(None).to_numpy(MOMENT)
+    return wall if zone is UTC else localized(wall, zone, True, "shift_forward")
 
 
 def wall_clock(instants: Any, zone: tzinfo) -> Any:
     """What a zone's clocks show at instants in UTC."""
     if zone is UTC:
         return instants
-    local = pd.DatetimeIndex(instants).tz_localize(UTC).tz_convert(zone)
-    return local.tz_localize(None).to_numpy(MOMENT)
+    far = _far(instants)
+    local = pd.DatetimeIndex(np.where(far, _NEVER, instants)).tz_localize(UTC).tz_convert(zone)
+    return np.where(far, instants, local.tz_localize(None).to_numpy(MOMENT))
+
+
+def _far(times: Any) -> Flags:
+    """Dates such as 9999-12-31 stand for "always". No zone shifts them off the calendar."""
+    return (times < np.datetime64("0002")) | (times >= np.datetime64("9999"))
 
 
 def label(time: Any, precision: Precision | None) -> str:

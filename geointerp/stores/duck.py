@@ -79,6 +79,8 @@ def connect(file: Path, path: Path, write: bool) -> Iterator[Database]:
             database = DuckDatabase(path, connection)
             if write:
                 database.check_intact()
+                # A checkpoint within the commit could fail after the commit itself had held.
+                connection.execute("SET checkpoint_threshold = '1TB'")
                 connection.begin()
             writing = write
             yield database

@@ -77,6 +77,11 @@ def writing(path: Path) -> Iterator[Database]:
     with _alone(path), _CONNECT[kind_for(path)](path, path, True) as database:
         migrations.migrate(database)
         yield database
+    if (journal := path.with_name(f"{path.name}.wal")).exists():
+        log.warning(
+            "The disk may be full. The change is safe in %s, which must stay beside the store "
+            "until the next write.", journal,
+        )  # fmt: skip
 
 
 @contextmanager

@@ -53,6 +53,7 @@ CASES = {
         "",
         'Line 3 of a.csv has "2005-02-30"',
     ),
+    "zone by letters": (DATED.format(*["2005-03-10 05:00 IST"] * 2), "", "not a date like"),
     "wrong format": (DAYS, "--date-format %d/%m/%Y", "does not fit --date-format"),
     "skipped hour": (
         DATED.format("2021-03-28 01:30", "2021-03-28 02:30"),

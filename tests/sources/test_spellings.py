@@ -53,6 +53,9 @@ SPELLINGS = {
     "capitals": CLEAN.replace(HEADER, "STATION_ID,Longitude (°),LATITUDE,Rain"),
     "korean": CLEAN.replace(HEADER, "지점,경도,위도,강수량(mm)"),
     "row numbers": TABLE.to_csv(),
+    "row names from R": '"station" "lon" "lat" "rain"\n'
+    + "".join(f'"{i}" {row.replace(",", " ")}\n' for i, row in enumerate(BODY.split(), 1)),
+    "zeros kept for Excel": CLEAN.replace("007", '="007"'),
     "latitude first": TABLE[["rain", "lat", "lon", "station"]].to_csv(index=False),
     "angles": CLEAN.replace("126.5,37.25", "126°30′E,37°15′00″N"),
     "typography": CLEAN.replace("-2", "−2").replace("1.5", "１．５"),
@@ -167,6 +170,8 @@ def test_a_sample_archive_saved_in_other_ways(file, form, separator, encoding):
         ("date", ["10 März 2005", "11th Mar 2005"], ["2005-03-10", "2005-03-11"]),
         ("date", ["2005-03-10 00:00", "2005-03-11 00:00"], ["2005-03-10", "2005-03-11"]),
         ("year,month,day", ["2005,3,10", "2005,3,11"], ["2005-03-10", "2005-03-11"]),
+        ("sampled", ["2005-03-10", "2005-03-11"], ["2005-03-10", "2005-03-11"]),
+        ("date,month,day", ["2005-03-10,3,10", "2005-03-11,3,11"], ["2005-03-10", "2005-03-11"]),
         ("date,hour", ["2005-03-10,23", "2005-03-10,24"], None),
         ("date,time", ["2005/03/10,2300", "2005/03/11,0"], None),
         ("time", ["2005-03-11T08:00+09:00", "2005-03-10T19:00-05:00"], None),
@@ -184,6 +189,43 @@ def test_every_layout_of_times(file, header, cells, labels):
 def test_a_station_may_have_a_name_that_means_something_else(file, name):
     stations = gi.read_stations(file(f"station,x,y,rain\nA,0,0,1\n{name},1,1,2\n"))
     assert stations.ids.tolist() == ["A", name]
+
+
+def test_a_date_that_only_describes_a_station_is_no_time(file):
+    stations = gi.read_stations(file("id,x,y,opened,rain\nA,0,0,01/02/1990,1\nB,1,1,,2\n"))
+    assert (len(stations), stations.time) == (2, None)
+
+
+def test_a_first_row_with_no_plain_number_is_not_taken_for_units(file, notices):
+    gi.read_stations(file("id,lon,lat,rain\nA,126°30′E,37°15′N,-\nB,127,37,4\n"))
+    assert "Set aside 1 row" in notices.text
+
+
+@pytest.mark.parametrize(
+    ("text", "crs", "position"),
+    [
+        ("Longitude (°W),lat_S,rain\n44.5,20,1", None, (-44.5, -20)),
+        ("Longitude (°W),lat_N,rain\n-44.5,20,1", None, (-44.5, 20)),
+        ("Longitude (E/W),Latitude (+N -S),rain\n44.5,20,1", None, (44.5, 20)),
+        ("x (km),y_km,rain\n500,4000,1", 32633, (5e5, 4e6)),
+        ("x (km),y_km,rain\n500,4000,1", None, (500, 4000)),
+    ],
+)
+def test_a_header_may_give_the_hemisphere_or_the_unit(file, text, crs, position):
+    stations = gi.read_stations(file(text), crs=crs)
+    assert (stations.x[0], stations.y[0]) == position
+
+
+def test_a_lone_station_at_zero_is_pointed_out(file, notices):
+    gi.read_stations(file("lon,lat,rain\n0,0,1\n" + "".join(f"12{i},37,2\n" for i in range(5))))
+    assert "is at (0, 0), far from the other stations" in notices.text
+
+
+def test_the_ends_of_the_calendar_mean_always_in_any_zone(file):
+    register = file("id,x,y,valid_from,valid_to\nA,0,0,0001-01-01,9999-12-31\n", "sites.csv")
+    options = {"stations": register, "timezone": "America/Denver", "end": "9999"}
+    stations = gi.read_stations(file("id,time,rain\nA,2020-01-01 05:00,1\n"), **options)
+    assert stations.time == "2020-01-01T12:00:00Z"
 
 
 def test_what_was_guessed_is_reported(file, notices):

@@ -1,6 +1,7 @@
 """A table's coordinates, and their CRS."""
 
 import logging
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +11,7 @@ from pyproj import CRS
 
 from geointerp.arrays import Flags, Floats
 from geointerp.errors import InputError, count, listing
-from geointerp.geo.crs import impossible, parse_crs
+from geointerp.geo.crs import impossible, parse_crs, unit_size
 from geointerp.io.tables import names
 from geointerp.io.tables.numbers import CODE, parse_angle, parse_numbers
 from geointerp.io.tables.table import Table, as_text
@@ -78,7 +79,21 @@ def coordinates(table: Table, axes: Axes, crs: CRS | None) -> tuple[Floats, Floa
     east, north = axes.columns
     if crs is not None and crs.is_geographic:
         return _degrees(table, east, "EW"), _degrees(table, north, "NS")
-    return table.numbers(east), table.numbers(north)
+    return _lengths(table, east, crs), _lengths(table, north, crs)
+
+
+def _unit_is(table: Table, column: str, pattern: str) -> bool:
+    """A unit may stand in brackets, in a row of its own, or last in the name."""
+    unit = table.unit(column) or re.split("[_ ]", column)[-1]
+    return bool(re.fullmatch(pattern, unit, re.IGNORECASE))
+
+
+def _lengths(table: Table, column: str, crs: CRS | None) -> Floats:
+    values = table.numbers(column)
+    if crs is None or unit_size(crs) == 1000 or not _unit_is(table, column, "km"):
+        return values
+    log.warning("Converted %s in %s from km to the unit of %s.", column, table.source, crs.name)
+    return values * 1000 / unit_size(crs)
 
 
 def _from_wkt(table: Table, column: str) -> tuple[Floats, Floats]:
@@ -96,7 +111,7 @@ def _degrees(table: Table, column: str, sides: str) -> Floats:
     if parsed.doubtful is not None and (np.abs(parsed.values[parsed.doubtful]) >= 1000).any():
         parsed = free.parse(column, fallback=",")
     if not parsed.bad.any():
-        return parsed.values
+        return _signed(table, column, parsed.values, "west" if sides == "EW" else "south")
     rows = np.flatnonzero(parsed.bad)
     codes, texts = table.take(rows).labels(column)
     angles = [parse_angle(text) for text in texts]
@@ -112,6 +127,15 @@ def _degrees(table: Table, column: str, sides: str) -> Floats:
     values = parsed.values.copy()
     values[rows] = np.array([angle[0] for angle in angles if angle])[codes]
     return values
+
+
+def _signed(table: Table, column: str, degrees: Floats, side: str) -> Floats:
+    """A header such as "Longitude (°W)" stands for the sign, unless the numbers have one."""
+    pattern = f"(°|deg|degrees?)?[ _]?({side}|{side[0]})"
+    if not _unit_is(table, column, pattern) or (degrees < 0).any():
+        return degrees
+    log.warning("Took %s in %s for degrees %s, and made them negative.", column, table.source, side)
+    return -degrees
 
 
 def station_positions(table: Table, axes: Axes, given: Any) -> tuple[Floats, Floats, CRS | None]:
@@ -132,9 +156,24 @@ def station_positions(table: Table, axes: Axes, given: Any) -> tuple[Floats, Flo
     if lost.any():
         _check_placeholders(table, x, y, lost, crs)
     lost |= blank | ((x == y) & np.isin(x, (-999, -9999, -99999)) & (crs is not None))
-    return (
-        (np.where(lost, np.nan, x), np.where(lost, np.nan, y), crs) if lost.any() else (x, y, crs)
-    )
+    if lost.any():
+        x, y = np.where(lost, np.nan, x), np.where(lost, np.nan, y)
+    if crs is not None:
+        _mention_origin(table, x, y)
+    return x, y, crs
+
+
+def _mention_origin(table: Table, x: Floats, y: Floats) -> None:
+    """Zeros often stand for "position unknown", but they are a place too."""
+    origin = (x == 0) & (y == 0)
+    if not origin.any() or (others := ~origin & ~np.isnan(x)).sum() < 5:
+        return
+    x, y = x[others], y[others]
+    if np.hypot(x, y).min() > 2 * np.hypot(np.ptp(x), np.ptp(y)):
+        log.warning(
+            "%s is at (0, 0), far from the other stations. If that means no position, leave it "
+            'out with --where "x <> 0".', table.at(int(origin.argmax())),
+        )  # fmt: skip
 
 
 def _check_placeholders(table: Table, x: Floats, y: Floats, lost: Flags, crs: CRS | None) -> None:
@@ -159,6 +198,6 @@ def _check_placeholders(table: Table, x: Floats, y: Floats, lost: Flags, crs: CR
             f"cannot be in {crs.name if crs else 'a plane'}. {advice}"
         )
     log.warning(
-        "%s has an impossible position, (%.10g, %.10g). %s of that kind count as having none.",
+        "%s has an impossible position, (%.10g, %.10g). Took that for no position, in %s.",
         table.at(row), x[row], y[row], count(int(lost.sum()), "row"),
     )  # fmt: skip

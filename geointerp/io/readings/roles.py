@@ -11,12 +11,12 @@ from geointerp.io.readings.register import match_ids
 from geointerp.io.readings.wide import dated_columns, melt
 from geointerp.io.tables import names
 from geointerp.io.tables.table import Table
-from geointerp.io.tables.times import time_columns
+from geointerp.io.tables.times import dates_by_content, time_columns
 
 log = logging.getLogger(__name__)
 
 _COORDINATES = names.LONGITUDE + names.LATITUDE + names.EASTING + names.NORTHING
-_NEVER_VALUES = frozenset(_COORDINATES + names.STATION + names.COUNTER + names.YEAR[:3])
+_NEVER_VALUES = frozenset(_COORDINATES + names.STATION + names.COUNTER + names.CALENDAR)
 
 
 @dataclass(frozen=True)
@@ -57,11 +57,20 @@ def find_roles(table: Table, register: Table | None, options: ReadOptions) -> tu
             labels = [found or column for found, column in zip(ids, columns, strict=True)]
             table, station, value = melt(table, columns, labels, "station", name)
             return table, Roles(station, index, None, value)
+    if not time and _stations_repeat(table, station, axes):
+        time = dates_by_content(table, [column for column in free if column != station])
     roles = Roles(station, time, axes)
     variable, cells = names.find(free, names.VARIABLE), names.find(table.columns, names.VALUE)
     if variable and cells and value in (None, cells):
         roles = replace(roles, value=cells, variable=variable)
     return table, roles
+
+
+def _stations_repeat(table: Table, station: str | None, axes: Axes | None) -> bool:
+    """Whether many rows share a station. Only then is a date more than a station's attribute."""
+    keys = [station] if station else list(axes.columns if axes else ())
+    cells = table.data.select(keys)
+    return bool(keys) and cells.group_by(keys).aggregate([]).num_rows <= 0.75 * len(table)
 
 
 def _station_column(

@@ -14,7 +14,8 @@ import pyarrow.compute as pc
 from geointerp.errors import InputError, count, listing
 from geointerp.io.output import FORMULA, distinct_names
 from geointerp.io.tables import names
-from geointerp.io.tables.numbers import BLANKS
+from geointerp.io.tables.dates import parse_stamp
+from geointerp.io.tables.numbers import BLANKS, parse_angle
 from geointerp.io.tables.table import Table, check_width
 
 log = logging.getLogger(__name__)
@@ -45,6 +46,8 @@ class Layout:
     body: int
     """The index of the first row of data."""
     named: bool = True
+    repeated: Sequence[str] = ()
+    """The names that several columns have."""
 
 
 def is_numeric(cell: str) -> bool:
@@ -81,7 +84,8 @@ def find_layout(rows: Sequence[Row], expected: Sequence[str], source: str) -> La
         cells = [cell.strip().strip("()[]-=") for cell in rows[body]]
         units = units or {name: unit for name, unit in zip(columns, cells, strict=False) if unit}
         body += 1
-    return Layout(columns, units, titles, body)
+    uses = Counter(cell.strip() for cell in rows[header] if cell.strip())
+    return Layout(columns, units, titles, body, repeated=[n for n in uses if uses[n] > 1])
 
 
 def _score(row: Row, known: frozenset[str]) -> int:
@@ -98,8 +102,8 @@ def column_names(cells: Sequence[object]) -> list[str]:
 
 
 def _holds_units(row: Row, below: Sequence[Row]) -> bool:
-    """Whether a row has no number, but words over a column of numbers."""
-    if any(map(is_numeric, row)) or not any(cell.strip() for cell in row):
+    """Whether a row has no number, angle or date, but words over a column of numbers."""
+    if any(map(_is_datum, row)) or not any(cell.strip() for cell in row):
         return False
     if all(re.fullmatch(r"[-=: ]*", cell) for cell in row):
         return True
@@ -110,12 +114,22 @@ def _holds_units(row: Row, below: Sequence[Row]) -> bool:
     )
 
 
+def _is_datum(cell: str) -> bool:
+    return is_numeric(cell) or bool(parse_angle(cell) or parse_stamp(cell, "day first"))
+
+
 def tidy(table: Table, layout: Layout) -> Table:
     """The table less empty rows, notes, totals, repeated headers and unnamed empty columns."""
     if layout.titles:
         log.info("Skipped %s above the header of %s.", count(layout.titles, "line"), table.source)
     if layout.units and layout.named:
-        log.info("Took the line under the header of %s for units.", table.source)
+        units = listing(layout.units.values(), 6)
+        log.info("Took the line under the header of %s for units: %s.", table.source, units)
+    if layout.repeated:
+        log.info(
+            "%s repeats the names %s. The later columns get _2, _3 and so on.",
+            table.source, listing(layout.repeated, 6),
+        )  # fmt: skip
     unnamed = [name for name in table.columns if re.fullmatch(r"column\d+", name)]
     empty = [name for name in unnamed if not table.filled(name).any()]
     table = replace(table, data=table.data.drop_columns(empty), units=layout.units)

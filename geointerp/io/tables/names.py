@@ -34,12 +34,12 @@ LONGITUDE = _keys(
     "longitude lon long lng 경도 geogr.Laenge geogr.Länge geoLaenge Laenge Länge Längengrad "
     "Laengengrad longitud longitudine lengtegraad długość 経度 经度 долгота decimalLongitude "
     "station_lon station_longitude site_longitude gps_lon",
-    _DEGREES,
+    _DEGREES + " e east w west",
 )
 LATITUDE = _keys(
     "latitude lat 위도 geogr.Breite geoBreite Breite Breitengrad latitud latitudine breedtegraad "
     "szerokość 緯度 纬度 широта decimalLatitude station_lat station_latitude site_latitude gps_lat",
-    _DEGREES,
+    _DEGREES + " n north s south",
 )
 EASTING = _keys(
     "x easting east xcoord xcoordinate coordx point_x xloc utm_x utm_e utm_easting tm_x x좌표 "
@@ -57,6 +57,7 @@ STATION = _keys(
     "지점코드 관측소코드 측정소코드 codEstacao codigo_estacao cod_estacion id_station num_poste "
     "station stn site_id site_code site_no gauge_id sensor_id well_id location_id site gauge "
     "sensor well estacao estacion stazione stacja 관측소 측정소 codigo id uid code icao wmo wmo_id "
+    "station_num station_abbr climate_id 地点 站点 "
     "sample_id point_id station_name site_name stationsname 지점명 관측소명 측정소명 name nome nom "
     "nombre"
 )
@@ -64,7 +65,7 @@ TIME = _keys(
     "datetime timestamp date_time_utc observation_time obs_time valid_time date 일시 날짜 일자 "
     "관측일시 측정일시 관측일 측정일 년월일 datahora data_hora fecha_hora mess_datum datum "
     "zeitstempel fecha data_medicao observation_date obs_date sample_date date_local date_utc "
-    "time time_utc 日付 日時 日期 дата tm"
+    "time time_utc 日付 日時 日期 дата tm yyyymmdd yyyymmddhh aaaammjj aaaammjjhh"
 )
 MAYBE_TIME = _keys("data day month year_month period valid 년월 zeit")
 """Names that often mean something else, and so count only over cells that look like dates."""
@@ -73,6 +74,8 @@ YEAR = _keys("year yr yyyy jahr ano année anno 년 연도 년도")
 MONTH = _keys("month mo mon mm monat mes mois mese 월")
 DAY = _keys("day dy dd tag dia jour giorno 일")
 MINUTE = _keys("minute minuto 분")
+CALENDAR = _keys("year yr yyyy month day hour minute 년 월 일")
+"""The parts of a date under names that no measurement has, as ``mm`` and ``Jahr`` may."""
 VALID_FROM = _keys(
     "valid_from start_date date_start begin_date from_date date_from 시작일 von_datum start begin "
     "from since von"

@@ -17,7 +17,9 @@ BLANKS = (
 )  # fmt: skip
 """What can only mean "no reading", in lower case."""
 
-CODE = re.compile(r"-?(?:9{3,}(?:\.(?:9+|99?0*))?|99\.9+|32767|32768)|-99|-?1e\+(?:2[01]|3\d)")
+CODE = re.compile(
+    r"-?(?:9{3,}(?:\.(?:9+|99?0*))?|99\.9+|32767|32768|1e\+2[01]|[\d.]+e\+3\d)|-(?:99|7777|8888)"
+)
 """Numbers that agencies put for "no reading", printed with ``.10g``."""
 
 _EXPONENT = r"(?:[eE][-+]?\d+)?"

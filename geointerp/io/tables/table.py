@@ -174,7 +174,7 @@ class Table:
         for code, far in self._codes(values):
             coded = values == code
             found = f"{count(int(coded.sum()), 'row')} of {self.source} with {column} = {code:.10g}"
-            if far and code < 0:
+            if _is_certain(code, far):
                 values = np.where(coded, np.nan, values)
                 log.warning(
                     "Took %s for missing, as that is a likely code. Confirm it with "
@@ -202,7 +202,7 @@ class Table:
             return cells.to_pandas()
         parsed = self.parse(column)
         if _is_number(cells) or not (parsed.bad.any() or _has_leading_zeros(cells)):
-            codes = [code for code, far in self._codes(parsed.values) if far and code < 0]
+            codes = [code for code, far in self._codes(parsed.values) if _is_certain(code, far)]
             return pd.Series(np.where(np.isin(parsed.values, codes), np.nan, parsed.values))
         text = _composed(self._unquoted(pc.utf8_trim_whitespace(cells)))
         empty = blank(text) if np.isfinite(parsed.values).any() else pc.equal(text, "")
@@ -226,8 +226,9 @@ class Table:
         return as_text(self.data[column])
 
     def _unquoted(self, cells: Any) -> Any:
-        """Undo what keeps a spreadsheet from running a cell of a text file."""
-        return pc.replace_substring_regex(cells, f"^'({FORMULA})", r"\1") if self.plain else cells
+        """Undo what keeps a spreadsheet from running a cell, or from dropping its zeros."""
+        pattern = rf"""^'({FORMULA})|^="(\d+)"$"""
+        return pc.replace_substring_regex(cells, pattern, r"\1\2") if self.plain else cells
 
 
 def as_text(cells: Any) -> Any:
@@ -249,6 +250,11 @@ def check_width(header: Sequence[object], source: str) -> None:
     """Refuse more columns than any network has stations."""
     if len(header) > MOST_COLUMNS:
         raise InputError(f"{source} has {len(header):,} columns. The most is {MOST_COLUMNS:,}.")
+
+
+def _is_certain(code: float, far: bool) -> bool:
+    """9999 may be a visibility or a height, but a lone -999 or 1e20 measures nothing."""
+    return far and not 0 < code < 1e20
 
 
 def _is_text(cells: Any) -> bool:

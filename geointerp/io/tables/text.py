@@ -39,6 +39,8 @@ def read_text(data: bytes, source: str, expected: Sequence[str]) -> Table:
     separator, layout, skip = _gslib(head, source) or _dialect(head, source, expected)
     if separator != ",":
         log.info("Read %s as separated by %s.", source, _SEPARATORS[separator])
+    if _has_row_names(head, separator, layout, skip):
+        layout = replace(layout, columns=column_names(["", *layout.columns]))
     table = _read_regular(data, separator, layout, skip, source)
     if table is None:
         table = _read_ragged(data, separator, layout, skip, source)
@@ -104,6 +106,14 @@ def _gslib(head: bytes, source: str) -> tuple[str, Layout, int] | None:
     units = {name: p[1] for name, p in zip(columns, parts, strict=True) if p[1:] not in ([], ["-"])}
     log.info("Read %s as GSLIB.", source)
     return " ", Layout(columns, units, 0, width + 2, named=False), width + 2
+
+
+def _has_row_names(head: bytes, separator: str, layout: Layout, skip: int) -> bool:
+    """R's ``write.table`` starts each row with its number in quotes, and gives that no header."""
+    first = b"".join(head.splitlines()[skip : skip + 1])
+    numbered = re.match(rb'"\d+"', first) and len(first) < csv.field_size_limit()
+    cells = next(_rows(first, separator))[1] if numbered else []
+    return len(cells) == len(layout.columns) + 1 and cells[-1] != ""
 
 
 def _read_regular(

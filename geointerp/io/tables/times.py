@@ -18,11 +18,12 @@ from geointerp.io.tables import names
 from geointerp.io.tables.dates import Stamp, parse_formatted, parse_stamp
 from geointerp.io.tables.numbers import blank, factorize
 from geointerp.io.tables.table import Table, as_text
-from geointerp.periods import MOMENT
+from geointerp.periods import MOMENT, localized
 
 log = logging.getLogger(__name__)
 
 PRECISIONS: tuple[Precision, ...] = ("year", "month", "day", "instant")
+_DATE = r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\w{1,3}[-/.]\d{4})([T ].*)?"
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "ms")
 
 
@@ -67,7 +68,16 @@ def time_columns(table: Table, given: str | None, taken: list[str]) -> list[str]
     return [*found, minute] if minute and found[-1] in clocks else found
 
 
+def dates_by_content(table: Table, columns: list[str]) -> list[str]:
+    """The time columns of a table in which one column, whatever its name, has varying dates."""
+    sample = table.sample()
+    dated = [c for c in columns if _all(sample, c, _DATE) and len(sample.labels(c)[1]) > 1]
+    return time_columns(table, dated[0], []) if len(dated) == 1 else []
+
+
 def _dated(sample: Table, column: str, pattern: str = "") -> bool:
+    if _any(sample, column, _DATE):  # even one that cannot be read, which is then refused
+        return True
     texts = [text for text in sample.labels(column)[1][:30] if re.search(pattern, text)]
     return any(
         (stamp := parse_stamp(text, order)) and (not pattern or 1700 < stamp.wall.year < 2200)
@@ -247,12 +257,7 @@ def _in_utc(
     table: Table, wall: Any, fixed: Flags, codes: Integers, zone: tzinfo, stations: Integers | None
 ) -> Any:
     clocks = pd.DatetimeIndex(wall)
-    early, late = (
-        clocks.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
-        .tz_convert(None)
-        .to_numpy(MOMENT)
-        for summer in (True, False)
-    )
+    early, late = (localized(wall, zone, earlier, "NaT") for earlier in (True, False))
     early, late = np.where(fixed, wall, early), np.where(fixed, wall, late)
     for index in np.flatnonzero(np.isnat(early) & ~np.isnat(wall))[:1]:
         raise InputError(
