@@ -53,7 +53,7 @@ def test_the_tutorials_check_passes_and_fails_as_it_says(installed):
     runpy.run_path("geointerp-mine/test_laws.py")["test_the_laws_hold"]()
     module = Path("site/geointerp_mine.py")
     module.write_text(module.read_text().replace("exact=False, ", ""))
-    with pytest.raises(gi.PluginError, match='1 law broken.*\n- interpolator "median", exact'):
+    with pytest.raises(gi.PluginError, match=r'1 law broken.*\n- interpolator "median", exact'):
         testing.check_plugin(importlib.reload(sys.modules["geointerp_mine"]))
 
 
