@@ -28,6 +28,7 @@ from geointerp.plugin import Structure
 SIDE = 500e3
 EXPONENTIAL = "nugget(9) + exponential(psill=100, range=60km)"
 SPHERICAL = "nugget(9) + spherical(psill=100, range=180km)"
+GSTAT_MODEL = 'vgm(100, "Exp", 60000, 9)'
 STRIP = 20  # rows of 1,000: PyKrige holds stations × cells, some 45 GB for the whole
 
 
@@ -111,7 +112,7 @@ def global_kriging() -> None:
 def gstat(table: pd.DataFrame, grid: gi.Grid, simulations: int = 0) -> Run:
     """Its kriging, or its sequential simulation, from 32 neighbours."""
     seconds, answer = timed_in_r(
-        "library(gstat); set.seed(1); model <- vgm(100, 'Exp', 60000, 9)",
+        f"library(gstat); set.seed(1); model <- {GSTAT_MODEL}",
         f"krige(value ~ 1, ~ x + y, data, cells, model, nmax = 32, nsim = {simulations})",
         data=table,
         cells=cells_of(grid),

@@ -1,0 +1,24 @@
+"""Every benchmark of speed and memory, beside whichever peers are installed.
+
+    python -m benchmarks [FOLDER]
+
+FOLDER holds the Heaton and DWD files that docs/performance.md names. Let nothing else run.
+"""
+
+import subprocess
+import sys
+
+RACE = "Work", "geointerp", "Peer", "Ratio", "Target", "Agreement; peak memory"
+
+
+def run(module: str, header: tuple[str, ...], *arguments: str) -> None:
+    """One module in its own process, under the header of the table that it prints."""
+    print(f"\n## {module}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|", flush=True)
+    subprocess.run([sys.executable, "-m", f"benchmarks.{module}", *arguments], check=True)
+
+
+if __name__ == "__main__":
+    for name in ("mapping", "fitting", "stores"):
+        run(name, RACE)
+    run("scaling", ("Work", "Measured", "Target"), *sys.argv[1:])
+    run("ceilings", ("Kernel", "Rate", "Of the peak"))
