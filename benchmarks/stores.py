@@ -53,7 +53,7 @@ def race_ingest(folder: Path, store: gi.Store) -> None:
     with duckdb.connect(bare) as connection:
         expected = connection.execute(TOTALS.format("readings")).fetchone()
     np.testing.assert_allclose(store.sql(TOTALS.format("observations")).iloc[0], expected)
-    target = 1 / 5 if store.path.suffix == ".duckdb" else 0
+    target = 1 / 5 if store.path.suffix == ".duckdb" else 0  # a GeoPackage has none
     compare(f"Ingest {added:,}", ours, "bare import", theirs, target, "same count and sum")
 
     other = store.path.with_stem("other")

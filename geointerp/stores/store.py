@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from html import escape
 from pathlib import Path
 from typing import Any, Self
 
@@ -53,6 +54,14 @@ class Store:
 
     def __exit__(self, *error: object) -> None:
         """There is nothing to close."""
+
+    def _repr_html_(self) -> str:
+        title = f"<p>Store: {escape(str(self.path))}</p>"
+        if not self.path.exists():
+            return f"{title}<p>Nothing is ingested yet.</p>"
+        queries = ("FROM variables", "SELECT run, time, command FROM runs ORDER BY 1 DESC LIMIT 5")
+        frames = (self.sql(query).to_html(index=False, na_rep="") for query in queries)
+        return title + "".join(frames)
 
     @property
     def crs(self) -> CRS | None:

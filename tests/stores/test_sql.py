@@ -75,6 +75,7 @@ def test_names_stay_text_in_sql_and_in_a_spreadsheet(cli, tmp_path, empty):
     stations = gi.read_stations(store, where="x > 0")
     assert stations.ids.tolist() == stations.attributes[attribute].tolist() == NAMES
     assert stations.name == variable
+    assert "it&#x27;s" in store._repr_html_() and "DROP TABLE" in store._repr_html_()
     cli("export", store.path, "-o", "a.csv")
     cli("sql", store.path, "SELECT station FROM stations", "-o", "b.csv")
     for path in (Path("a.csv"), Path("b.csv")):

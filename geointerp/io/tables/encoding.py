@@ -29,7 +29,9 @@ def to_utf8(data: bytes, encoding: str | None, source: str) -> bytes:
         data = _decode(data, chosen, source).encode("utf-8", "replace")
     elif not (data.isascii() or _decodes(data, "utf-8")):
         data = _mended_utf8(data, source) or _guessed(data, source)
-    return data.replace(codecs.BOM_UTF8, b"").replace(b"\0", b"").rstrip(b"\x1a")
+    if not data.isascii():
+        data = data.replace(codecs.BOM_UTF8, b"")  # files that were joined have several
+    return data.replace(b"\0", b"").rstrip(b"\x1a")
 
 
 def _mended_utf8(data: bytes, source: str) -> bytes | None:

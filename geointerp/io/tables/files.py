@@ -92,7 +92,7 @@ def _read_file(
             return read_vector(path, layer, encoding)
         else:
             _check_size(path.stat().st_size, path)
-            data = file.read() if path.is_file() else _read_all(file, path)
+            data = path.read_bytes() if path.is_file() else _read_all(file, path)
     return read_text(to_utf8(data, encoding, str(path)), str(path), expected)
 
 
