@@ -53,21 +53,22 @@ def race_ingest(folder: Path, store: gi.Store) -> None:
     with duckdb.connect(bare) as connection:
         expected = connection.execute(TOTALS.format("readings")).fetchone()
     np.testing.assert_allclose(store.sql(TOTALS.format("observations")).iloc[0], expected)
-    target = 1 / 5 if store.path.suffix == ".duckdb" else 0  # a GeoPackage has none
-    compare(f"Ingest {added:,}", ours, "bare import", theirs, target, "same count and sum")
 
     other = store.path.with_stem("other")
-    command = ["ingest", source, other, "--stations", register, "--crs", "5179", "--quiet"]
-    for run in ("first", "second"):
-        peak = peak_megabytes([sys.executable, "-m", "geointerp", *map(str, command)])
-        print(f"Peak memory of the {run} ingest of that file: {peak:,.0f} MB", flush=True)
+    arguments = ["ingest", source, other, "--stations", register, "--crs", "5179", "--quiet"]
+    command = [sys.executable, "-m", "geointerp", *map(str, arguments)]
+    first, again = peak_megabytes(command), peak_megabytes(command)
+    check = f"same count and sum; {first:,.0f} MB, and {again:,.0f} MB to ingest it again"
+    kind = store.path.suffix
+    target = 1 / 5 if kind == ".duckdb" else 0  # a GeoPackage has none
+    compare(f"Ingest {added:,} readings, {kind}", ours, "bare DuckDB import", theirs, target, check)
 
 
 def race_one_day(store: gi.Store) -> None:
     scan, archive = timed(lambda: gi.read_archive(store), repeats=2)
     ours, day = timed(lambda: gi.read_stations(store, at=DAY), repeats=7)
     np.testing.assert_array_equal(day.values, archive.step(archive.labels.index(DAY)).values)
-    compare("Read one day", ours, "full scan", scan, 10, "same values")
+    compare(f"Read one day of them, {store.path.suffix}", ours, "all days", scan, 10, "same values")
 
 
 def main() -> None:

@@ -98,8 +98,11 @@ def _write_csv(frame: pd.DataFrame, file: TextIO) -> None:
 
 def _spelled(column: pd.Series) -> pd.Series:
     column = column.reset_index(drop=True)
-    if pd.api.types.infer_dtype(column) == "boolean":
+    kind = pd.api.types.infer_dtype(column)
+    if kind == "boolean":
         return column.map({True: "true", False: "false"})
+    if kind == "mixed":
+        return column.map(_plain)
     if column.dtype.kind != "M":
         return column
     zoned = column.dt.tz is not None
@@ -172,5 +175,10 @@ def _write_vector(frame: pd.DataFrame, path: Path, shapes: Any, crs: Any) -> Non
 
 
 def _plain(cell: Any) -> Any:
+    """A list or a struct as JSON, and any other cell as it is."""
     nested = isinstance(cell, list | dict | np.ndarray)
-    return json.dumps(cell, default=lambda part: np.asarray(part).tolist()) if nested else cell
+    return json.dumps(cell, default=_jsonable, ensure_ascii=False) if nested else cell
+
+
+def _jsonable(part: Any) -> Any:
+    return part.tolist() if isinstance(part, np.ndarray | np.generic) else str(part)

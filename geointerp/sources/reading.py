@@ -28,9 +28,9 @@ def read_stations(source: Any, **options: Any) -> Stations:
     """The readings of one time, from a path, a DataFrame, a GeoDataFrame or a store.
 
     The keywords are the command line's reading options (``value``, ``x``, ``y``, ``station``,
-    ``time``, ``crs``, ``stations``, ``missing``, ``layer``, ``encoding``, ``date_format``,
-    ``timezone``, ``wide``, ``decimal``, ``duplicates``) and its selecting options (``where``,
-    ``at``, ``start``, ``end``, ``aggregate``, ``every``, ``min_coverage``, ``raw``).
+    ``time``, ``crs``, ``stations``, ``stations_layer``, ``missing``, ``layer``, ``encoding``,
+    ``date_format``, ``timezone``, ``wide``, ``decimal``, ``duplicates``) and its selecting options
+    (``where``, ``at``, ``start``, ``end``, ``aggregate``, ``every``, ``min_coverage``, ``raw``).
 
     >>> read_stations(pd.DataFrame({"lon": [127, 128], "lat": [37, 36], "rain": [12.0, 3.5]}))
     <Stations: rain at 2 stations, WGS 84>

@@ -15,6 +15,7 @@ from geointerp.io.readings.positions import coordinates, find_axes, no_axes
 from geointerp.io.readings.register import read_companion
 from geointerp.io.tables import names
 from geointerp.io.tables.files import Source
+from geointerp.io.tables.frames import Layer
 from geointerp.io.tables.table import Table
 from geointerp.keywords import split_keywords
 
@@ -38,7 +39,12 @@ class Targets:
 
 
 def read_targets(
-    source: Source, *, targets_crs: Any = None, planar: bool = False, **options: Any
+    source: Source,
+    *,
+    targets_crs: Any = None,
+    targets_layer: str | None = None,
+    planar: bool = False,
+    **options: Any,
 ) -> Targets:
     """Read points, in ``targets_crs`` if that is given, and else in the CRS that the file tells.
 
@@ -47,7 +53,7 @@ def read_targets(
     geographic. ``planar`` says that the stations have no CRS, so that only x and y can match them.
     """
     (reading,) = split_keywords(options, ReadOptions)
-    table = read_companion(source, reading)
+    table = read_companion(source, Layer(targets_layer, "--targets-layer"), reading)
     given, theirs = parse_crs(targets_crs, "--targets-crs"), parse_crs(reading.crs)
     hints = [name for name in (reading.x, reading.y) if name is not None]
     hinted = table.points is None and all(names.resolve(name, table.columns) for name in hints)

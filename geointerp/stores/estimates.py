@@ -111,7 +111,7 @@ def undo_run(database: Database, run: int) -> int:
             f"Run {run} of {database.path} {'is already undone' if undone_by else reason}. "
             f"The runs that can be undone are: {listing(possible) or 'none'}."
         )
-    own = database.next_run()
+    run, own = int(run), database.next_run()
     for table in LARGE_TABLES:
         database.execute(f"DELETE FROM {table} WHERE run = ?", [run])
     database.execute("UPDATE runs SET undone_by = ? WHERE run = ?", [own, run])

@@ -68,15 +68,16 @@ def reading(path: Path) -> Iterator[Database]:
 def writing(path: Path) -> Iterator[Database]:
     """A store to change. A new one appears only once it is whole."""
     check_target(path, overwrite=True)
-    if not path.exists():
-        with _new_file(path) as draft, building(draft, path) as database:
-            yield database
-        return
-    if not os.access(path, os.W_OK):
-        raise InputError(f"Cannot write {path}: it is write-protected.")
-    with _alone(path), _CONNECT[kind_for(path)](path, path, True) as database:
-        migrations.migrate(database)
-        yield database
+    with _alone(path):
+        if not path.exists():
+            with _new_file(path) as draft, building(draft, path) as database:
+                yield database
+        elif not os.access(path, os.W_OK):
+            raise InputError(f"Cannot write {path}: it is write-protected.")
+        else:
+            with _CONNECT[kind_for(path)](path, path, True) as database:
+                migrations.migrate(database)
+                yield database
     if (journal := path.with_name(f"{path.name}.wal")).exists():
         log.warning(
             "The disk may be full. The change is safe in %s, which must stay beside the store "

@@ -16,7 +16,7 @@ from geointerp.io import sandbox
 from geointerp.io.atomic import PathLike, check_target
 from geointerp.io.readings.options import ReadOptions, Selection
 from geointerp.io.tables.files import Source
-from geointerp.keywords import check_choice, check_whole, split_keywords
+from geointerp.keywords import check_choice, split_keywords
 from geointerp.periods import parse_zone
 from geointerp.stores import kinds, migrations, opening
 from geointerp.stores.batch import read_batch
@@ -171,10 +171,9 @@ class Store:
 
     def undo(self, run: int) -> int:
         """Remove the flags and estimates of a saved run, and return the number of the undoing."""
-        check_whole("run", run, 1, 2**62)
         self._check_exists()
         with opening.writing(self.path) as database:
-            return undo_run(database, int(run))
+            return undo_run(database, run)
 
     def _check_exists(self) -> None:
         with opening.reading(self.path):

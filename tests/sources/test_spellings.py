@@ -139,6 +139,17 @@ def test_every_format(tmp_path, name):
     assert_clean(gi.read_stations(tmp_path / name))
 
 
+def test_readings_and_stations_may_be_sheets_of_one_workbook(tmp_path):
+    path = tmp_path / "a.xlsx"
+    with pd.ExcelWriter(path) as book:
+        TABLE[["station", "rain"]].to_excel(book, sheet_name="Rain", index=False)
+        TABLE.drop(columns="rain").assign(lat=0).to_excel(book, sheet_name="Old", index=False)
+        TABLE.drop(columns="rain").to_excel(book, sheet_name="New", index=False)
+    with pytest.raises(gi.InputError, match=r"sheets Old, New\. Choose one with --stations-layer"):
+        gi.read_stations(path, layer="rain", stations=path)
+    assert_clean(gi.read_stations(path, layer="rain", stations=path, stations_layer="New"))
+
+
 @pytest.mark.parametrize("frame", [TABLE, POINTS, TABLE.set_index("station"), TABLE.astype(str)])
 def test_frames(frame):
     assert_clean(gi.read_stations(frame))

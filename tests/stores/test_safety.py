@@ -5,6 +5,7 @@ import sqlite3
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 
 import duckdb
@@ -116,6 +117,12 @@ def test_a_second_writer_waits_a_little_and_then_says_why_it_cannot(store, monke
         monkeypatch.setattr(kinds, "WAIT", 30)
         threading.Timer(0.3, holder.stdin.close).start()
         assert store.ingest(snow(1)).added == 100
+
+
+def test_threads_take_turns_even_at_making_the_store(empty):
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(empty.ingest, [snow(2)[:100], snow(2)[100:]]))
+    assert len(empty.sql("FROM readings")) == 200
 
 
 def change(path, statement):

@@ -18,6 +18,12 @@ def test_duckdbs_dialect_works_on_both_kinds(cli, store, rows):
     assert rows(store, pivot) == [["2005-03-10", 0.1, 2], ["2005-03-11", 1 / 3, 4]]
 
 
+def test_lists_are_written_as_json_and_only_numbers_make_points(cli, store):
+    query = "SELECT 'a' AS x, 'b' AS y, [1 / 3, NULL] AS thirds, {'on': DATE '2005-03-10'} AS s"
+    assert cli("sql", store.path, query).table().thirds[0] == "[0.3333333333333333, null]"
+    assert cli("sql", store.path, query, "-o", "a.gpkg").status == 0
+
+
 def test_a_subquery_in_where_sees_beyond_the_selected_day(store):
     wet_next_day = "station IN (SELECT station FROM readings WHERE value = 4)"
     assert gi.read_stations(store, at="2005-03-10", where=wet_next_day).ids.tolist() == ["서울"]

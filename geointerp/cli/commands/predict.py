@@ -25,6 +25,9 @@ Targets = Annotated[Path, typer.Argument(metavar="TARGETS", help="A table or a l
 TargetsCrs = Annotated[
     str | None, typer.Option(metavar="CRS", help="The targets' CRS, if not the stations'.")
 ]
+TargetsLayer = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The targets' layer or sheet, of several.")
+]
 
 
 @command(
@@ -40,6 +43,7 @@ def predict(
     targets: Targets,
     given: Given,
     targets_crs: TargetsCrs = None,
+    targets_layer: TargetsLayer = None,
     output: TableOutput = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -53,7 +57,11 @@ def predict(
     check_table_target(output, overwrite)
     data = read_source(source, **given.of(READING, SELECTING))
     places = read_targets(
-        targets, targets_crs=targets_crs, planar=data.crs is None, **given.of(READING)
+        targets,
+        targets_crs=targets_crs,
+        targets_layer=targets_layer,
+        planar=data.crs is None,
+        **given.of(READING),
     )
     surface = gi.fit(data, **given.of(METHOD, MEAN, VARIOGRAM, QUALITY, RESULT, RUNNING))
     covariates = {

@@ -31,4 +31,5 @@ def sql(
     check_distinct(output, store)
     rows = opened.sql(query)
     crs = opened.crs if output else None
-    write_table(rows, output, overwrite=overwrite, x=rows.get("x"), y=rows.get("y"), crs=crs)
+    x, y = map(rows.select_dtypes("number").get, "xy")
+    write_table(rows, output, overwrite=overwrite, x=x, y=y, crs=crs)

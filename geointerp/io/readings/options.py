@@ -29,6 +29,7 @@ class ReadOptions:
     time: str | None = None
     crs: Any = None
     stations: Source | None = None
+    stations_layer: str | None = None
     missing: Any = ()
     """One code or several, kept as a tuple of text."""
     layer: str | None = None

@@ -19,6 +19,7 @@ from geointerp.io.readings.options import ReadOptions
 from geointerp.io.readings.positions import find_axes, no_axes, station_positions
 from geointerp.io.tables import names
 from geointerp.io.tables.files import Source, read_table
+from geointerp.io.tables.frames import Layer
 from geointerp.io.tables.table import Table
 from geointerp.io.tables.times import read_times
 from geointerp.periods import MOMENT, TICK, UNITS, edges_in_utc
@@ -39,14 +40,14 @@ class Match:
         return len(self.partners) - self.partners.count(None)
 
 
-def read_companion(source: Source, options: ReadOptions) -> Table:
+def read_companion(source: Source, layer: Layer, options: ReadOptions) -> Table:
     """A file of stations or targets. The readings' options count for it where they fit."""
     for encoding in () if options.encoding is None else ("utf-8", options.encoding):
         with suppress(InputError):
-            table = read_table(source, encoding=encoding, expected=options.named_columns)
+            table = read_table(source, layer, encoding, options.named_columns)
             break
     else:
-        table = read_table(source, expected=options.named_columns)
+        table = read_table(source, layer, None, options.named_columns)
     usual = table.usual_decimal or options.decimal
     return replace(table, missing=options.missing, usual_decimal=usual)
 

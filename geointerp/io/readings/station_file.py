@@ -19,6 +19,7 @@ from geointerp.io.readings.roles import Roles, find_roles, value_columns
 from geointerp.io.readings.spans import find_spans, locate
 from geointerp.io.tables import names
 from geointerp.io.tables.files import Source, read_table
+from geointerp.io.tables.frames import Layer
 from geointerp.io.tables.table import Table, as_text
 from geointerp.io.tables.times import PRECISIONS, Times, read_times
 from geointerp.periods import MOMENT
@@ -134,11 +135,12 @@ def choose_variable(value: str | None, variables: list[str], source: str) -> str
 
 def open_station_file(source: Source, options: ReadOptions, placed: bool = True) -> StationFile:
     """Read a file. Unless it has to be ``placed``, it may have ids and no coordinates."""
-    table = read_table(
-        source, layer=options.layer, encoding=options.encoding, expected=options.named_columns
-    )
+    table = read_table(source, Layer(options.layer), options.encoding, options.named_columns)
     table = replace(table, missing=options.missing, decimal=options.decimal)
-    register = None if options.stations is None else read_companion(options.stations, options)
+    register = None
+    if options.stations is not None:
+        layer = Layer(options.stations_layer, "--stations-layer")
+        register = read_companion(options.stations, layer, options)
     table, roles = find_roles(table, register, options)
     if register is None and roles.axes is None and (placed or roles.station is None):
         raise no_axes(table, ", or give the file that holds them with --stations")

@@ -13,7 +13,7 @@ import pandas as pd
 from geointerp.errors import InputError, did_you_mean
 from geointerp.io.atomic import PathLike
 from geointerp.io.tables.encoding import to_utf8
-from geointerp.io.tables.frames import from_frame, read_parquet, read_vector, read_workbook
+from geointerp.io.tables.frames import Layer, from_frame, read_parquet, read_vector, read_workbook
 from geointerp.io.tables.table import Table
 from geointerp.io.tables.text import read_text
 
@@ -27,11 +27,7 @@ _WORKBOOK = (".xlsx", ".xlsm", ".xlsb", ".ods")
 
 
 def read_table(
-    source: Source,
-    *,
-    layer: str | None = None,
-    encoding: str | None = None,
-    expected: Sequence[str] = (),
+    source: Source, layer: Layer, encoding: str | None, expected: Sequence[str]
 ) -> Table:
     """The table in a file or a DataFrame. ``expected`` are names that help to find its header."""
     if isinstance(source, pd.DataFrame):
@@ -59,9 +55,7 @@ def no_such_file(path: Path) -> InputError:
     return InputError(f"There is no file {path}.{did_you_mean(path.name, beside)}")
 
 
-def _read_file(
-    path: Path, layer: str | None, encoding: str | None, expected: Sequence[str]
-) -> Table:
+def _read_file(path: Path, layer: Layer, encoding: str | None, expected: Sequence[str]) -> Table:
     suffix = path.suffix.lower()
     if path.is_dir() and suffix == ".gdb":
         return read_vector(path, layer, encoding)

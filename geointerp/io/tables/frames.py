@@ -3,7 +3,7 @@
 import logging
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime, time
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,35 @@ from geointerp.io.tables.layout import HEAD, column_names, find_layout, tidy
 from geointerp.io.tables.table import Table, check_width
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Layer:
+    """The layer or sheet that the user asked for, if any, and the option that asks."""
+
+    name: str | None = None
+    option: str = "--layer"
+
+    def choose(self, every: list[str], likely: list[str], what: str, source: Path) -> str:
+        """That one, or else the only ``likely`` one."""
+        if self.name is not None:
+            if found := names.resolve(str(self.name), every):
+                return found
+            raise InputError(
+                f'{source} has no {what} "{self.name}".{did_you_mean(str(self.name), every)} '
+                f"Its {what}s are: {listing(every)}."
+            )
+        if not likely:
+            raise InputError(f"{source} is empty.")
+        if len(likely) > 1:
+            raise InputError(
+                f"{source} has the {what}s {listing(likely)}. Choose one with {self.option}."
+            )
+        if len(every) > 1:
+            log.info(
+                'Read the %s "%s" of %s. %s chooses another.', what, likely[0], source, self.option
+            )
+        return likely[0]
 
 
 def from_frame(frame: pd.DataFrame, source: str = "the table") -> Table:
@@ -67,7 +96,7 @@ def _points(shapes: Any, source: str) -> tuple[Any, Any]:
     return shapely.get_x(shapes), shapely.get_y(shapes)
 
 
-def read_vector(path: Path, layer: str | None, encoding: str | None) -> Table:
+def read_vector(path: Path, layer: Layer, encoding: str | None) -> Table:
     """A layer of points in any format that GDAL reads."""
     import pyogrio
 
@@ -76,7 +105,7 @@ def read_vector(path: Path, layer: str | None, encoding: str | None) -> Table:
             warnings.simplefilter("ignore")  # GDAL's remarks on a file's form
             layers = dict(pyogrio.list_layers(path.absolute()).tolist())
             points = [name for name, kind in layers.items() if "Point" in (kind or "")]
-            chosen = _choose(layer, list(layers), points or list(layers), "layer", str(path))
+            chosen = layer.choose(list(layers), points or list(layers), "layer", path)
             frame = pyogrio.read_dataframe(path.absolute(), layer=chosen, encoding=encoding)
     except (RuntimeError, UnicodeError, LookupError) as error:
         reason = str(error).partition("; It might help")[0]
@@ -105,7 +134,7 @@ def read_parquet(path: Path) -> Table:
     return table.with_usual_decimal()
 
 
-def read_workbook(path: Path, sheet: str | None, expected: Sequence[str]) -> Table:
+def read_workbook(path: Path, sheet: Layer, expected: Sequence[str]) -> Table:
     """A sheet of an Excel or OpenDocument workbook: by default, the one with the most names."""
     from python_calamine import CalamineError, CalamineWorkbook
 
@@ -114,7 +143,7 @@ def read_workbook(path: Path, sheet: str | None, expected: Sequence[str]) -> Tab
     try:
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
             sheets = book.sheet_names
-            for name in [_choose(sheet, sheets, [], "sheet", str(path))] if sheet else sheets:
+            for name in [sheet.choose(sheets, [], "sheet", path)] if sheet.name else sheets:
                 cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
                 rows = [[_written(cell) for cell in row] for row in cells]
                 if layout := find_layout(rows[:HEAD], expected, str(path)):
@@ -123,10 +152,12 @@ def read_workbook(path: Path, sheet: str | None, expected: Sequence[str]) -> Tab
     except CalamineError as error:
         raise InputError(f"Cannot read {path} as a workbook: {error}") from error
     if not found:
-        raise InputError(f"{path} is empty." if not sheet else f'Sheet "{sheet}" has no table.')
+        raise InputError(
+            f'Sheet "{sheet.name}" has no table.' if sheet.name else f"{path} is empty."
+        )
     best = max(score for score, _, _ in found.values())
     likely = [name for name in found if found[name][0] == best]
-    name = _choose(None, likely if sheet else sheets, likely, "sheet", str(path))
+    name = sheet.choose(sheets, likely, "sheet", path)
     _, layout, rows = found[name]
     columns = [[row[i] or None for row in rows] for i in range(len(layout.columns))]
     data = pa.table([pa.array(column, pa.string()) for column in columns], names=layout.columns)
@@ -141,20 +172,3 @@ def _written(cell: Any) -> str:
     if isinstance(cell, datetime | time):
         return cell.isoformat()
     return str(cell)
-
-
-def _choose(given: str | None, every: list[str], likely: list[str], what: str, source: str) -> str:
-    if given is not None:
-        if found := names.resolve(str(given), every):
-            return found
-        raise InputError(
-            f'{source} has no {what} "{given}".{did_you_mean(str(given), every)} '
-            f"Its {what}s are: {listing(every)}."
-        )
-    if not likely:
-        raise InputError(f"{source} is empty.")
-    if len(likely) > 1:
-        raise InputError(f"{source} has the {what}s {listing(likely)}. Choose one with --layer.")
-    if len(every) > 1:
-        log.info('Read the %s "%s" of %s. --layer chooses another.', what, likely[0], source)
-    return likely[0]
