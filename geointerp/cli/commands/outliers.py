@@ -28,7 +28,7 @@ _CHECK = (
 
 @command(
     *(READING, SELECTING, *_CHECK, SAVING),
-    plot_group("stations, scores or series"),
+    plot_group("stations, scores, series or pairs"),
     examples=[
         "geointerp outliers data/germany_pm10_2005.csv --stations data/germany_pm10_stations.csv "
         "-o scores.csv --plot scores.png",

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import softmax, stdtrit
+from scipy.special import softmax, stdtr, stdtrit
 
 from geointerp.plugin import Detection, Flags, Floats, Integers, ModelError, Samples
 from geointerp_plugins.outliers.precision import projected_inverse
@@ -23,8 +23,11 @@ MODELS = np.array(list(product((0.5, 2.5), np.linspace(0, 1, 4), (0.01, 0.1, 0.3
 """A Matérn's smoothness, its range from the spacing (0) to the extent (1), and a nugget share."""
 
 FEWEST_FREEDOM = 2
-_AROUND, _ROUGHER = 8, 1.25
+_AROUND = 8
+_CONTRASTS = (2.5, 3.5)
+"""Roughness over that of the median station: from what chance gives, to what counts in full."""
 _LOOK_AHEAD = 3
+_NEGLIGIBLE = 1e-4
 
 
 class Limit(NamedTuple):
@@ -108,7 +111,7 @@ class Block:
         deviance += self.log_determinant[:, None] + np.log(diagonal)
         weights = softmax(-deviance / 2, axis=(0, 1))
         variance = squares / self.freedom
-        score = (weights * np.abs(dual) / np.sqrt(diagonal * variance)).sum(axis=(0, 1))
+        score = _mixed(np.abs(dual) / np.sqrt(diagonal * variance), weights, self.freedom)
         score /= self._roughness(dual, variance, weights)
         guesses = scales[:, None] - dual / diagonal
         if self.shift:
@@ -140,7 +143,16 @@ class Block:
             errors = dual[scale, model, near] - share * dual[scale, model, own]
             errors /= np.sqrt(q[model, near, near] - share * q[model, own, near])
             usual = np.median(np.abs(errors) / np.sqrt(variance[scale, model, own]), axis=1)
-        return np.fmax(usual / 0.6745 / _ROUGHER, 1.0)
+            contrast = np.nan_to_num(usual / np.median(np.nan_to_num(usual)))
+        return np.fmax(usual / 0.6745, 1.0) ** np.interp(contrast, _CONTRASTS, (0, 1))
+
+
+def _mixed(scores: Floats, weights: Floats, freedom: int) -> Floats:
+    """The t whose tail is the weighted mean of the models' tails, so that doubt of them counts."""
+    counts, tails = weights > _NEGLIGIBLE, np.zeros(scores.shape)
+    tails[counts] = weights[counts] * stdtr(freedom, -scores[counts])
+    tail, mean = tails.sum(axis=(0, 1)), (weights * scores).sum(axis=(0, 1))
+    return np.where(tail > 1e-100, np.abs(stdtrit(freedom, tail.clip(1e-100))), mean)
 
 
 def examine(block: Block, limit: Limit) -> Detection:
@@ -172,7 +184,7 @@ def _outliers(block: Block, limit: Limit) -> list[int]:
     most = min(len(left) // 4 + 1, len(left) - block.terms - FEWEST_FREEDOM)
     while len(removed) < most and len(removed) - found <= ahead:
         score = np.nan_to_num(block.judge()[1])
-        worst, tests = int(score.argmax()), 1 if len(removed) == found else 10 * len(left)
+        worst, tests = int(score.argmax()), 1 if len(removed) == found else len(left)
         if score[worst] < 1.5:
             break
         removed.append(int(left[worst]))
