@@ -28,10 +28,7 @@ def predictions(table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(parts)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    folder = parser.parse_args().folder
+def main(folder: Path) -> None:
     logging.getLogger("geointerp").setLevel(logging.ERROR)
     peers = pd.read_csv(folder / "peers.csv").dropna(subset="rmse")
     print("| Case | RMSE | Best peer | Ratio | Coverage | Seconds |\n|---|---|---|---|---|---|")
@@ -48,9 +45,12 @@ def main() -> None:
             f"| {coverages[-1]:.3f} | {time.perf_counter() - start:.2f} |"
         )
     print(f"\nGeometric mean of the ratios: {np.exp(np.log(ratios).mean()):.3f} (at most 0.985)")
+    print(f"The same without the best case: {np.exp(np.log(sorted(ratios)[1:]).mean()):.3f}")
     print(f"Worst ratio: {max(ratios):.3f} (at most 1.07)")
     print(f"Mean coverage of the 95% intervals: {np.mean(coverages):.3f} (0.93 to 0.97)")
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    main(parser.parse_args().folder)

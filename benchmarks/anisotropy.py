@@ -1,15 +1,18 @@
 """How often AIC, AICc and BIC pick the true model in Go and Park's four scenarios.
 
     python -m benchmarks.anisotropy [--replicates 299] [--keep FILE.csv] [--seconds 100]
+    python -m benchmarks.anisotropy --one-start
 
 Each replicate has 200 uniform points on a 10 × 10 square, the trend 20 + 3x − 2y, and a spherical
 model with a nugget of 0.5. M.0, M.1 and M.2 are fitted by maximum likelihood. The whole study
 takes some minutes: with --keep, a run stops after --seconds and the next one carries on.
+--one-start shows what a local search makes of the isotropic scenario.
 """
 
 import argparse
 import logging
 import time
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -17,6 +20,11 @@ import numpy as np
 import pandas as pd
 
 import geointerp as gi
+from geointerp.execution.threads import serial_blas
+from geointerp.problem import MeanOptions, prepare
+from geointerp.variogram.evidence import Readings
+from geointerp.variogram.judge import LikelihoodJudge
+from geointerp.variogram.search import Search
 from geointerp.variogram.spec import parse_spec
 
 CRITERIA = ("aic", "aicc", "bic")
@@ -58,6 +66,23 @@ def score(scenario: str, replicate: int) -> pd.DataFrame:
     return table.assign(scenario=scenario, replicate=replicate)
 
 
+def pick_from_one_start(replicate: int) -> int:
+    """AIC's choice if M.1 and M.2 each get one descent, from near the isotropic fit."""
+    problem = prepare(simulate("M.0", replicate), MeanOptions("linear"))
+    judge = LikelihoodJudge.of(problem, Readings.of(problem.samples, None), "ml")
+    search, spec = Search(judge.evidence, judge.limits), parse_spec("spherical")
+    fits = search.ladder(spec, 0)
+    model = fits[0].variogram
+    (round_,) = model.structures
+    for number in (1, 2):
+        part = replace(
+            round_, psill=round_.psill / number, range=round_.range / 0.9**0.5, ratio=0.9
+        )
+        parts = tuple(replace(part, azimuth=azimuth) for azimuth in (45, 135)[:number])
+        fits.append(search.objective(spec, number).best([replace(model, structures=parts)], 1))
+    return int(np.argmin([judge.candidate(fit).aic for fit in fits]))
+
+
 def report(scores: pd.DataFrame) -> None:
     print("| Truth | Replicates | AIC (published) | AICc (published) | BIC (published) |")
     print("|---|---|---|---|---|")
@@ -79,8 +104,13 @@ def main() -> None:
     parser.add_argument("--replicates", type=int, default=299)
     parser.add_argument("--keep", type=Path, help="a CSV of the scores so far")
     parser.add_argument("--seconds", type=float, default=100, help="with --keep, when to stop")
+    parser.add_argument("--one-start", action="store_true")
     arguments = parser.parse_args()
     logging.getLogger("geointerp").setLevel(logging.ERROR)
+    if arguments.one_start:
+        picks = np.array([pick_from_one_start(n) for n in range(arguments.replicates)])
+        print(f"From one start, AIC picks the true M.0 in {np.mean(picks == 0):.3f} of the fields.")
+        return
     keep, start = arguments.keep, time.monotonic()
     tables = [pd.read_csv(keep)] if keep and keep.exists() else []
     done = {key for table in tables for key in zip(table.replicate, table.scenario, strict=True)}
@@ -96,4 +126,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with serial_blas():
+        main()

@@ -15,9 +15,9 @@ _STEP = 1e-6
 """The relative step of the differences that give a curve's slopes, so that a plugin needs none."""
 _NO_SILL = 1e3
 """Without a sill, the covariance is a constant less the variogram. REML ignores the constant."""
-_NODE_STEP = 0.005
-"""In the logarithm of distance. Cubics through such nodes keep nine digits of a smooth curve."""
-_WORTH_NODES = 5000
+_NODE_STEP = 0.01
+"""In the logarithm of distance. Cubics through such nodes keep eight digits of a smooth curve."""
+_WORTH_NODES = 1000
 
 
 class Curve:
@@ -75,7 +75,7 @@ def _costly(term: Term) -> bool:
 
 
 def _nodes(r: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
-    """A few thousand distances, and what interpolates a curve from them to ``r``."""
+    """About a thousand distances, and what interpolates a curve from them to ``r``."""
     place = np.log(r) / _NODE_STEP
     below = np.floor(place)
     first, t = below.min(), place - below

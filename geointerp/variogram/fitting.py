@@ -164,18 +164,19 @@ def _estimated(
 def _tell(task: Task, outcome: Outcome) -> None:
     readings, judge = task.readings, outcome.judge
     if isinstance(judge, LikelihoodJudge) and len(readings.kept) > 1:
+        steps = _some_of(len(judge.evidence.steps), len(readings.kept), "step")
+        flat = int((~readings.kept).sum())
         log.info(
-            "Pooled the correlation over %s of the %s; %s no variation.",
-            f"{len(judge.evidence.steps):,}",
-            count(len(readings.kept), "step"),
-            f"{(~readings.kept).sum():,} had",
+            "Pooled the correlation over %s%s.", steps, f"; {flat:,} did not vary" * (flat > 0)
         )
     elif isinstance(judge, LikelihoodJudge) and judge.approximate:
-        log.info(
-            "Fitted by Vecchia's approximation to the likelihood, on %s of the %s.",
-            *(f"{judge.size:,}", count(len(readings.points), "station")),
-        )
+        stations = _some_of(judge.size, len(readings.points), "station")
+        log.info("Fitted by Vecchia's approximation to the likelihood, on %s.", stations)
     for note in outcome.candidates[0].notes:
         # In an average a bound is no cause for doubt: the user chose nothing that could be wrong.
         mild = outcome.penalty and note not in (NO_STRUCTURE, FEW_STATIONS)
         log.log(logging.INFO if mild else logging.WARNING, note)
+
+
+def _some_of(some: int, total: int, noun: str) -> str:
+    return ("all " if some == total else f"{some:,} of the ") + count(total, noun)

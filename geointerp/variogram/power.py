@@ -1,6 +1,7 @@
 """Fitting the power of a Box-Cox transform by likelihood."""
 
 import logging
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from geointerp.problem import Problem
 from geointerp.variogram.evidence import Readings
 from geointerp.variogram.judge import LikelihoodJudge, check_enough
 from geointerp.variogram.layout import Layout
-from geointerp.variogram.objective import Objective
+from geointerp.variogram.objective import Objective, Optimum
 from geointerp.variogram.search import Search
 from geointerp.variogram.spec import Spec, parse_spec
 from geointerp.variogram.transform import MAX_POWER, BoxCox
@@ -40,10 +41,14 @@ def fit_power(problem: Problem, spec: Spec | None, method: str) -> float:
     if not Readings.of(problem.samples, None).kept.any():
         return 1.0
     problem, power = _about_one(problem), 0.5
+    fit: Optimum | None = None
     with serial_blas():
         for _ in range(_ROUNDS):
             judge = _judge(problem, power, method)
-            fit = Search(judge.evidence, judge.limits).ladder(spec, 0)[0]
+            search = Search(judge.evidence, judge.limits)
+            fit = search.objective(spec, 0).best([fit.variogram], 1) if fit else None
+            if fit is None or not math.isfinite(fit.loss):
+                (fit,) = search.ladder(spec, 0)
             power, before = likeliest_power(problem, fit.layout, fit.vector, method), power
             if abs(power - before) < 0.002:
                 break

@@ -15,6 +15,7 @@ from scipy.linalg import lapack
 from scipy.spatial import KDTree
 
 from geointerp.arrays import Flags, Floats, Integers
+from geointerp.errors import ModelError
 from geointerp.variogram.evidence import Loss, Readings, lag_products
 
 GIVEN = 40
@@ -130,7 +131,7 @@ def _to_slopes(inverse: Floats, basis: Floats, own: Flags) -> None:
 
 def _deal(readings: Readings, most: int) -> tuple[Integers, list[list[Block]]]:
     """Steps spread over the whole period, and their blocks, for the work of ``most`` full ones."""
-    present = ~np.isnan(readings.values)
+    present, terms = ~np.isnan(readings.values), readings.drift.shape[1]
     size = min(WHOLE, present.sum(axis=1).max())
     most = round(most * min(8, (WHOLE / size) ** 2))
     share = max(most // min(len(present), 24), 1)
@@ -139,10 +140,7 @@ def _deal(readings: Readings, most: int) -> tuple[Integers, list[list[Block]]]:
     # Multiples of the golden ratio are evenly spread however many are taken, and skip no season.
     for step in np.argsort(np.arange(len(present)) * (math.sqrt(5) - 1) / 2 % 1):
         stations = np.flatnonzero(present[step])
-        if (
-            len(present) > 1
-            and np.linalg.matrix_rank(readings.drift[stations]) < readings.drift.shape[1]
-        ):
+        if len(present) > 1 and np.linalg.matrix_rank(readings.drift[stations]) < terms:
             continue
         found = blocks_of(readings.points[stations], share, seed=len(steps))
         steps.append(step)
@@ -150,6 +148,8 @@ def _deal(readings: Readings, most: int) -> tuple[Integers, list[list[Block]]]:
         most -= len(found)
         if most <= 0:
             break
+    if not steps:
+        raise ModelError("The stations of no step determine the trend. Use a simpler --trend.")
     return np.array(steps), blocks
 
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pyproj
 import pytest
 
 import geointerp as gi
@@ -43,6 +44,15 @@ def test_lag_fits_are_those_of_yoo_and_um(korea, lag, published):
     options = {"lag": lag, "cutoff": "1000km", "min_pairs": 1}
     fit = gi.fit_variogram(korea, variogram="linear", fit="ols", **options)
     assert parameters(fit) == pytest.approx(published, rel=0.025)
+
+
+def test_the_papers_sparsest_lag_fit_comes_back_on_koreas_map_projection(korea):
+    # One pair is 370.00 km apart on the ellipsoid, and falls into the bin below on the map.
+    x, y = pyproj.Transformer.from_crs(4326, 5179, always_xy=True).transform(korea.x, korea.y)
+    options = {"lag": "10km", "cutoff": "1000km", "min_pairs": 1}
+    projected = gi.Stations(x, y, korea.values, crs=5179)
+    fit = gi.fit_variogram(projected, variogram="linear", fit="ols", **options)
+    assert parameters(fit) == pytest.approx([12.26, 355.91, 375.5e3], rel=0.01, abs=2)
 
 
 @pytest.mark.parametrize("method", ["wls", "ols"])

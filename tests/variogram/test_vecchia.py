@@ -90,3 +90,10 @@ def test_the_pooled_likelihood_is_the_sum_of_the_steps_at_their_own_scales():
         for scale, step, known in zip(scales, values, ~np.isnan(values), strict=True)
     ]
     assert best.log_likelihood == pytest.approx(sum(each))
+
+
+def test_steps_that_each_lie_on_a_line_cannot_pool_a_trend():
+    points = np.array([(x, y) for y in (0, 1) for x in range(8)], dtype=float)
+    values = np.where(points[:, 1] == [[0], [1]], np.sin(np.arange(16)), np.nan)
+    with pytest.raises(gi.ModelError, match="simpler --trend"):
+        gi.fit_variogram(archive(points, values), trend="linear")
