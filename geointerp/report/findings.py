@@ -52,7 +52,8 @@ def _ranking(study: Study, fit: VariogramFit) -> str:
     shares = listing(f"{one.name} ({one.weight:.0%})" for one in used)
     return (
         f"The readings do not single one out, so the map averages {len(used)}: {shares}. The "
-        f"weights follow {measure}. A model that would hardly change the map is left out."
+        f"weights follow {measure}, and are softened, as a lead can be luck. A model that would "
+        "hardly change the map is left out."
     )
 
 
@@ -95,7 +96,8 @@ def suspicion(study: Study) -> Notice:
     judged = count(int((study.scores["score"].notna() | study.scores["flagged"]).sum()), "reading")
     if flagged.empty:
         return Notice(f"The {name} detector judged {judged}, and flagged none.", False)
-    where = listing(flagged["station"].value_counts(sort=True).index, 5)
+    names = flagged.sort_values("score", ascending=False, kind="stable")["station"].unique()
+    where = f"station{'s' * (len(names) > 1)} {listing(names, 5)}"
     fate = "The map uses the readings as they are; --detector would correct those first."
     if study.data is not study.surface.data:
         fate = "Each was replaced or removed before the map was made."

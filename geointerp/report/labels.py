@@ -107,7 +107,7 @@ class Ground(NamedTuple):
         names, size = self._names()
         for axis, name, room in zip((axes.xaxis, axes.yaxis), names, (-1, 1), strict=True):
             axis.set_label_text(name)
-            ticks = int(np.clip(6 * self.shape**room, 3, 6))
+            ticks = int(np.clip(6 * self.shape**room, 2, 6))
             axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
             axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value / size)))
         if self._degrees and unit_size(self.crs) == 1:

@@ -23,6 +23,7 @@ from geointerp.report.study import RASTER, Study
 STEPS_SHOWN = 6
 
 _SAID_ELSEWHERE = ("variable", "source", "time", "averaged")
+_ALSO_SAID = ("min", "max", "block")
 
 
 class Picture(NamedTuple):
@@ -95,12 +96,15 @@ def _maps(study: Study) -> dict[str, Any]:
     one, steps = surface, []
     if isinstance(surface.data, Archive):
         usable = maps.mapped_steps(surface)
-        one = maps.step_of(surface, usable[np.nanmean(surface.data.values[usable], 1).argmax()])
+        values = surface.data.values[usable]  # by the median, so that no false reading chooses it
+        order = np.lexsort((np.nanmean(values, axis=1), np.nanmedian(values, axis=1)))
+        one = maps.step_of(surface, usable[order[-1]])
         with muted():
             steps = maps.step_maps(surface, STEPS_SHOWN, **options) if len(usable) > 1 else []
     return {
         "pictures": _pictures(maps.band_maps(one, **options)),
         "uncertain": uncertain,
+        "dotted": len(one.data.x) <= maps.MOST_STATIONS,
         "time": getattr(one.data, "time", None),
         "steps": _pictures(steps),
         "all_steps": len(surface.times or ()),
@@ -110,7 +114,7 @@ def _maps(study: Study) -> dict[str, Any]:
 def _model(study: Study) -> dict[str, Any]:
     surface, fit = study.surface, study.surface.variogram_fit
     facts = {k: v for k, v in describe(surface._fitted).items() if k not in _SAID_ELSEWHERE}
-    facts |= {k: str(v) for k, v in study.request.only(frozenset({"min", "max", "block"})).items()}
+    facts |= {k: tables.number(v, 10) for k, v in study.request.options.items() if k in _ALSO_SAID}
     if fit and fit.variogram.structures:
         facts["ranges"] = "in metres" if study.data.crs else "in the unit of x and y"
     own = []

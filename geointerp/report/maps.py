@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 MOST_CELLS = 700
 """On the long side. A panel has no more pixels, so a finer grid is drawn with larger cells."""
 MOST_STEPS = 9
-MOST_STATIONS = 3000
+MOST_STATIONS, MOST_CONTOURS = 3000, 600
 """More would hide the map."""
 
 _CELLS = ("resolution", "bounds", "to_crs", "like")
@@ -240,7 +240,7 @@ def _contours(axes: Axes, grid: Grid, values: Floats) -> None:
         return
     slack = 1e-9 * abs(finite).max()
     low, high = finite.min() + slack, finite.max() - slack
-    round_values = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low, high)
+    round_values = MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(low, high)
     levels = [level for level in round_values if low < level < high]
     if levels:
         brightness = axes.images[0].to_rgba(np.array(levels))[:, :3] @ (0.3, 0.6, 0.1)
@@ -249,5 +249,8 @@ def _contours(axes: Axes, grid: Grid, values: Floats) -> None:
             grid.x, grid.y, values, levels, colors=colors, linewidths=0.5, linestyles="solid"
         )
         lines.set_rasterized(True)  # a rough field has megabytes of them
-        if sum(len(segments) for segments in lines.allsegs) <= 60:
+        pieces = sum(len(segments) for segments in lines.allsegs)
+        if pieces > MOST_CONTOURS:
+            lines.remove()
+        elif pieces <= MOST_CONTOURS // 10:
             axes.clabel(lines, fmt="%g", fontsize=7)

@@ -86,15 +86,16 @@ class View:
     ) -> "View":
         averaged = tuple(one for one in fit.candidates if one.weight > 0)
         candidates = (averaged if len(averaged) > 1 else fit.candidates)[:MOST_CURVES]
-        if fit.pooled:  # the bins pool the steps at their mean variance, and so must the curves
-            candidates = tuple(_at_mean_scale(one, problem) for one in candidates)
         measured = "transformed " * (fit.transform is not None) + "{}"
         measured += " residuals" * (problem.samples.drift.shape[1] > 1)
         data = replace(problem.data, unit=None) if fit.transform else problem.data
         if thinned := len(problem.samples) > MOST_STATIONS:
             order = np.random.default_rng(running.seed).permutation(len(problem.samples))
             problem = replace(problem, samples=problem.samples.take(order[:MOST_STATIONS]))
-        return cls(Binner.of(problem, bins, running), bins, candidates, data, measured, thinned)
+        binner = Binner.of(problem, bins, running)
+        if fit.pooled:  # the bins pool the steps at one variance, and so must the curves
+            candidates = tuple(_at_mean_scale(one, binner) for one in candidates)
+        return cls(binner, bins, candidates, data, measured, thinned)
 
     def table(self, **changes: Any) -> pd.DataFrame | None:
         """The bins. A model is drawn even if no pair of stations is near enough for one."""
@@ -133,8 +134,8 @@ class View:
         chart(axes, f"Distance ({self.ruler.unit})", self.label("Semivariance"))
 
 
-def _at_mean_scale(candidate: Candidate, problem: Problem) -> Candidate:
-    scales = step_scales(problem.samples, candidate.variogram, problem.options.mean)
+def _at_mean_scale(candidate: Candidate, binner: Binner) -> Candidate:
+    scales = step_scales(binner.samples, candidate.variogram, None)
     scale = float(scales[scales > 0].mean()) if scales.any() else 0.0
     return replace(candidate, variogram=candidate.variogram.scaled(scale))
 
@@ -274,7 +275,7 @@ def _draw_bins(axes: Axes, view: View, table: pd.DataFrame | None) -> None:
             table["distance"] / view.ruler.size,
             8 + 50 * table["pairs"] / table["pairs"].max(),
         )
-        label = f"Bins, of up to {table['pairs'].max():,} pairs"
+        label = f"Bins (≤ {table['pairs'].max():,} pairs)"
         axes.scatter(x, table["semivariance"], sizes, "black", label=label, zorder=4)
 
 
@@ -284,7 +285,7 @@ def _draw_curves(axes: Axes, view: View) -> None:
     x = distances / view.ruler.size
     for rank, candidate in enumerate(view.candidates[:MOST_CURVES]):
         curves = np.array([candidate.variogram(distances, a) for a in np.arange(0, 180, 7.5)])
-        weight = f", weight {candidate.weight:.2f}" * (len(view.candidates) > 1)
+        weight = f" ({candidate.weight:.0%})" * (0 < candidate.weight < 1)
         line, width = ("-", "--", "-.", ":")[rank], 1.2 if rank else 2
         label = short(candidate.name, 22) + weight
         axes.plot(x, curves.mean(axis=0), line, color=COLORS[rank], lw=width, zorder=3, label=label)

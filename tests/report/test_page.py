@@ -235,7 +235,8 @@ def test_a_series_from_a_store_lists_its_runs_and_its_suspect_readings(report):
     stations, readings = page.tables("stations")
     assert list(stations.iloc[0][["Station", "Check", "Readings"]]) == ["5", "Suspect", "8"]
     assert list(readings.iloc[0][:3]) == ["5", "2020-03-03", "99"]
-    assert "2020-03-03, the step with the highest mean" in page.text("maps")
+    wettest = days().groupby("date")["rain"].median().idxmax()
+    assert f"{wettest}, the step with the highest median" in page.text("maps")
     assert page.commands[0].startswith("geointerp report rain.duckdb ")
 
 

@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from hatchling.builders.wheel import WheelBuilder
 
 import geointerp as gi
 from geointerp import testing
@@ -27,8 +28,7 @@ def installed(cli, tmp_path, monkeypatch):
     for name, text in re.findall(r"^`(\S+)`:\n\n```\w+\n(.*?)^```$", TUTORIAL, re.M | re.S):
         Path(name).parent.mkdir(exist_ok=True)
         Path(name).write_text(text, encoding="utf-8")
-    wheels = pytest.importorskip("hatchling.builders.wheel")
-    builder = wheels.WheelBuilder(str(tmp_path / "geointerp-mine"))
+    builder = WheelBuilder(str(tmp_path / "geointerp-mine"))
     (wheel,) = builder.build(directory=str(tmp_path), versions=["standard"])
     shutil.unpack_archive(wheel, "site", "zip")
     monkeypatch.syspath_prepend(tmp_path / "site")
