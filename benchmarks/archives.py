@@ -34,15 +34,22 @@ def snotel(folder: Path) -> gi.Archive:
     return gi.read_archive(folder / "snotel_wide.csv", stations=stations, wide=True)
 
 
-def real_archives(folder: Path | None) -> Iterator[tuple[str, gi.Archive]]:
-    """The sample archive, then those in a folder of the agencies' own files."""
-    yield "German PM10", pm10()
-    if folder:
-        yield "Korean rain", korean(folder)
-        yield "Korean temperature", korean(folder, "평균기온(°C)")
-        yield "Korean wind", korean(folder, "평균 풍속(m/s)")
-        yield "SNOTEL precipitation", snotel(folder)
-        yield "NOAA precipitation", gi.read_archive(folder / "noaa_daily.csv", value="PRCP")
+PUBLISHED: dict[str, Callable[[Path], gi.Archive]] = {
+    "Korean rain": korean,
+    "Korean temperature": partial(korean, value="평균기온(°C)"),
+    "Korean wind": partial(korean, value="평균 풍속(m/s)"),
+    "SNOTEL precipitation": snotel,
+    "NOAA precipitation": lambda folder: gi.read_archive(folder / "noaa_daily.csv", value="PRCP"),
+}
+
+
+def real_archives(options: Namespace) -> Iterator[tuple[str, gi.Archive]]:
+    """The sample archive, then those in ``--folder``; of both, those that ``--only`` names."""
+    if options.only in "German PM10":
+        yield "German PM10", pm10()
+    for name, read in PUBLISHED.items():
+        if options.folder and options.only in name:
+            yield name, read(options.folder)
 
 
 def made_up(stations: int, days: int) -> gi.Archive:
@@ -76,6 +83,9 @@ def print_growth(work: dict[str, Callable[[gi.Archive], object]]) -> None:
 
 def run(studies: dict[str, Callable[[Namespace], None]], parser: ArgumentParser) -> None:
     """Run the studies that the command line names, or all."""
+    parser.add_argument("studies", nargs="*", metavar="STUDY")
+    parser.add_argument("--folder", type=Path)
+    parser.add_argument("--only", default="", help="part of the name of the archives to score")
     options = parser.parse_args()
     for name in set(options.studies) - set(studies):
         parser.error(f"there is no study {name}; choose from {', '.join(studies)}")

@@ -8,7 +8,6 @@ The studies are archives and speed; by default both. FOLDER is that of ``benchma
 import argparse
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -35,7 +34,7 @@ def real(options: argparse.Namespace) -> None:
     """Each filler's RMSE as a share of that of IDW, with power 2 and four neighbours."""
     columns = ["Archive", *list(FILLERS)[1:], "auto, by draw", "RMSE of auto", "As it reported"]
     print("|", " | ".join(columns), "|\n" + "|---" * len(columns) + "|")
-    for name, archive in archives.real_archives(options.folder):
+    for name, archive in archives.real_archives(options):
         draws, told = zip(*(_restored(archive, s) for s in range(options.draws)), strict=True)
         rmse = np.sqrt(np.mean(np.hstack(draws) ** 2, axis=1))
         each = [np.linalg.norm(errors[-1]) / np.linalg.norm(errors[0]) for errors in draws]
@@ -53,8 +52,6 @@ def speed(options: argparse.Namespace) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="*", metavar="STUDY")
-    parser.add_argument("--folder", type=Path)
     parser.add_argument("--draws", type=int, default=3, help="of the readings to hide")
     archives.run({"archives": real, "speed": speed}, parser)
 

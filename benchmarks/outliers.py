@@ -11,7 +11,6 @@ import argparse
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -138,7 +137,7 @@ def real(options: argparse.Namespace) -> None:
     """Default options, with 3% of the readings moved by four of that day's standard deviations."""
     print("| Archive | Flagged as it is | Moved readings found | Others flagged |")
     print("|---|---|---|---|")
-    for name, archive in archives.real_archives(options.folder):
+    for name, archive in archives.real_archives(options):
         rng, values = np.random.default_rng(0), archive.values
         present, deviations = (
             ~np.isnan(values),
@@ -153,7 +152,7 @@ def real(options: argparse.Namespace) -> None:
     if options.folder:
         print("\nSNOTEL's largest readings, of which 46.8 is known to be false:")
         table = gi.detect_outliers(archives.snotel(options.folder))
-        table["rank"] = table.score.rank(ascending=False).astype("Int64")
+        table["rank"] = table.score.rank(method="min", ascending=False).astype("Int64")
         print(table.nlargest(8, "value").round(2).to_string(index=False))
 
 
@@ -174,8 +173,6 @@ STUDIES = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="*", metavar="STUDY")
-    parser.add_argument("--folder", type=Path)
     study = parser.add_argument_group("detection")
     study.add_argument("--detector", action="append", choices=DETECTORS)
     study.add_argument("--fields", type=int, default=200)
