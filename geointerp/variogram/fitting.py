@@ -20,7 +20,7 @@ from geointerp.variogram.automatic import automatic_specs, average
 from geointerp.variogram.bootstrap import check_bootstrap, intervals
 from geointerp.variogram.evidence import Readings
 from geointerp.variogram.judge import Jacobian, LikelihoodJudge, check_enough
-from geointerp.variogram.notes import CONSTANT, EXACT_TREND, FEW_STATIONS, NO_STRUCTURE
+from geointerp.variogram.notes import CONSTANT, EXACT_TREND, FEW_STATIONS, ISOTROPIC, NO_STRUCTURE
 from geointerp.variogram.options import LIKELIHOODS, FitOptions
 from geointerp.variogram.result import Candidate, VariogramFit
 from geointerp.variogram.saved import from_document, inherit, load_fit
@@ -164,19 +164,21 @@ def _estimated(
 def _tell(task: Task, outcome: Outcome) -> None:
     readings, judge = task.readings, outcome.judge
     if isinstance(judge, LikelihoodJudge) and len(readings.kept) > 1:
-        steps = _some_of(len(judge.evidence.steps), len(readings.kept), "step")
-        flat = int((~readings.kept).sum())
-        log.info(
-            "Pooled the correlation over %s%s.", steps, f"; {flat:,} did not vary" * (flat > 0)
-        )
+        varied, flat = int(readings.kept.sum()), int((~readings.kept).sum())
+        steps = _some_of(len(judge.evidence.steps), varied, "step")
+        others = f" It learns nothing from {count(flat, 'more step')} with no variation."
+        log.info("Pooled the correlation over %s.%s", steps, others if flat else "")
     elif isinstance(judge, LikelihoodJudge) and judge.approximate:
         stations = _some_of(judge.size, len(readings.points), "station")
         log.info("Fitted by Vecchia's approximation to the likelihood, on %s.", stations)
     for note in outcome.candidates[0].notes:
         # In an average a bound is no cause for doubt: the user chose nothing that could be wrong.
-        mild = outcome.penalty and note not in (NO_STRUCTURE, FEW_STATIONS)
-        log.log(logging.INFO if mild else logging.WARNING, note)
+        if not outcome.penalty or note in (NO_STRUCTURE, FEW_STATIONS):
+            log.warning(note)
+        elif not note.endswith(ISOTROPIC):
+            log.info(note)
 
 
 def _some_of(some: int, total: int, noun: str) -> str:
-    return ("all " if some == total else f"{some:,} of the ") + count(total, noun)
+    whole = count(total, noun)
+    return whole if some == total else f"{some:,} of the {whole}, spread evenly to stand for all"

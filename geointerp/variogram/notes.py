@@ -16,6 +16,7 @@ FEW_STATIONS = (
 )
 CONSTANT = "The readings do not vary between stations, so the result is constant and has no error."
 EXACT_TREND = "The trend fits the readings exactly, so the result is the trend and has no error."
+ISOTROPIC = "ended on its upper bound, 1: it is isotropic."
 
 _CLOSE = 1e-3
 
@@ -44,7 +45,7 @@ def _bounds(optimum: Optimum) -> Iterator[str]:
         if free and part.range * part.ratio < limits.shortest * limits.extent * (1 + _CLOSE):
             yield f"The range of {name} ended on its lower bound, far below the stations' spacing."
         if ("stretch", i) in layout.slots and part.ratio == 1:
-            yield f"The ratio of {name} ended on its upper bound, 1: it is isotropic."
+            yield f"The ratio of {name} {ISOTROPIC}"
         if ("stretch", i) in layout.slots and part.ratio < LEAST_RATIO * (1 + _CLOSE):
             yield f"The ratio of {name} ended on its lower bound, {LEAST_RATIO}."
         for shape in term.model.shapes:

@@ -74,7 +74,7 @@ def test_pooling_recovers_a_correlation_that_each_step_scales_and_shifts(notices
     assert fit.pooled
     assert fit.variogram.nugget / fit.variogram.psill == pytest.approx(0.2, abs=0.08)
     assert fit.variogram.structures[0].range == pytest.approx(15, rel=0.2)
-    assert "119 of the 120 steps" in notices.text
+    assert "over 119 steps. It learns nothing from 1 more step" in notices.text
 
 
 def test_the_pooled_likelihood_is_the_sum_of_the_steps_at_their_own_scales():
