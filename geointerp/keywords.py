@@ -46,9 +46,7 @@ def check_choice(keyword: str, value: object, choices: Collection[str]) -> None:
 def check_whole(keyword: str, value: object, least: int, most: int) -> None:
     """Refuse a value that is given and is not a whole number from ``least`` to ``most``."""
     if value is not None and not (isinstance(value, Integral) and least <= int(value) <= most):
-        raise InputError(
-            f"{flag(keyword)} must be a whole number from {least:,} to {most:,}, not {value}."
-        )
+        raise _must_be(keyword, f"a whole number from {least:,} to {most:,}", value)
 
 
 def check_number(
@@ -58,4 +56,10 @@ def check_number(
     if value is not None and not (isinstance(value, Real) and above < float(value) < below):
         limits = [f" above {above:g}"] * (above > -math.inf)
         limits += [f" below {below:g}"] * (below < math.inf)
-        raise InputError(f"{flag(keyword)} must be a number{' and'.join(limits)}, not {value}.")
+        raise InputError(
+            f"{flag(keyword)} must be a number{' and'.join(limits)}, not {_shown(value)}."
+        )
+
+
+def _shown(value: object) -> object:
+    return f'the text "{value}"' if isinstance(value, str) else value

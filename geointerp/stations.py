@@ -99,7 +99,7 @@ class Network:
         return numbers
 
     def _describe(self, extent: str) -> str:
-        unit = f" ({self.unit})" if self.unit else ""
+        unit = f" ({self.unit})" if self.unit and not self.name.endswith((")", "]")) else ""
         crs = self.crs.name if self.crs else "no CRS"
         return f"<{type(self).__name__}: {self.name}{unit} at {extent}, {crs}>"
 

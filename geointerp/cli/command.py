@@ -2,18 +2,22 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from geointerp.cli.console import reporting
 from geointerp.cli.options import Group, Option
+from geointerp.errors import InputError
 from geointerp.keywords import flag
 
 Command = Callable[..., None]
 
+_OUTPUTS = {"output", "contours", "plot"}
 _QUIET = Option("quiet", bool, None, "Show warnings and errors only.")
 
 
@@ -45,6 +49,7 @@ def command(*groups: Group, examples: list[str]) -> Callable[[Command], Command]
                 for keyword, value in values.items()
                 if value is not None and value is not False and value != []
             }
+            _protect_inputs(arguments | given)
             with reporting(quiet):
                 function(given=Given(given), **arguments)
 
@@ -59,6 +64,16 @@ def command(*groups: Group, examples: list[str]) -> Callable[[Command], Command]
         return run
 
     return decorate
+
+
+def _protect_inputs(arguments: dict[str, Any]) -> None:
+    """Refuse to replace a file that is read, even with ``--overwrite``."""
+    files = {
+        key: path for key, path in arguments.items() if isinstance(path, Path) and _is_file(path)
+    }
+    for key in _OUTPUTS & files.keys():
+        if any(files[key].samefile(files[read]) for read in files.keys() - _OUTPUTS):
+            raise InputError(f"{files[key]} is an input itself. Give {flag(key)} another name.")
 
 
 def _parameter(option: Option, panel: str | None) -> inspect.Parameter:
@@ -76,3 +91,9 @@ def _parameter(option: Option, panel: str | None) -> inspect.Parameter:
         default=False if switch else None,
         annotation=Annotated[option.type if switch else option.type | None, declaration],
     )
+
+
+def _is_file(path: Path) -> bool:
+    with suppress(OSError):  # such as a name that is too long, which the command itself explains
+        return path.is_file()
+    return False

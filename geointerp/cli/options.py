@@ -61,6 +61,7 @@ READING = Group(
         Option("time", str, "COL", "The column of dates or times."),
         Option("crs", str, "CRS", "The CRS of the coordinates, such as EPSG:5179."),
         Option("stations", Path, "FILE", "A second file that holds the coordinates."),
+        Option("stations_layer", str, "NAME", "The layer or sheet of --stations, of several."),
         Option("missing", list[str], "CODE", "A code that means no reading. Repeatable."),
         Option("layer", str, "NAME", "The layer of a vector file, or the sheet of a workbook."),
         Option("encoding", str, "NAME", "The encoding of a text file, such as cp949."),

@@ -121,7 +121,11 @@ class Tally:
         """Say what there is to say, of results that are called ``noun``."""
         out_of_reach = self.empty - self.unplaced - self.uncovered
         for level, number, text in (
-            (logging.WARNING, self.unplaced, "No data at %s that the CRS cannot place."),
+            (
+                logging.WARNING,
+                self.unplaced,
+                "No data at %s with no position in the stations' CRS.",
+            ),
             (logging.WARNING, self.uncovered, "No data at %s where a covariate is missing."),
             (logging.WARNING, out_of_reach, "No data at %s with too few stations in reach."),
             (logging.INFO, self.clipped, "Held the prediction within --min and --max at %s."),

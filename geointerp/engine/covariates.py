@@ -20,8 +20,14 @@ Data = TypeVar("Data", bound=Network)
 
 def with_raster_covariates(data: Data, options: MeanOptions) -> Data:
     """Check each raster against its column, or make the column from the raster if there is none."""
+    if not isinstance(data, Network):
+        return data
+    for name in options.rasters:
+        alike = [column for column in data.attributes if str(column).lower() == name.lower()]
+        if len(alike) == 1 and name not in alike:
+            data = replace(data, attributes=data.attributes.rename(columns={alike[0]: name}))
     rasters = {name: path for name, path in options.rasters.items() if path}
-    if not rasters or not isinstance(data, Network):
+    if not rasters:
         return data
     from geointerp.io.rasters import raster_crs
 

@@ -30,6 +30,10 @@ def check_raster_target(
 ) -> None:
     """Refuse a name that promises another format, or a file that cannot be written."""
     check_target(path, overwrite)
+    _check_name(path, suffixes)
+
+
+def _check_name(path: Path, suffixes: tuple[str, ...]) -> None:
     if path.suffix.lower() not in suffixes:
         raise InputError(f"The name of {path} must end in {' or '.join(suffixes)}.")
 
@@ -52,10 +56,12 @@ def write_geotiffs(
     paths = [path.with_name(name) for name in dict.fromkeys(names)]
     for target in paths:
         check_raster_target(target, overwrite)
+    if contours is not None:
+        check_number("contour_interval", contours.interval, above=0)
+        _check_name(contours.path, (".gpkg", ".geojson"))
     with ExitStack() as files:
         drafts = [files.enter_context(replacing(target, overwrite)) for target in paths]
         if contours is not None:
-            check_number("contour_interval", contours.interval, above=0)
             lines = files.enter_context(replacing(contours.path, overwrite))
         if by_step:
             _write_each_step(drafts, _layout(stack, None), labels, tiles, threads)

@@ -4,12 +4,16 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
+from geointerp.engine.doubts import remote
 from geointerp.engine.options import RasterOptions
 from geointerp.errors import InputError
 from geointerp.geo.crs import parse_crs, reproject
 from geointerp.geo.extent import covering, round_resolution
 from geointerp.geo.grid import Grid, check_bounds
 from geointerp.keywords import flag
+from geointerp.problem import Problem
 from geointerp.stations import Network
 
 if TYPE_CHECKING:
@@ -47,7 +51,18 @@ def choose_frame(data: Network, grid: Grid | None, options: RasterOptions) -> Fr
         x, y = mask.outline(crs)
     else:
         x, y = reproject(data.x, data.y, data.crs, crs)
-    return Frame(covering(x, y, crs, options.resolution), mask)
+    grid = covering(x, y, crs, options.resolution)
+    if crs is not None and crs.is_geographic and max(grid.shape) <= 2:
+        log.warning("The grid has only %s. For metres, write a unit: --resolution 500m.", grid)
+    return Frame(grid, mask)
+
+
+def doubt_place(frame: Frame, problem: Problem) -> None:
+    """Warn of a grid that is nowhere near the stations. A mask has had its own warning."""
+    grid = frame.grid
+    x, y = np.meshgrid(*np.linspace(grid.bounds[:2], grid.bounds[2:], 33).T)
+    if frame.mask is None and remote(problem.space.points(x, y, grid.crs), problem.samples):
+        log.warning("The grid lies far from every station. --bounds is in the output CRS's unit.")
 
 
 def _like(path: Path, data: Network) -> Grid:

@@ -97,11 +97,11 @@ class Model:
         )
         # A lognormal with these two moments gives intervals that respect the transform's floor.
         logarithm = replace(self.transform, power=0.0)
-        above = np.maximum(mean + logarithm.shift, 1e-150)
-        log_variance = np.log1p(variance / above**2)
-        return Bands(
-            Estimate(np.log(above) - log_variance / 2, log_variance), logarithm, self.output
-        )
+        above = np.maximum(mean + logarithm.shift, 0)
+        log_variance = np.log1p(variance / np.maximum(above**2, 1e-300))
+        with np.errstate(divide="ignore"):
+            log_mean = np.log(above) - log_variance / 2
+        return Bands(Estimate(log_mean, log_variance), logarithm, self.output)
 
     def _linearised(self, request: OverAreas, step: int, slopes: Floats) -> Floats:
         """The areas' variance if each point's error is its slope times the transformed error."""

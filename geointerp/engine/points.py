@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from geointerp.arrays import Floats
 from geointerp.engine.bands import Tally
 from geointerp.engine.covariates import sample_covariates
+from geointerp.engine.doubts import remote
 from geointerp.engine.model import Model, Places
 from geointerp.engine.tiles import allocate
 from geointerp.errors import InputError
@@ -50,8 +51,10 @@ def to_places(
     for row in np.flatnonzero(impossible(xs, ys, crs) & ~np.isnan(xs + ys))[:1]:
         raise InputError(
             f"Target {row + 1} is at ({xs[row]:.10g}, {ys[row]:.10g}), which cannot be in "
-            f"{crs.name if crs else 'a plane'}. Check the targets' CRS."
+            f"{crs.name if crs else 'a plane'}. Give the targets' CRS with --targets-crs."
         )
+    if remote(problem.space.points(xs, ys, crs), problem.samples):
+        log.warning("The targets lie far from every station. Check their CRS and their columns.")
     rest = {name: path for name, path in rasters.items() if name not in names}
     return Places(
         xs, ys, dict(zip(names, columns, strict=True)) | sample_covariates(rest, xs, ys, crs), crs

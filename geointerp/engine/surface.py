@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from geointerp.archive import Archive
 from geointerp.arrays import Floats
+from geointerp.engine.doubts import doubt_distances
 from geointerp.engine.fitting import Fitted, fit_parts
-from geointerp.engine.frame import choose_frame
+from geointerp.engine.frame import choose_frame, doubt_place
 from geointerp.engine.model import Model
 from geointerp.engine.options import OutputOptions, RasterOptions
 from geointerp.engine.points import beside, predict_points, to_places
@@ -59,7 +60,12 @@ def fit(data: Network, **options: Any) -> "Surface":
     """
     recorded = {key: options[key] for key in screening.KEYWORDS if options.get(key) is not None}
     data, options = screening.screened(data, options)
+    for field in fields(RasterOptions):
+        if field.name in options:
+            raise InputError(f"{field.name} is an option of to_geotiff and to_arrays, not of fit.")
     fitted = fit_parts(data, options)
+    given = fitted.variogram_fit.variogram if fitted.variogram_fit and not fitted.refit else None
+    doubt_distances(fitted.problem.samples, given, fitted.settings.radius)
     if not recorded:
         screening.mention_gross_errors(data)
     return Surface(replace(fitted, options={**fitted.options, **recorded}))
@@ -163,6 +169,8 @@ class Surface:
 
         tiling, running = self._tiling(grid, options)
         tiling = replace(tiling, dtype=np.float32)
+        if contours is None and contour_interval is not None:
+            raise InputError("--contour-interval does nothing without --contours.")
         lines = None if contours is None else Contours(Path(contours), contour_interval)
         tiles = tiling.tiles(self.covariates, running)
         write_geotiffs(
@@ -229,6 +237,7 @@ class Surface:
         model, running = self._adjusted({k: v for k, v in options.items() if k not in own})
         default = ("prediction", "std") if model.has_variance else ("prediction",)
         frame = choose_frame(self.data, grid, raster)
+        doubt_place(frame, self._fitted.problem)
         return Tiling(model, frame, self._bands(model, default)), running
 
     def _bands(self, model: Model, default: tuple[str, ...]) -> tuple[str, ...]:

@@ -10,9 +10,10 @@ import numpy as np
 from geointerp.arrays import Floats
 from geointerp.engine.bands import Tally
 from geointerp.engine.covariates import sample_covariates
+from geointerp.engine.doubts import remote
 from geointerp.engine.model import Model, Places
 from geointerp.engine.requests import OverAreas
-from geointerp.errors import InputError
+from geointerp.errors import InputError, listing
 from geointerp.execution import Running
 from geointerp.geo.quadrature import quadrature
 from geointerp.progress import track
@@ -41,7 +42,10 @@ def zonal_means(
     tasks = (task for steps in runs for task in _tasks(model, zones, rasters, steps))
     results = running.map(_mean, (model, names), tasks)
     values, tallies = zip(*track(results, "Averaging", len(runs) * len(zones)), strict=True)
-    sum(tallies, Tally()).report("mean")
+    total = sum(tallies, Tally())
+    if total.uncovered == total.wanted:
+        raise InputError(f"No polygon is covered by {listing(rasters.values())}. Check the CRSs.")
+    total.report("mean")
     by_run = [
         list(values[start : start + len(zones)]) for start in range(0, len(values), len(zones))
     ]
@@ -52,6 +56,7 @@ def _tasks(
     model: Model, zones: Any, rasters: Mapping[str, Path | None], steps: range
 ) -> Iterator[_Task]:
     crs, size = zones.crs or model.space.crs, POINTS * (1 if model.has_variance else 10)
+    far = []
     for row, polygon in enumerate(zones.geometry, start=1):
         x, y, weights = quadrature(polygon, crs, model.space, size)
         if not np.isfinite(weights).all():
@@ -59,16 +64,22 @@ def _tasks(
         places = Places(x, y, sample_covariates(rasters, x, y, crs), crs)
         covered = np.isfinite(x + sum(places.covariates.values()))
         missed = weights[~covered].sum()
-        if missed > MOST_UNCOVERED:
-            raise InputError(f"A covariate's raster misses {missed:.0%} of polygon {row}.")
-        if missed and steps.start == 0:
+        if steps.start == 0 and 0 < missed <= MOST_UNCOVERED:
             log.warning(
                 "Left out %.2g%% of polygon %d, where a covariate is missing.", 100 * missed, row
             )
+        if steps.start == 0 and remote(model.space.points(x, y, crs), model.field.samples):
+            far.append(row)
+        covered &= missed <= MOST_UNCOVERED
         yield steps, places.take(covered), weights[covered] / weights[covered].sum()
+    if far:
+        log.warning("These polygons lie far from every station: %s.", listing(far))
 
 
 def _mean(shared: tuple[Model, tuple[str, ...]], task: _Task) -> tuple[Floats, Tally]:
     (model, names), (steps, places, weights) = shared, task
+    size = len(steps)
+    if not len(weights):
+        return np.full((len(names), size, 1), np.nan), Tally(size, uncovered=size, empty=size)
     bands = model.over(OverAreas(model.targets(places), weights[None], blocks=False), steps)
-    return np.array([bands[name] for name in names]), Tally(len(steps)).judging(bands, model.span)
+    return np.array([bands[name] for name in names]), Tally(size).judging(bands, model.span)

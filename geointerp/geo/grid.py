@@ -136,6 +136,8 @@ def check_bounds(bounds: Sequence[float], crs: CRS | None) -> tuple[float, float
 def cell_size(size: Distance, crs: CRS | None, latitude: float) -> float:
     """A resolution in the CRS's unit. In degrees, a distance is the cell's height there."""
     number = parse_distance(size, "--resolution")
+    if crs is not None and crs.is_geographic and not has_unit(size) and number > 180:
+        raise InputError(f"--resolution {size} is in degrees here. For metres, write {size}m.")
     if crs is None or not has_unit(size):
         return number
     unit = unit_size(crs)

@@ -71,8 +71,8 @@ def _placed(frame: gpd.GeoDataFrame, stations_crs: Any, name: str) -> gpd.GeoDat
     if crs is not None and impossible(corners[0], corners[1].round(6), crs).any():
         if stations_crs is not None:
             raise InputError(
-                f"{name} claims {crs.name}, but its coordinates are not degrees. "
-                "Save it with its true CRS."
+                f"The coordinates of {name} are not degrees, so they cannot be in {crs.name}. "
+                "Give a file or a GeoDataFrame that has their true CRS."
             )
         crs = None
     if (crs is None) != (stations_crs is None):

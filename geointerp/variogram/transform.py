@@ -59,7 +59,8 @@ class BoxCox:
                 std = first * np.sqrt(np.expm1(variance))
         first, certain = np.maximum(first - self.shift, 0.0), variance == 0
         if certain.any():
-            return np.where(certain, self.inverse(mean), first), np.where(certain, 0 * mean, std)
+            first = np.where(certain, self.inverse(mean), first)
+            std = np.where(certain, 0 * np.abs(first), std)
         return first, std
 
     def log_slopes(self, values: Floats) -> Floats:

@@ -1,12 +1,13 @@
 import geopandas as gpd
 import numpy as np
 import pytest
+import rasterio
 import shapely
 from numpy.testing import assert_allclose
 from pytest import approx
 
 import geointerp as gi
-from support import DATA, EXP, scattered, square
+from support import DATA, EXP, scattered, square, write_raster
 
 MODEL = "nugget(0.3) + exponential(psill=5, range=20)"
 FRAME = shapely.box(10, 10, 70, 60).difference(shapely.box(20, 20, 60, 40))
@@ -97,3 +98,21 @@ def test_the_command_keeps_the_polygons_attributes(cli):
 def test_points_are_not_zones():
     with pytest.raises(gi.InputError, match=r"Feature 1 .* is Point"):
         gi.fit(square(), method="idw").zonal(shapely.Point(0, 0))
+
+
+def test_a_dry_steps_mean_is_exactly_zero_under_a_transform():
+    wet = scattered(30)
+    archive = gi.Archive(wet.x, wet.y, [wet.values, 0 * wet.values], times=["2005-01", "2005-02"])
+    dry = gi.fit(archive, transform="sqrt").zonal(shapely.box(10, 10, 50, 40)).iloc[1]
+    assert list(map(str, dry[["prediction", "std", "lower", "upper"]])) == ["0.0"] * 4
+
+
+def test_a_polygon_off_a_covariates_raster_is_left_empty_and_counted(tmp_path, notices):
+    heights = np.add.outer(np.arange(10.0), np.arange(10.0) ** 2)
+    dem = write_raster(tmp_path / "dem.tif", heights, rasterio.Affine(10, 0, 0, 0, -10, 100))
+    surface = gi.fit(scattered(30), variogram=MODEL, covariate={"height": dem})
+    zones = gpd.GeoSeries([shapely.box(10, 10, 50, 40), shapely.box(90, 10, 120, 40)])
+    assert surface.zonal(zones).prediction.isna().tolist() == [False, True]
+    assert "1 of 2 means where a covariate is missing" in notices.text
+    with pytest.raises(gi.InputError, match=r"dem\.tif"):
+        surface.zonal(zones[1:])

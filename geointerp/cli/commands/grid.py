@@ -22,7 +22,7 @@ from geointerp.cli.options import (
     plot_group,
 )
 from geointerp.cli.plotting import plotting
-from geointerp.errors import InputError
+from geointerp.errors import InputError, count
 
 Output = Annotated[
     Path,
@@ -58,12 +58,14 @@ def grid(
     overwrite: Overwrite = False,
 ) -> None:
     """Interpolate to a raster, with a band for the prediction and one for its error."""
-    from geointerp.engine.export import check_raster_target
+    from geointerp.engine.export import TIME, check_raster_target
     from geointerp.sources import read_source
 
+    if output.suffix.lower() in (".png", ".svg", ".pdf", ".jpg"):
+        raise InputError(f"The output is a .tif or a .nc. For a picture, add --plot {output}.")
     check_raster_target(output, overwrite, (".tif", ".tiff", ".nc"))
     netcdf = output.suffix.lower() == ".nc"
-    if contours and netcdf:
+    if (contours or contour_interval) and netcdf:
         raise InputError("--contours needs a GeoTIFF as the output.")
     with plotting(given, overwrite) as draw:
         data = read_source(source, **given.of(READING, SELECTING))
@@ -76,4 +78,5 @@ def grid(
             cells = surface.to_geotiff(
                 output, contours=contours, contour_interval=contour_interval, **options
             )
-    print(f"{surface!r}\nWrote {output}: {cells}")
+    files = f"{count(len(surface.times or [0]), 'file')} as " * (TIME in output.name)
+    print(f"{surface!r}\nWrote {files}{output}: {cells}")

@@ -24,6 +24,7 @@ from geointerp.cli.options import (
     plot_group,
 )
 from geointerp.cli.plotting import plotting
+from geointerp.errors import InputError
 
 Residuals = Annotated[
     bool, typer.Option("--residuals", help="Print each station's residual in place of the scores.")
@@ -65,6 +66,8 @@ def validate(
     from geointerp.io.output import check_table_target, write_table
     from geointerp.sources import read_source
 
+    if as_json and residuals and not output:
+        raise InputError("--json and --residuals both print. Send the residuals to a file with -o.")
     check_table_target(output, overwrite)
     with plotting(given, overwrite) as draw:
         data = read_source(source, **given.of(READING, SELECTING))
