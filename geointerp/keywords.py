@@ -56,10 +56,9 @@ def check_number(
     if value is not None and not (isinstance(value, Real) and above < float(value) < below):
         limits = [f" above {above:g}"] * (above > -math.inf)
         limits += [f" below {below:g}"] * (below < math.inf)
-        raise InputError(
-            f"{flag(keyword)} must be a number{' and'.join(limits)}, not {_shown(value)}."
-        )
+        raise _must_be(keyword, f"a number{' and'.join(limits)}", value)
 
 
-def _shown(value: object) -> object:
-    return f'the text "{value}"' if isinstance(value, str) else value
+def _must_be(keyword: str, wanted: str, value: object) -> InputError:
+    shown = f'the text "{value}"' if isinstance(value, str) else value
+    return InputError(f"{flag(keyword)} must be {wanted}, not {shown}.")
