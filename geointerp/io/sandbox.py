@@ -2,11 +2,13 @@
 
 import threading
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 import duckdb
+import pandas as pd
 
 from geointerp.errors import InputError, listing
 
@@ -21,17 +23,38 @@ MOST_CHARACTERS = 1_000_000
 _PARSING = threading.Lock()
 
 
-def connect() -> Connection:
+@contextmanager
+def connect() -> Iterator[Connection]:
     """An empty database in memory, which answers alike on every machine and prints nothing."""
-    connection = duckdb.connect(":memory:", config=OFFLINE | {"temp_directory": ""})
-    connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
-    return connection
+    with duckdb.connect(":memory:", config=OFFLINE | {"temp_directory": ""}) as connection:
+        try:
+            connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+            yield connection
+        except (KeyboardInterrupt, duckdb.InterruptException, RuntimeError) as error:
+            # DuckDB reports Ctrl-C in several ways, and closing would wait for the query to end.
+            if isinstance(error, RuntimeError) and "interrupted" not in str(error):
+                raise
+            connection.interrupt()
+            raise KeyboardInterrupt from None
 
 
 def lock(connection: Connection) -> None:
     """Shut out other files for as long as the database stays open."""
     if connection.execute("SELECT current_setting('lock_configuration')").fetchall() != [(True,)]:
         connection.execute("SET enable_external_access = false; SET lock_configuration = true")
+
+
+def answer(connection: Connection, text: str) -> pd.DataFrame:
+    """The result of a user's query, which can neither write nor reach a file."""
+    lock(connection)
+    connection.execute("BEGIN TRANSACTION READ ONLY")
+    # While this thread works inside DuckDB it may not hear Ctrl-C, so it only waits.
+    with ThreadPoolExecutor(1) as pool, explaining("The query"):
+        try:
+            return pool.submit(lambda: connection.execute(text).df()).result()
+        except KeyboardInterrupt:
+            connection.interrupt()
+            raise
 
 
 def query(text: str) -> str:
@@ -88,10 +111,8 @@ def explaining(what: str, columns: Sequence[str] = ()) -> Iterator[None]:
         yield
     except duckdb.PermissionException:
         raise InputError(f"{what} may not read or write other files.") from None
-    except (duckdb.IOException, duckdb.FatalException):
+    except (duckdb.IOException, duckdb.FatalException, duckdb.InterruptException):
         raise
-    except duckdb.InterruptException:
-        raise KeyboardInterrupt from None
     except duckdb.Error as error:
         reason = " ".join(str(error).partition("\nLINE ")[0].split())
         if columns and "Referenced column" in reason:

@@ -86,8 +86,6 @@ def connect(file: Path, path: Path, write: bool) -> Iterator[Database]:
             yield database
             if write:
                 connection.commit()
-    except duckdb.InterruptException:
-        raise KeyboardInterrupt from None
     except duckdb.Error as error:
         raise failed(path, error, writing) from error
 

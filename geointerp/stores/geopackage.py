@@ -7,7 +7,7 @@ a copy in memory of the rows that they need.
 import re
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from itertools import repeat
 from pathlib import Path
 from typing import Any
@@ -36,15 +36,16 @@ _BATCH = 100_000
 class GeoPackageDatabase(Database):
     kind = "geopackage"
 
-    def __init__(self, path: Path, connection: sqlite3.Connection) -> None:
+    def __init__(self, path: Path, connection: sqlite3.Connection, stack: ExitStack) -> None:
         super().__init__(path)
+        self._stack = stack
         self._connection = connection
         self._copy: sandbox.Connection | None = None
 
     @property
     def duck(self) -> sandbox.Connection:
         if self._copy is None:
-            self._copy = sandbox.connect()
+            self._copy = self._stack.enter_context(sandbox.connect())
             for version in range(1, migrations.FORMAT + 1):
                 self._copy.execute(migrations.script(f"duckdb-{version}"))
             present = set(self.frame("FROM stations").columns) | {"geom"}
@@ -154,10 +155,6 @@ class GeoPackageDatabase(Database):
         if "gpkg_ogr_contents" in self.table_names():
             self.execute(f"UPDATE gpkg_ogr_contents SET feature_count = NULL WHERE {_OURS}")
 
-    def close(self) -> None:
-        if self._copy is not None:
-            self._copy.close()
-
 
 def other_layers(path: Path) -> list[str]:
     """The layers that are no part of a store, if the file is a GeoPackage that can be read."""
@@ -199,10 +196,11 @@ def connect(file: Path, path: Path, write: bool) -> Iterator[Database]:
     """Open ``file``, which messages call ``path``. Writes are kept if the block succeeds."""
     writing = False
     try:
-        with (
-            closing(connect_sqlite(file, "rwc" if write else "rw")) as connection,
-            closing(GeoPackageDatabase(path, connection)) as database,
-        ):
+        with ExitStack() as stack:
+            connection = stack.enter_context(
+                closing(connect_sqlite(file, "rwc" if write else "rw"))
+            )
+            database = GeoPackageDatabase(path, connection, stack)
             geometry.register_functions(connection)
             connection.execute("PRAGMA cache_size = -65536")
             connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")

@@ -99,10 +99,7 @@ class Store:
         with opening.reading(self.path) as database:
             if mentions_large_table(query):
                 database.load()
-            sandbox.lock(database.duck)
-            database.duck.execute("BEGIN TRANSACTION READ ONLY")
-            with sandbox.explaining("The query"):
-                return database.frame(query)
+            return sandbox.answer(database.duck, query)
 
     def export(
         self,

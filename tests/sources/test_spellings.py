@@ -127,6 +127,7 @@ FORMATS = {
     "a.zip": zipped,
     "a.xlsx": workbook,
     "a.parquet": TABLE.to_parquet,
+    "utf16.geojson": lambda path: path.write_text(POINTS.to_json(), "utf-16"),
     "geo.parquet": POINTS.to_parquet,
     "wkt.csv": lambda path: POINTS.assign(crs="EPSG:4326").to_csv(path, index=False),
     **dict.fromkeys(["a.gpkg", "a.shp", "a.geojson"], POINTS.to_file),
@@ -137,6 +138,12 @@ FORMATS = {
 def test_every_format(tmp_path, name):
     FORMATS[name](tmp_path / name)
     assert_clean(gi.read_stations(tmp_path / name))
+
+
+def test_a_malformed_feature_is_counted(file, notices):
+    path = file(POINTS.to_json().replace('"Feature"', '"feature."', 1), "a.geojson")
+    assert len(gi.read_stations(path)) == 2
+    assert "Set aside 1 feature" in notices.text
 
 
 def test_readings_and_stations_may_be_sheets_of_one_workbook(tmp_path):

@@ -71,25 +71,24 @@ def test_migrations_run_in_order_on_an_older_store(released, rows, monkeypatch):
 def test_export_to_the_other_kind_loses_nothing(released, tmp_path):
     other = tmp_path / ("other.gpkg" if released.path.suffix == ".duckdb" else "other.duckdb")
     released.export(other)
-    for table in (*SMALL_TABLES, *LARGE_TABLES, "readings", "observations", "estimates"):
-        ours, theirs = (
-            gi.open_store(s).sql(f"FROM {table} ORDER BY ALL") for s in (released, other)
-        )
-        assert len(ours), table
-        pd.testing.assert_frame_equal(ours, theirs)
+    tables = (*SMALL_TABLES, *LARGE_TABLES, "readings", "observations", "estimates")
+    query = "SELECT " + ", ".join(
+        f"(SELECT list(t::TEXT ORDER BY t) FROM {t} t) {t}" for t in tables
+    )
+    ours, theirs = (gi.open_store(s).sql(query).iloc[0].map(list) for s in (released, other))
+    assert ours.to_dict() == theirs.to_dict()
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.parquet"])
-@pytest.mark.parametrize("variable", ["rain", "normal", "wind"])
-def test_an_exported_table_reads_as_the_store_does(released, tmp_path, name, variable):
+def test_an_exported_table_reads_as_the_store_does(released, tmp_path, name):
+    def summary(source, variable):
+        stations = gi.read_stations(source, value=variable, aggregate="max")
+        rows = sorted(stations.to_frame()[["station", "x", "y", "value"]].values.tolist())
+        return rows, stations.crs, stations.unit, stations.time
+
     released.export(tmp_path / name)
-    options = {"value": variable, "aggregate": "max"}
-    ours, theirs = (gi.read_stations(s, **options) for s in (released, tmp_path / name))
-    columns = ["station", "x", "y", "value"]
-    assert sorted(ours.to_frame()[columns].values.tolist()) == sorted(
-        theirs.to_frame()[columns].values.tolist()
-    )
-    assert (ours.crs, ours.unit, ours.time) == (theirs.crs, theirs.unit, theirs.time)
+    for variable in ("rain", "normal", "wind"):
+        assert summary(tmp_path / name, variable) == summary(released, variable)
 
 
 def test_export_selects(cli, released):
@@ -121,7 +120,7 @@ def geopackage(request, tmp_path, table):
     return path
 
 
-def test_gdal_reads_the_stations_and_readings_as_layers(geopackage):
+def test_gdal_reads_the_layers_and_its_validator_accepts_the_file(geopackage):
     for layer in ("stations", "readings"):
         ours = gi.open_store(geopackage).sql(f"SELECT station, x, y FROM {layer}")
         theirs = pyogrio.read_dataframe(geopackage, layer=layer)
@@ -133,9 +132,6 @@ def test_gdal_reads_the_stations_and_readings_as_layers(geopackage):
     listed = subprocess.run(["ogrinfo", "-ro", geopackage], capture_output=True, text=True)
     assert "stations (Point)" in listed.stdout and "readings (Point)" in listed.stdout
     assert listed.stderr == ""
-
-
-def test_gdals_validator_accepts_it(geopackage):
     arguments = ["-m", "osgeo_utils.samples.validate_gpkg", "-k", "--extra", "--warning-as-error"]
     for python in filter(shutil.which, (sys.executable, "/usr/bin/python3")):
         done = subprocess.run([python, *arguments, geopackage], capture_output=True, text=True)

@@ -1,4 +1,8 @@
 import csv
+import os
+import signal
+import sys
+import threading
 from pathlib import Path
 
 import pandas as pd
@@ -71,6 +75,20 @@ def test_a_faulty_query_gets_one_line(store, query, cause):
     with pytest.raises(gi.InputError, match=cause) as error:
         store.sql(query)
     assert "\n" not in str(error.value)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_ctrl_c_stops_a_long_query(store):
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    timer = threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT])
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            timer.start()
+            store.sql("SELECT sum(hash(i)) FROM range(5_000_000_000) AS numbers(i)")
+    finally:
+        timer.cancel()
+        signal.signal(signal.SIGINT, previous)
+    assert len(store.sql("FROM readings")) == 4
 
 
 def test_names_stay_text_in_sql_and_in_a_spreadsheet(cli, tmp_path, empty):

@@ -1,6 +1,8 @@
 """Tables from formats that have types: DataFrames, vector files, Parquet and workbooks."""
 
+import json
 import logging
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,10 +14,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from geointerp.errors import InputError, did_you_mean, listing
+from geointerp.errors import InputError, count, did_you_mean, listing
 from geointerp.geo.crs import parse_crs
 from geointerp.io.output import CRS_KEY
 from geointerp.io.tables import names
+from geointerp.io.tables.encoding import to_utf8
 from geointerp.io.tables.layout import HEAD, column_names, find_layout, tidy
 from geointerp.io.tables.table import Table, check_width
 
@@ -100,17 +103,32 @@ def read_vector(path: Path, layer: Layer, encoding: str | None) -> Table:
     """A layer of points in any format that GDAL reads."""
     import pyogrio
 
+    data: Path | bytes = path.absolute()
+    if path.suffix.lower() in (".geojson", ".json"):
+        data, encoding = to_utf8(path.read_bytes(), encoding, str(path)), None
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # GDAL's remarks on a file's form
-            layers = dict(pyogrio.list_layers(path.absolute()).tolist())
+            layers = dict(pyogrio.list_layers(data).tolist())
             points = [name for name, kind in layers.items() if "Point" in (kind or "")]
             chosen = layer.choose(list(layers), points or list(layers), "layer", path)
-            frame = pyogrio.read_dataframe(path.absolute(), layer=chosen, encoding=encoding)
+            frame = pyogrio.read_dataframe(
+                data, layer=chosen if len(layers) > 1 else None, encoding=encoding
+            )
     except (RuntimeError, UnicodeError, LookupError) as error:
-        reason = str(error).partition("; It might help")[0]
+        reason = re.sub(r"'/vsimem/\S*' ", "", str(error).partition("; It might help")[0])
         raise InputError(f"Cannot read {path} as a vector file: {reason}") from error
+    if isinstance(data, bytes) and (lost := _count_features(data) - len(frame)) > 0:
+        log.warning("Set aside %s of %s as not valid GeoJSON.", count(lost, "feature"), path)
     return from_frame(frame, str(path))
+
+
+def _count_features(geojson: bytes) -> int:
+    """GDAL passes over a malformed feature without a word."""
+    try:
+        return len(json.loads(geojson)["features"])
+    except (ValueError, LookupError, TypeError, RecursionError):
+        return 0
 
 
 def read_parquet(path: Path) -> Table:
