@@ -45,6 +45,12 @@ def test_a_column_for_each_station_with_a_prefix_and_another_key(file, first, wi
     np.testing.assert_array_equal(archive.values, [[0, NAN], [0.1, 0.4]])
 
 
+def test_counts_in_a_wide_table_are_not_taken_for_ids(file):
+    readings = file("date,1,2,3\n2012-10-01,3,5,5\n2012-10-02,2,5,5\n2012-10-03,1,5,5\n")
+    register = pd.DataFrame({"id": [1, 2, 3], "x": [10, 20, 30], "y": 0})
+    assert gi.read_archive(readings, stations=register).values[:, 0].tolist() == [3, 2, 1]
+
+
 def test_a_column_for_each_date(file):
     archive = gi.read_archive(file("id,x,y,2012-10-01,2012-10-02\nA,0,0,1,2\nB,5,5,,4\n"))
     assert archive.labels == ["2012-10-01", "2012-10-02"]

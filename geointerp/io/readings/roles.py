@@ -87,6 +87,8 @@ def _station_column(
     usual = [c for c in usual if sample.filled(c).any() or table.filled(c).any()]
     if register is None:
         return next(iter(usual), None)
+    if not usual and match_ids(register, free, None).found > len(free) / 2:
+        return None  # the header holds the ids, whatever the cells look like
     shared = [column for column in free if names.resolve(column, register.columns)]
     for column in usual + shared + free[:1]:
         ids = sample.labels(column)[1][:200].tolist()

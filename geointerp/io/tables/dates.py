@@ -4,6 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import lru_cache
 from typing import Literal
 
 from geointerp.archive import Precision
@@ -113,6 +114,7 @@ def _time_of_day(match: re.Match[str]) -> timedelta:
     return timedelta(hours=hour, minutes=minute, seconds=second)
 
 
+@lru_cache(maxsize=1024)  # a day's readings share it
 def _date(text: str, order: Order) -> Stamp:
     bare = unicodedata.normalize("NFKD", _NOISE.sub(" ", text))
     bare = "".join(letter for letter in bare if not unicodedata.combining(letter))

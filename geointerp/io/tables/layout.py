@@ -132,7 +132,7 @@ def tidy(table: Table, layout: Layout) -> Table:
         )  # fmt: skip
     unnamed = [name for name in table.columns if re.fullmatch(r"column\d+", name)]
     empty = [name for name in unnamed if not table.filled(name).any()]
-    table = replace(table, data=table.data.drop_columns(empty), units=layout.units)
+    table = replace(table, data=table.without(empty), units=layout.units)
     if not (table.columns and len(table)):
         raise InputError(f"{table.source} has a header but no rows.")
     first = pc.utf8_trim_whitespace(table.data.column(0)).fill_null("")

@@ -8,7 +8,7 @@ from functools import lru_cache
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**17)
 def key(name: str) -> str:
     """A name without its case, accents, punctuation and unit.
 

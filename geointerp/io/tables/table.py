@@ -59,6 +59,11 @@ class Table:
     def columns(self) -> list[str]:
         return self.data.column_names
 
+    def without(self, columns: list[str]) -> pa.Table:
+        """The cells of the other columns. Arrow's own ``drop_columns`` takes quadratic time."""
+        dropped = set(columns)
+        return self.data.select([column for column in self.columns if column not in dropped])
+
     def take(self, rows: Integers) -> "Table":
         """Some of the rows."""
         return replace(
