@@ -1,4 +1,4 @@
-"""What the commands of quality control do around their one call of the library."""
+"""What ``outliers``, ``clean`` and ``fill`` do around their one call of the library."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -12,16 +12,6 @@ SAVING = Group(
     "Saving",
     (Option("save", bool, None, "Keep the result in the store, as a run that can be undone."),),
 )
-
-
-def check_output(source: Path, output: Path | None, overwrite: bool) -> None:
-    """Refuse, before any work is done, a table that cannot be written or would replace a store."""
-    from geointerp.io.output import check_distinct, check_table_target
-    from geointerp.stores.kinds import is_store
-
-    if is_store(source):
-        check_distinct(output, source)
-    check_table_target(output, overwrite)
 
 
 def run_quality(
@@ -38,10 +28,10 @@ def run_quality(
     """
     from geointerp.engine.quality.saving import check_savable, save_run
     from geointerp.engine.quality.tables import positions
-    from geointerp.io.output import write_table
+    from geointerp.io.output import check_table_target, write_table
     from geointerp.sources import read_archive, read_source
 
-    check_output(source, output, overwrite)
+    check_table_target(output, overwrite)
     with plotting(given, overwrite) as draw:
         read = read_archive if command == "fill" else read_source
         data = read(source, **given.of(READING, SELECTING))

@@ -114,3 +114,11 @@ class TestAheadOfAMap:
     def test_a_limit_needs_a_detector(self, cli):
         outcome = cli("fit", "wild.csv", "--alpha", 0.01)
         assert outcome.status == 2 and "without --detector" in outcome.err
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_long_tail_is_no_gross_error(seed, notices):
+    rng = np.random.default_rng(seed)
+    rain = np.maximum(rng.gamma(0.4, 15, 200) - 1, 0)
+    gi.fit(gi.Stations(*rng.random((2, 200)), rain), method="idw")
+    assert "Suspect" not in notices.text

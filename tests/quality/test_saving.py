@@ -147,4 +147,4 @@ def test_a_file_cannot_be_saved_to(cli):
 def test_a_result_never_replaces_its_store(cli, command):
     gi.open_store("rain.gpkg").ingest(table_of(made_up(6, 6)))
     outcome = cli(command, "rain.gpkg", "-o", "rain.gpkg", "--overwrite")
-    assert outcome.status == 2 and "the store itself" in outcome.err
+    assert outcome.status == 2 and "is an input itself" in outcome.err

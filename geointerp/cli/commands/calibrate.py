@@ -14,7 +14,6 @@ from geointerp.cli.options import (
     plot_group,
 )
 from geointerp.cli.plotting import plotting
-from geointerp.cli.quality import check_output
 
 CALIBRATION = Group(
     "Calibration",
@@ -46,9 +45,9 @@ def calibrate(
     source: Source, given: Given, output: TableOutput = None, overwrite: Overwrite = False
 ) -> None:
     """Find each station's best power for IDW, and compare it with power 2."""
-    from geointerp.io.output import write_table
+    from geointerp.io.output import check_table_target, write_table
 
-    check_output(source, output, overwrite)
+    check_table_target(output, overwrite)
     with plotting(given, overwrite) as draw:
         data = gi.read_archive(source, **given.of(READING, SELECTING))
         curve = _CURVE if "plot" in given.values else []

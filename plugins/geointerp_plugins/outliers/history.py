@@ -77,10 +77,8 @@ def _gross(values: Floats, rivals: Integers) -> Flags:
 
 def _negative_rain(values: Floats) -> Flags:
     """The negative readings, if they are few and a tenth or more of all are exactly 0."""
-    negative = values < 0
-    return negative & (
-        (values == 0).sum() > max(5 * negative.sum(), np.isfinite(values).sum() / 10)
-    )
+    negative, dry = values < 0, (values == 0).sum()
+    return negative & (dry > max(5 * negative.sum(), np.isfinite(values).sum() / 10))
 
 
 def _judge(samples: Samples, aside: Flags) -> tuple[Floats, Floats]:

@@ -1,5 +1,7 @@
 """The default detector: remove the worst station while it fails a t test, and look again."""
 
+import logging
+
 import numpy as np
 
 from geointerp.plugin import Context, Detection, OutlierDetector, Samples
@@ -7,6 +9,8 @@ from geointerp_plugins.blocks import blocks_of
 from geointerp_plugins.outliers import history
 from geointerp_plugins.outliers.block import MODELS, Block, Limit, examine
 from geointerp_plugins.outliers.scores import resolution
+
+log = logging.getLogger("geointerp.plugins")
 
 ALPHA = 0.003
 
@@ -34,6 +38,8 @@ def detect(samples: Samples, context: Context) -> Detection:
 def detect_series(samples: Samples, context: Context) -> Detection | None:
     if not history.is_long(samples):
         return None
+    if samples.drift.shape[1] > 1:
+        log.info("The detector uses each station's history in place of the trend and covariates.")
     return history.detect(samples, Limit(context.alpha or ALPHA, context.threshold))
 
 
