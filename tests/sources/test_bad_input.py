@@ -45,6 +45,7 @@ CASES = {
     "two marks": ("x;y;rain\n0;0;1.5\n1;1;2.5\n2;2;3,5\n", "", "decimal mark is not the column's"),
     "comma in doubt": ('x,y,rain\n0,0,"1,234"\n', "", "Give --decimal"),
     "metres as degrees": ("lon,lat,rain\n8084396,10,1\n", "", "Line 2 of a.csv"),
+    "degrees as metres": ("lon,lat,rain\n8,47,1\n", "--crs 2056", "--to-crs is what sets"),
     "swapped degrees": ("lon,lat,rain\n37,127,1\n36,128,2\n", "", "exchange them with --x and --y"),
     "wrong hemisphere": ("lon,lat,rain\n37°N,127°E,1\n", "", "not a longitude"),
     "day or month": (DATED.format("1/2/2005", "1/3/2005"), "", '"%d/%m/%Y" or "%m/%d/%Y"'),

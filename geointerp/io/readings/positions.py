@@ -79,7 +79,14 @@ def coordinates(table: Table, axes: Axes, crs: CRS | None) -> tuple[Floats, Floa
     east, north = axes.columns
     if crs is not None and crs.is_geographic:
         return _degrees(table, east, "EW"), _degrees(table, north, "NS")
-    return _lengths(table, east, crs), _lengths(table, north, crs)
+    x, y = _lengths(table, east, crs), _lengths(table, north, crs)
+    named_degrees = axes.crs is not None and axes.crs.is_geographic
+    if crs is not None and named_degrees and impossible(x, y, axes.crs).mean() < 0.5:
+        raise InputError(
+            f"{east} and {north} in {table.source} hold degrees, so they cannot be in {crs.name}. "
+            "Leave that CRS out: --to-crs is what sets the CRS of an output."
+        )
+    return x, y
 
 
 def _unit_is(table: Table, column: str, pattern: str) -> bool:
