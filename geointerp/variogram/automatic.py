@@ -36,7 +36,6 @@ _AMPLE = 10
 """The degrees of freedom from which anisotropy, two scales and pure noise can be told apart."""
 _FRAGILE_ODDS = 1 / 3
 """The prior odds of a model that is smooth or has a sharp range: few real fields are either."""
-_WORTH_THREADS = 150
 
 
 class _Entry(NamedTuple):
@@ -64,7 +63,7 @@ def average(task: Task) -> Outcome:
     size, quick = len(task.readings.points), task.likelihood(_EXACT_SEARCH)
     judge = task.likelihood() if _EXACT_SEARCH < size <= MAX_EXACT else quick
     entries = _entries(task, quick)
-    running = Running(task.running.cores if quick.size > _WORTH_THREADS else 1)
+    running = Running(task.threads)
     ladders = list(running.map(_ladder, None, entries))
     fits = [_finished(ladder[-1], judge) for ladder in ladders]
     odds = np.array([entry.odds for entry in entries])

@@ -64,7 +64,8 @@ def intervals(
     if coefficients is not None:
         trend = problem.samples.drift @ coefficients
     resampler = _Resampler(task, best, outcome.penalty, factor, trend, fitted_power)
-    refits = track(task.running.map(_refit, resampler, range(draws)), "Bootstrap", draws)
+    running = task.running if task.running.scheduler else Running(task.threads)
+    refits = track(running.map(_refit, resampler, range(draws)), "Bootstrap", draws)
     with muted():
         table = pd.DataFrame([refit for refit in refits if refit is not None])
     if table.empty:

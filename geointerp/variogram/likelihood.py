@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from geointerp.arrays import Floats
+from geointerp.variogram.cholesky import factor_in_place, invert_in_place
 from geointerp.variogram.evidence import Loss, Readings, lag_products
 
 
@@ -28,8 +29,8 @@ class ExactLikelihood:
         size, freedom = len(self._columns), int(self.freedom[0])
         cells = np.empty(size * size)
         cells[self._cells], cells[:: size + 1] = pairs, diagonal
-        factor, failed = lapack.dpotrf(cells.reshape(size, size).T, 1, 0, 1)
-        if failed:
+        factor = cells.reshape(size, size).T
+        if not factor_in_place(factor):
             return Loss(math.inf, 1.0)
         # The QR of L⁻¹[X z] holds both |XᵀK⁻¹X| and the norm of the whitened residuals.
         packed, reflectors, *_ = lapack.dgeqrf(blas.dtrsm(1.0, factor, self._columns, lower=1))
@@ -46,6 +47,6 @@ class ExactLikelihood:
         taken = blas.dtrsm(
             1.0, factor, basis[:, 0 if self._restricted else -1 :], lower=1, trans_a=1
         )
-        inverse = lapack.dpotri(factor, lower=1, overwrite_c=1)[0]
-        twice = blas.dsyrk(-1.0, taken, 1.0, inverse, lower=1, overwrite_c=1)
+        invert_in_place(factor)
+        twice = blas.dsyrk(-1.0, taken, 1.0, factor, lower=1, overwrite_c=1)
         return Loss(value, scale, twice.T.take(self._cells), twice.trace() / 2)

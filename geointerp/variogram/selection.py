@@ -27,6 +27,7 @@ AZIMUTHS = (0, 45, 90, 135)
 """The sectors of an anisotropic fit to bins, if none are given."""
 STRUCTURE = 2.0
 """The log-likelihood that a structure must gain over pure noise: by AIC, its two parameters."""
+_WORTH_THREADS = 150
 
 
 class Outcome(NamedTuple):
@@ -47,6 +48,11 @@ class Task:
     options: FitOptions
     running: Running
     jacobian: Jacobian | None = None
+
+    @property
+    def threads(self) -> int:
+        """A fit to few readings is mostly Python, which threads only slow down."""
+        return self.running.cores if self.readings.values.size > _WORTH_THREADS else 1
 
     def likelihood(self, exact_up_to: int = MAX_EXACT) -> LikelihoodJudge:
         """What scores a model by ML or REML."""

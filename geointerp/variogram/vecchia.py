@@ -11,11 +11,11 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.spatial import KDTree
 
 from geointerp.arrays import Flags, Floats, Integers
 from geointerp.errors import ModelError
+from geointerp.variogram.cholesky import whiten_in_place
 from geointerp.variogram.evidence import Loss, Readings, lag_products
 
 GIVEN = 40
@@ -87,10 +87,8 @@ class BlockLikelihood:
     def loss(self, pairs: Floats, diagonal: float, rescale: bool, slopes: bool) -> Loss:
         """See `Evidence.loss`. The scale is the mean of the steps'."""
         inverse = np.r_[pairs, diagonal, 0.0, 1.0].take(self._pair)
-        for matrix in inverse:  # in place, K becomes L⁻¹
-            if lapack.dpotrf(matrix.T, 0, 1, 1)[1]:
-                return Loss(math.inf, 1.0)
-            lapack.dtrtri(matrix.T, overwrite_c=1)
+        if not whiten_in_place(inverse):
+            return Loss(math.inf, 1.0)
         whitened = inverse @ self._columns
         own = whitened * self._own[..., None]
         try:
@@ -111,22 +109,20 @@ class BlockLikelihood:
         basis = whitened @ mixing[self._step, :, 0 if self._restricted else -1 :]
         for start in range(0, len(inverse), _IN_CACHE):
             some = slice(start, start + _IN_CACHE)
-            _to_slopes(inverse[some], basis[some], self._own[some, :, None])
-        sums = np.bincount(self._pair.ravel(), inverse.ravel(), len(pairs) + 3) / 2
-        return Loss(value, scale, sums[:-3], sums[-3])
+            inverse[some] = _slopes(inverse[some], basis[some], self._own[some, :, None])
+        sums = np.bincount(self._pair.ravel(), inverse.ravel(), len(pairs) + 3)
+        return Loss(value, scale, sums[:-3].astype(float, copy=False), sums[-3] / 2)
 
 
-def _to_slopes(inverse: Floats, basis: Floats, own: Flags) -> None:
-    """Turn each block's L⁻¹ into twice the derivative by its K, up to an antisymmetric part.
+def _slopes(inverse: Floats, basis: Floats, own: Flags) -> Floats:
+    """Twice the derivative by each block's K, from its L⁻¹.
 
     It is that of the block with its given stations, less that of the given stations alone.
     """
-    mine = (basis * own).mT @ inverse
-    either = (basis * (2 - own)).mT @ inverse
     first = own.any(axis=0).argmax()
-    rows = inverse[:, first:]
-    left = np.concatenate([rows * own[:, first:], -mine], axis=1)
-    np.matmul(left.mT, np.concatenate([rows, either], axis=1), out=inverse)
+    rows = inverse[:, first:] * own[:, first:]
+    whole, given = basis.mT @ inverse, (basis * ~own).mT @ inverse
+    return np.concatenate([rows, -whole, given], 1).mT @ np.concatenate([rows, whole, given], 1)
 
 
 def _deal(readings: Readings, most: int) -> tuple[Integers, list[list[Block]]]:
@@ -164,19 +160,19 @@ def _padded(blocks: list[Block]) -> tuple[Integers, Flags]:
 
 
 def _pairs(points: Floats, members: Integers) -> tuple[Floats, Integers]:
-    """The distinct pairs' lags, and which pair each cell of each block's matrix holds.
+    """The distinct pairs' lags, and which pair each cell of each block's lower triangle holds.
 
-    Three more numbers follow the pairs': the diagonal, and the padding's 0 and 1.
+    Three more numbers follow the pairs': the diagonal, 0, and the padding's diagonal of 1.
     """
     rows, columns = np.triu_indices(members.shape[1], 1)
     a, b = members[:, rows], members[:, columns]
     keys = np.minimum(a, b) * len(points) + np.maximum(a, b)
     real = b >= 0
     distinct, numbers = np.unique(keys[real], return_inverse=True)
-    upper = np.full(keys.shape, len(distinct) + 1)
-    upper[real] = numbers
-    cells = np.empty(members.shape + members.shape[1:], dtype=np.intp)
-    cells[:, rows, columns] = cells[:, columns, rows] = upper
+    lower = np.full(keys.shape, len(distinct) + 1)
+    lower[real] = numbers
+    cells = np.full(members.shape + members.shape[1:], len(distinct) + 1)
+    cells[:, columns, rows] = lower
     along = np.arange(members.shape[1])
     cells[:, along, along] = len(distinct) + 2 * (members < 0)
     first, second = np.divmod(distinct, len(points))

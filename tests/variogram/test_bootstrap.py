@@ -29,7 +29,7 @@ def test_white_noise_has_the_intervals_of_the_chi_square_and_the_normal():
 
 def test_the_seed_decides_the_draws_and_the_threads_do_not():
     one, three, other = (
-        intervals(scattered(40), variogram="exponential", bootstrap=12, seed=seed, threads=threads)
+        intervals(scattered(160), variogram="exponential", bootstrap=6, seed=seed, threads=threads)
         for seed, threads in ((1, 1), (1, 3), (2, 1))
     )
     pd.testing.assert_frame_equal(one, three, check_exact=True)
