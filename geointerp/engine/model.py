@@ -70,7 +70,7 @@ class Model:
         usable = placed.copy()
         for values in places.covariates.values():
             usable &= np.isfinite(values)
-        counts = [len(steps) * int(flags.sum()) for flags in (wanted, placed, usable)]
+        counts = [len(steps) * int(np.count_nonzero(flags)) for flags in (wanted, placed, usable)]
         if not usable.any():
             bands = Bands(nothing((len(steps), len(targets)), True), None, self.output)
         elif self.output.block is None:

@@ -36,6 +36,8 @@ class Refit:
         data, sample_of = self.problem.data, self.problem.sample_of
         samples, first = np.unique(sample_of, return_index=True)
         known = ~np.isnan(values)
+        if not known.any():
+            return None
         rows = first[samples >= 0][known]
         stations = Stations(
             data.x[rows],

@@ -46,7 +46,10 @@ class AtPoints:
         return _placed(estimate, slice(None), order, len(self))
 
     def _suits_a_tile(self) -> bool:
-        return bool(self.wanted.mean() > 0.02 and np.isfinite(self.targets.points.sum()))
+        return bool(
+            np.count_nonzero(self.wanted) > 0.02 * len(self)
+            and np.isfinite(self.targets.points.sum())
+        )
 
 
 @dataclass(frozen=True, eq=False)

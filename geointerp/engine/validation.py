@@ -13,6 +13,7 @@ from geointerp.engine.bands import Bands
 from geointerp.engine.fitting import Fitted, fit_parts
 from geointerp.engine.method import unused_keywords
 from geointerp.engine.mixture import Method, held_out, nothing
+from geointerp.engine.quality.screening import screened
 from geointerp.engine.refit import Refit
 from geointerp.engine.scores import Validation, crps
 from geointerp.errors import InputError, ModelError, count
@@ -21,7 +22,7 @@ from geointerp.keywords import check_whole, flag, split_keywords
 from geointerp.notices import muted
 from geointerp.plugin import Estimate, Interpolator, Samples, find
 from geointerp.progress import track
-from geointerp.stations import Stations
+from geointerp.stations import Network
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +75,7 @@ class _Task(NamedTuple):
     method: Method
 
 
-def cross_validate(data: Stations | Archive, **options: Any) -> Validation:
+def cross_validate(data: Network, **options: Any) -> Validation:
     """Score one method, or several side by side, on stations that they did not see.
 
     It takes the keywords of `fit`, where ``method`` may be a list, and:
@@ -83,13 +84,16 @@ def cross_validate(data: Stations | Archive, **options: Any) -> Validation:
     - ``spatial_blocks``: form the groups from squares of this side, or ``"auto"``;
     - ``refit``: fit the variogram anew in each fold.
 
-    An archive is validated step by step, and its errors are pooled.
+    An archive is validated step by step, and its errors are pooled. A store's saved corrections
+    and fills are left out. With ``detector``, the scores are those of the cleaned readings.
     """
     own = {field.name: options.pop(field.name, None) for field in fields(FoldOptions)}
     (folding,) = split_keywords(own, FoldOptions)
     interpolators = _interpolators(options.pop("method", None) or "kriging")
     if options.get("block") is not None:
         raise InputError("A reading is of a point, so it cannot validate --block.")
+    data, options = screened(_measured(data), options | {"method": interpolators[0]})
+    del options["method"]
     unused = [unused_keywords(interpolator, options) for interpolator in interpolators]
     for keyword in set.intersection(*map(set, unused)):
         raise InputError(f"{flag(keyword)} does nothing with the methods chosen.")
@@ -106,6 +110,14 @@ def cross_validate(data: Stations | Archive, **options: Any) -> Validation:
     return Validation(
         pd.concat(tables, ignore_index=True), scheme, fitted.model.output.level, refitted
     )
+
+
+def _measured(data: Network) -> Network:
+    """Without saved corrections and fills, which the method would only be asked to repeat."""
+    if not isinstance(data, Network) or data.estimated is None or not data.estimated.any():
+        return data
+    log.info("Left out %s, as no test of a method.", count(int(data.estimated.sum()), "estimate"))
+    return replace(data, values=np.where(data.estimated, np.nan, data.values), estimated=None)
 
 
 def _interpolators(method: Any) -> list[Interpolator]:

@@ -79,6 +79,11 @@ def aggregate(
         if selection.aggregate == "sum":
             log.warning("No station reports twice, so gaps in these totals cannot be seen.")
         return combined, title
+    if selection.aggregate == "sum" and len(every) > len(times):
+        log.warning(
+            "--where removed %s at every station. The totals leave those out, and not as gaps.",
+            count(len(every) - len(times), "time step"),
+        )
     slot, due = _slots(every, periods, period, readings.step, len(times))
     new_slot = fresh | (np.diff(slot[moment], prepend=-1) != 0)
     coverage = np.add.reduceat(new_slot, starts, dtype=int) / due[moment[ends]]

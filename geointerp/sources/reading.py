@@ -10,7 +10,13 @@ from geointerp.archive import Archive
 from geointerp.errors import InputError, count
 from geointerp.io.readings.model import Readings
 from geointerp.io.readings.options import ReadOptions, Selection
-from geointerp.io.readings.screening import complete_rows, select, set_aside, settle_repeats
+from geointerp.io.readings.screening import (
+    complete_rows,
+    observed,
+    select,
+    set_aside,
+    settle_repeats,
+)
 from geointerp.io.readings.station_file import open_station_file
 from geointerp.keywords import split_keywords
 from geointerp.periods import label
@@ -77,6 +83,11 @@ def _read(source: Any, keywords: dict[str, Any]) -> tuple[Readings, str | None]:
         raise InputError(
             f"{readings.source} has no row with both a position and a value for {readings.name}."
         )
+    if readings.estimated is not None and readings.estimated.any():
+        log.info(
+            "%s has %s among the readings selected.",
+            *(readings.source, count(int(readings.estimated.sum()), "saved estimate")),
+        )
     if selection.every is None and (selection.aggregate is None or readings.precision is None):
         if selection.aggregate is not None:
             log.warning("%s has no times, so --aggregate changes nothing.", readings.source)
@@ -90,6 +101,7 @@ def _from_file(source: Any, options: ReadOptions, selection: Selection) -> Readi
     if selection.aggregate is not None:
         readings = readings.with_step()
     readings = complete_rows(select(file, readings, selection, options))
+    readings = observed(readings) if selection.raw else readings
     readings = set_aside(readings, readings.place < 0, "position")
     readings = settle_repeats(file, readings, options.duplicates)
     return file.with_attributes(readings, [readings.name])

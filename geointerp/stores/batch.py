@@ -11,6 +11,7 @@ from geointerp.io.readings.model import Readings
 from geointerp.io.readings.options import ReadOptions, Selection
 from geointerp.io.readings.screening import (
     complete_rows,
+    observed,
     part_namesakes,
     select,
     set_aside,
@@ -21,6 +22,8 @@ from geointerp.io.tables.files import Source
 from geointerp.periods import MOMENT
 
 log = logging.getLogger(__name__)
+
+_OF_AN_EXPORT = ("status", "unit", "crs")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,20 +37,23 @@ class Batch:
     midnights: bool
 
 
-def read_batch(source: Source, options: ReadOptions, selection: Selection) -> Batch:
-    """The variable that --value names, or else all that the file holds."""
+def read_batch(
+    source: Source, values: list[str], options: ReadOptions, selection: Selection
+) -> Batch:
+    """The variables that --value names, or else all that the file holds."""
+    options = replace(options, value=values[0] if len(values) == 1 else None)
     file = open_station_file(source, options, placed=False)
     frame = file.frame if file.roles.station else _named_by_position(file.frame)
     if len(np.unique(frame.places.station)) < len(frame.places):
         frame = part_namesakes(frame)
     file = replace(file, frame=frame)
-    names = file.variables() if options.value is None else [file.choose(options.value)]
-    if options.value is None:
-        log.info("Took %s for the variables. --value chooses one.", listing(names))
+    names = list(dict.fromkeys(map(file.choose, values))) or file.variables()
+    if not values:
+        log.info("Took %s for the variables. --value chooses among them.", listing(names))
     variables, skipped, used = [], 0, np.zeros(len(frame), bool)
     for name in names:
         selected = select(file, file.readings(name).with_step(), selection, options)
-        readings = complete_rows(selected)
+        readings = observed(complete_rows(selected))
         if file.roles.station is None:
             readings = set_aside(readings, readings.place < 0, "position")
         readings = settle_repeats(file, readings, options.duplicates)
@@ -57,12 +63,13 @@ def read_batch(source: Source, options: ReadOptions, selection: Selection) -> Ba
     if not variables:
         raise InputError(f"{frame.source} has no readings of {listing(names)}.")
     frame = frame.take(used)
-    return Batch(
-        variables,
-        file.with_attributes(frame, _measured(file, frame, names)),
-        skipped,
-        file.midnights,
-    )
+    frame = file.with_attributes(frame, _measured(file, frame, names))
+    stored = {*file.roles.taken, file.roles.value, *names, *frame.places.attributes, *_OF_AN_EXPORT}
+    if left := [column for column in file.table.columns if column not in stored]:
+        log.info(
+            "Did not store %s. To choose rows by such a column, use --where now.", listing(left)
+        )
+    return Batch(variables, frame, skipped, file.midnights)
 
 
 def _measured(file: StationFile, frame: Readings, names: list[str]) -> list[str]:
@@ -77,6 +84,7 @@ def _measured(file: StationFile, frame: Readings, names: list[str]) -> list[str]
 
 def _named_by_position(frame: Readings) -> Readings:
     """Row numbers mean nothing in the next file, so stations with no id are named by position."""
+    log.info("%s has no station ids, so they are named by position. See --station.", frame.source)
     places = frame.places
     named = pd.Series([f"{x:.10g} {y:.10g}" for x, y in zip(places.x, places.y, strict=True)])
     twin = named.groupby(named).cumcount()

@@ -112,8 +112,22 @@ def undo_run(database: Database, run: int) -> int:
             f"The runs that can be undone are: {listing(possible) or 'none'}."
         )
     run, own = int(run), database.next_run()
+    _check_not_filled(database, run)
     for table in LARGE_TABLES:
         database.execute(f"DELETE FROM {table} WHERE run = ?", [run])
     database.execute("UPDATE runs SET undone_by = ? WHERE run = ?", [own, run])
     database.record_run(own, "undo", {"run": run}, {})
     return own
+
+
+def _check_not_filled(database: Database, run: int) -> None:
+    """A fill of a dropped reading would go on hiding it, though it is then no gap."""
+    drops = "FROM geointerp_revisions WHERE run = ? AND status = 'dropped'"
+    if not database.execute(f"SELECT 1 {drops} LIMIT 1", [run]):
+        return
+    database.load()
+    query = f"""SELECT DISTINCT f.run FROM geointerp_revisions AS f JOIN ({drops}) AS d
+        ON f.station = d.station AND f.variable = d.variable AND f.time IS NOT DISTINCT FROM d.time
+        WHERE f.status = 'filled' AND f.run > d.run"""
+    for later in database.frame(query, [run]).run:
+        raise InputError(f"Run {later} filled readings that run {run} dropped. Undo it first.")

@@ -59,8 +59,10 @@ def fetch_rows(
     columns = {name: f"r.{name}" for name in ("station", "time", "variable", "value", "status")}
     columns |= {"place": "r.place", "x": "p.x", "y": "p.y"}
     attributes = database.frame("FROM stations LIMIT 0").columns
-    # As in the file that it came from, the variable's name stands for its value.
-    for name, meaning in [(variable.name, "r.value"), *((a, None) for a in attributes)]:
+    # As in the file that they came from, the variable and the degrees may go by their own names.
+    degrees = {"lon": "p.x", "longitude": "p.x", "lat": "p.y", "latitude": "p.y"}
+    aliases = degrees.items() if database.crs and database.crs.is_geographic else ()
+    for name, meaning in [(variable.name, "r.value"), *((a, None) for a in attributes), *aliases]:
         if name.lower() not in map(str.lower, columns):
             columns[name] = meaning or f"p.{sandbox.quoted(name)}"
     named = ", ".join(f"{meaning} AS {sandbox.quoted(name)}" for name, meaning in columns.items())

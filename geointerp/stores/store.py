@@ -1,6 +1,6 @@
 """`open_store`, and all that can be done with a store."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
@@ -70,12 +70,18 @@ class Store:
             return database.crs
 
     def ingest(
-        self, source: Source, *, on_conflict: str = "refuse", to_crs: Any = None, **options: Any
+        self,
+        source: Source,
+        *,
+        value: str | Sequence[str] | None = None,
+        on_conflict: str = "refuse",
+        to_crs: Any = None,
+        **options: Any,
     ) -> Ingested:
         """Add all of a file's readings, or on any error none.
 
         The keywords are the reading options of `read_stations`, with ``where``, ``at``, ``start``
-        and ``end``. Without ``value``, each column of measurements becomes a variable.
+        and ``end``. ``value`` names the columns that become variables, by default all of them.
         ``on_conflict`` is for a value or position that differs from the stored one: ``refuse``,
         ``keep`` the old, or ``replace`` it, which leaves it on record. ``to_crs`` is the CRS of a
         new store, by default that of the file.
@@ -88,7 +94,9 @@ class Store:
             raise InputError(f"{Path(source)} is a store. Export it to Parquet, and ingest that.")
         crs = parse_crs(to_crs, "--to-crs")
         check_target(self.path, overwrite=True)
-        batch = read_batch(source, reading, selection)
+        values = [value] if isinstance(value, str) else list(value or ())
+        batch = read_batch(source, values, reading, selection)
+        options["value"] = values[0] if len(values) == 1 else values or None
         given = {"source": source, **options, "on_conflict": on_conflict, "to_crs": to_crs}
         with opening.writing(self.path) as database:
             return add_batch(database, batch, on_conflict, crs, given)

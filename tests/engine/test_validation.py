@@ -97,3 +97,18 @@ def test_the_command_compares_methods_and_writes_residuals(cli):
 def test_more_folds_than_stations_are_refused():
     with pytest.raises(gi.InputError, match="Use fewer --folds"):
         gi.cross_validate(scattered(4), method="idw", folds=5)
+
+
+def test_refitting_passes_over_a_step_with_one_station(notices):
+    base = scattered(8)
+    values = [base.values, np.r_[5, np.full(7, np.nan)]]
+    archive = gi.Archive(base.x, base.y, values, times=["2005-01-01", "2005-01-02"])
+    assert gi.cross_validate(archive, variogram="exponential", refit=True).n == 8
+    assert "Left out of the scores 1 reading" in notices.text
+
+
+def test_with_a_detector_the_cleaned_readings_are_scored(cli):
+    cleaning = DATA / "weevil_counts.csv", "--detector", "mad", "--corrector", "median"
+    cli("clean", *cleaning, "-o", "cleaned.csv")
+    apart = cli("validate", "cleaned.csv", "--method", "idw").out
+    assert cli("validate", *cleaning, "--method", "idw").out == apart != ""

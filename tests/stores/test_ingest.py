@@ -160,3 +160,21 @@ def test_estimates_lie_beside_the_observations_and_can_be_undone(store, table, r
 def test_an_estimate_must_fit_the_observations(store, time, status, cause):
     with pytest.raises(gi.InputError, match=cause):
         store.save(pd.DataFrame({"station": ["007"], "time": time, "status": status, "value": 1}))
+
+
+def test_several_columns_can_be_chosen_and_the_others_are_named(cli, empty, table, rows):
+    table.assign(snow=[0, 1, 5, 6], wind=[1, 2, 3, 4], flag=list("abcd")).to_csv(
+        "a.csv", index=False
+    )
+    outcome = cli("ingest", "a.csv", empty.path, "--value", "snow", "--value", "rain")
+    assert rows(empty, "SELECT variable FROM variables ORDER BY 1") == [[RAIN], ["snow"]]
+    assert "Did not store wind, flag" in outcome.err
+
+
+def test_a_store_knows_its_degrees_by_their_usual_names(store):
+    assert gi.read_archive(store, where="lon < 127.2 AND latitude > 37").ids.tolist() == ["서울"]
+
+
+def test_a_total_says_which_steps_a_condition_removed_everywhere(store, notices):
+    gi.read_stations(store, aggregate="sum", where="day(time) = 10")
+    assert "--where removed 1 time step" in notices.text

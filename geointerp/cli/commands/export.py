@@ -35,4 +35,5 @@ def export(
 ) -> None:
     """Copy a store to the other kind of store, or its readings to a table."""
     written = gi.open_store(store).export(output, overwrite=overwrite, **given.of(*_GROUPS))
-    print(f"Wrote {count(written, 'reading')} to {output}.")
+    noun = "observation" if output.suffix.lower() in (".duckdb", ".gpkg") else "reading"
+    print(f"Wrote {count(written, noun)} to {output}.")

@@ -9,10 +9,12 @@ import geointerp as gi
 from geointerp.cli.command import Given, command
 from geointerp.cli.options import READING, SELECTING, Group, Option
 
+_READING = READING.without("value")
 _SELECTING = SELECTING.only("where", "at", "start", "end")
 _STORING = Group(
     "Storing",
     (
+        Option("value", list[str], "COL", "A column to store. Repeatable. Default: all."),
         Option("on_conflict", str, "HOW", "If a stored value differs: refuse, keep or replace it."),
         Option("to_crs", str, "CRS", "The CRS of a new store. Default: the file's."),
     ),
@@ -20,7 +22,7 @@ _STORING = Group(
 
 
 @command(
-    READING,
+    _READING,
     _SELECTING,
     _STORING,
     examples=[
@@ -38,4 +40,4 @@ def ingest(
     ],
 ) -> None:
     """Add readings to a store: all of them, or on any error none."""
-    print(gi.open_store(store).ingest(source, **given.of(READING, _SELECTING, _STORING)))
+    print(gi.open_store(store).ingest(source, **given.of(_READING, _SELECTING, _STORING)))

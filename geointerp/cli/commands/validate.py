@@ -10,6 +10,7 @@ from geointerp.cli.command import Given, command
 from geointerp.cli.options import (
     MEAN,
     METHOD,
+    QUALITY,
     READING,
     RESULT,
     RUNNING,
@@ -39,7 +40,10 @@ VALIDATION = Group(
     ),
 )
 
-_MODEL = (VALIDATION, METHOD.without("method"), MEAN, VARIOGRAM, RESULT.only("level"), RUNNING)
+_MODEL = (
+    *(VALIDATION, METHOD.without("method"), MEAN, VARIOGRAM),
+    *(QUALITY, RESULT.only("level"), RUNNING),
+)
 
 
 @command(

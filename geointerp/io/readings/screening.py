@@ -143,3 +143,15 @@ def part_namesakes(readings: Readings) -> Readings:
         station=np.where(readings.place >= 0, owners[readings.place], readings.station),
         places=replace(readings.places, station=owners),
     )
+
+
+def observed(readings: Readings) -> Readings:
+    """Without the rows that an export marks as corrected or filled."""
+    if readings.estimated is None or not readings.estimated.any():
+        return readings
+    log.warning(
+        "Set aside %s of %s whose status is corrected or filled. export --raw gives a store's "
+        "observations alone.",
+        *(count(int(readings.estimated.sum()), "row"), readings.source),
+    )
+    return readings.take(~readings.estimated)

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from geointerp.archive import Precision
-from geointerp.arrays import Floats, Integers
+from geointerp.arrays import Flags, Floats, Integers
 from geointerp.errors import InputError, did_you_mean, listing
 from geointerp.io.readings.model import Places, Readings
 from geointerp.io.readings.options import ReadOptions
@@ -171,7 +171,19 @@ def open_station_file(source: Source, options: ReadOptions, placed: bool = True)
     frame = Readings(
         ids, station, time, unread, place, places, precision, "", None, table.source, rows
     )
+    frame = replace(frame, estimated=_estimated(table))
     return StationFile(table, roles, frame, bool(times and times.midnights), precisions)
+
+
+def _estimated(table: Table) -> Flags | None:
+    """The rows that are no measurements, in a file that was exported from a store."""
+    if not {"station", "time", "variable", "value", "status"} <= set(table.columns):
+        return None
+    codes, statuses = table.labels("status")
+    if not set(statuses.tolist()) <= {"raw", "corrected", "filled"}:
+        return None
+    estimated = np.append(statuses != "raw", False)[codes]
+    return estimated if estimated.any() else None
 
 
 def _times(

@@ -59,7 +59,7 @@ STATION = _keys(
     "sensor well estacao estacion stazione stacja 관측소 측정소 codigo id uid code icao wmo wmo_id "
     "station_num station_abbr climate_id 地点 站点 "
     "sample_id point_id station_name site_name stationsname 지점명 관측소명 측정소명 name nome nom "
-    "nombre"
+    "nombre location sample"
 )
 TIME = _keys(
     "datetime timestamp date_time_utc observation_time obs_time valid_time date 일시 날짜 일자 "
