@@ -42,6 +42,11 @@ def test_a_dry_day_has_no_outlier(detector):
     assert not table.flagged.any() and (table.score == 0).all()
 
 
+@pytest.mark.parametrize(("amount", "found"), [(100, [12]), (0.2, [])])
+def test_on_a_dry_day_a_downpour_at_one_gauge_is_flagged_but_not_a_drizzle(amount, found):
+    assert flagged(changed(lattice(np.zeros((5, 5))), 12, amount)) == found
+
+
 @pytest.mark.parametrize("centre", [(2, 2), (1, 1), (1, 2)])
 @pytest.mark.parametrize("around", [0, gauges()], ids=["dry", "wet"])
 def test_a_smooth_storm_is_kept(centre, around):
@@ -194,7 +199,7 @@ def test_the_command_prints_the_columns_in_order(cli):
         ({"alpha": 1.5}, "--alpha"),
         ({"alpha": 0.01, "threshold": 3}, "Give one"),
         ({"detector": "mad", "alpha": 0.01}, "--alpha does nothing"),
-        ({"delete": 2}, "--delete does nothing"),
+        ({"delete": 2}, "--delete does nothing.*for: deletion"),
         ({"detector": "deletion", "delete": 5}, "subsets"),
     ],
 )

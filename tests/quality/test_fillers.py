@@ -108,6 +108,15 @@ class TestEveryFiller:
         assert table.station[table.filled].tolist() == ["s1"]
 
 
+@pytest.mark.parametrize(("unit", "precision"), [("D", "day"), ("M", "month"), ("h", "instant")])
+def test_a_step_that_no_station_has_is_listed_and_left_empty(unit, precision, notices):
+    times = np.datetime64("2020-01", unit) + np.array([0, 1, 3, 4])
+    archive = gi.Archive([0, 1], [0, 0], np.ones((4, 2)), times=times, precision=precision)
+    table = gi.fill_gaps(archive, filler="idw")
+    assert table.index[table.value.isna()].tolist() == [4, 5] and not table.filled.any()
+    assert "Left 2 gaps empty" in notices.text
+
+
 def test_two_stations_and_three_steps_are_enough():
     assert fills(archive_of([0, 1], [0, 0], [[1, 1], [NO, 5], [2, 2]])) == pytest.approx([5])
 

@@ -5,6 +5,7 @@ from geointerp.cli.command import Given, command
 from geointerp.cli.options import (
     METHOD,
     READING,
+    RUNNING,
     SELECTING,
     Group,
     Option,
@@ -32,7 +33,7 @@ _CURVE = [half / 2 for half in range(15) if half != 4]
 
 
 @command(
-    *(READING, SELECTING, CALIBRATION),
+    *(READING, SELECTING, CALIBRATION, RUNNING.only("threads")),
     plot_group("power").only("plot"),
     examples=[
         "geointerp calibrate data/germany_pm10_2005.csv --stations data/germany_pm10_stations.csv "
@@ -51,7 +52,7 @@ def calibrate(
     with plotting(given, overwrite) as draw:
         data = gi.read_archive(source, **given.of(READING, SELECTING))
         curve = _CURVE if "plot" in given.values else []
-        options = given.of(CALIBRATION, READING.only("timezone"))
+        options = given.of(CALIBRATION, READING.only("timezone"), RUNNING)
         table = gi.calibrate_idw(data, powers=curve, **options)
         draw(table, data=data)
         table = table.filter(regex="^station$|^power$|rmse$|_power_2$")

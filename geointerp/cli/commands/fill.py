@@ -1,5 +1,6 @@
 """``geointerp fill``."""
 
+import logging
 from functools import partial
 
 import geointerp as gi
@@ -19,6 +20,8 @@ from geointerp.cli.options import (
     plot_group,
 )
 from geointerp.cli.quality import SAVING, run_quality
+
+log = logging.getLogger(__name__)
 
 FILLER = Group(
     "Filling",
@@ -46,5 +49,10 @@ def fill(
     source: Source, given: Given, output: TableOutput = None, overwrite: Overwrite = False
 ) -> None:
     """Fill the gaps between each station's first and last readings, and report the error."""
+    if given.of(SELECTING.only("at", "start", "end")):
+        log.warning(
+            "Only gaps between two readings of the selected period are filled, so those at its "
+            "edges stay. Select a longer period to fill them."
+        )
     work = partial(gi.fill_gaps, **given.of(*_FILLING))
     run_quality("fill", work, source, given, output, overwrite)

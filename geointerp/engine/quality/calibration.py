@@ -70,13 +70,14 @@ def calibrate_idw(
     radius: Any = None,
     timezone: str | None = None,
     powers: Sequence[float] = (),
+    threads: int | None = None,
 ) -> pd.DataFrame:
     """``station, power, rmse, rmse_power_2``: each station's best power from 0 to 7, and its gain.
 
     A station is estimated from the ``neighbors`` (4) nearest that report, or from those that
     ``using`` names. ``base`` keeps one station. Steps from ``verify_from`` on are left out of the
     calibration, and give ``verify_rmse`` and ``verify_rmse_power_2``. Each of ``powers`` adds a
-    column like ``rmse_power_2``.
+    column like ``rmse_power_2``. One thread is used, which is within any limit of ``threads``.
     """
     check_archive(data, "Calibrating")
     chosen = _ids(data, using, "--using")
@@ -88,7 +89,9 @@ def calibrate_idw(
     if bases and chosen:
         data = data.take(np.isin(data.ids, bases + chosen))
     later = _verification(data, verify_from, timezone)
-    case = Case.of(data, _CALIBRATION, {"neighbors": neighbors, "radius": radius})
+    case = Case.of(
+        data, _CALIBRATION, {"neighbors": neighbors, "radius": radius, "threads": threads}
+    )
     ids = np.empty(len(case.samples), dtype=object)
     ids[case.sample_of[case.sample_of >= 0]] = data.ids[case.sample_of >= 0]
     found: dict[str, list[Record]] = {name: [] for name in bases or data.ids.tolist()}

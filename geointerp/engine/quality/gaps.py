@@ -41,6 +41,7 @@ def fill_gaps(
     check_archive(data, "Filling gaps")
     if save:
         check_savable(data)
+    data = _with_silent_steps(data)
     gaps = find_gaps(data)
     values, errors = np.full(gaps.shape, np.nan), {}
     if gaps.any():
@@ -64,6 +65,23 @@ def fill_gaps(
     if save:
         save_run(table, data, "fill", {"filler": plugin, **options})
     return table
+
+
+def _with_silent_steps(data: Archive) -> Archive:
+    """A regular series with the steps at which no station reports, unless those are the most."""
+    unit = {"year": "Y", "month": "M", "day": "D", "instant": "ms"}[data.precision]
+    times = data.times.astype(f"datetime64[{unit}]")
+    waits = np.diff(times).astype(np.int64)
+    if not len(waits) or not waits.min() or (waits % waits.min()).any():
+        return data
+    rows = np.r_[0, (waits // waits.min()).cumsum()]
+    if not len(rows) <= rows[-1] < 2 * len(rows):
+        return data
+    values = np.full((rows[-1] + 1, len(data.x)), np.nan)
+    estimated = np.zeros(values.shape, dtype=bool)
+    values[rows], estimated[rows] = data.values, False if data.estimated is None else data.estimated
+    every = times[0] + waits.min() * np.arange(len(values))
+    return replace(data, values=values, estimated=estimated, times=every)
 
 
 def find_gaps(data: Archive) -> Flags:
@@ -118,11 +136,11 @@ def _trial(case: Case, wanted: Flags, data: Archive) -> dict[str, float]:
 
 def _tell(filled: int, gaps: int, errors: dict[str, float]) -> None:
     if not gaps:
-        log.info("No station has a gap between its first and last readings.")
+        log.info("No station has a gap between its first and last selected readings.")
     elif errors and filled:
         log.info(
             "Filled %s. The error to expect is an RMSE of %.4g and a mean absolute error of %.4g, "
-            "judging by %s that were hidden and restored.",
+            "judging by %s, hidden and restored.",
             *(count(filled, "gap"), errors["rmse"], errors["mae"]),
             count(int(errors["hidden"]), "known reading"),
         )

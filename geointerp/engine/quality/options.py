@@ -9,6 +9,7 @@ from geointerp.engine.options import MethodOptions, OutputOptions
 from geointerp.errors import InputError, did_you_mean, listing
 from geointerp.execution import Running
 from geointerp.keywords import check_number, check_whole, flag, split_keywords
+from geointerp.plugin import find_all
 from geointerp.plugin.quality import QualityPlugin
 from geointerp.problem import MeanOptions
 from geointerp.variogram.options import FitOptions
@@ -58,7 +59,10 @@ def refuse_unused(plugins: Sequence[QualityPlugin], keywords: Mapping[str, Any])
     used = {keyword for plugin in plugins for keyword in used_by(plugin, keywords)}
     for keyword, value in keywords.items():
         if keyword not in used and value not in (None, (), [], _HARMLESS.get(keyword)):
-            raise InputError(f"{flag(keyword)} does nothing with {names}.")
+            kinds = (other for plugin in plugins for other in find_all(type(plugin)))
+            takers = [other.name for other in kinds if keyword in used_by(other, {keyword: value})]
+            hint = f" It is for: {listing(takers)}." if takers else ""
+            raise InputError(f"{flag(keyword)} does nothing with {names}.{hint}")
     known = [key for plugin in plugins for key in plugin.params]
     for key in given_params(keywords.get("param") or ()):
         if key not in known:

@@ -93,9 +93,13 @@ class Block:
 
     @property
     def freedom(self) -> int:
-        """n − p − 1. Dry gauges agree exactly, which tells nothing, so they count as one."""
+        """n − p − 1. Dry gauges agree exactly, which tells nothing, so they count as one.
+
+        A few degrees always stay, or nothing could be flagged on a dry day.
+        """
         dry = max(int((self.values == 0).sum()) - 1, 0) if self.shift else 0
-        return max(len(self.values) - dry - self.terms - 1, 1)
+        whole = len(self.values) - self.terms - 1
+        return max(whole - dry, min(whole, 3), 1)
 
     def judge(self) -> tuple[Floats, Floats, Floats]:
         """Each station's expected value and score, and each model's mean weight."""
