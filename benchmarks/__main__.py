@@ -12,8 +12,10 @@ RACE = "Work", "geointerp", "Peer", "Ratio", "Target", "Agreement; peak memory"
 
 
 def run(module: str, header: tuple[str, ...], *arguments: str) -> None:
-    """One module in its own process, under the header of the table that it prints."""
-    print(f"\n## {module}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|", flush=True)
+    """One module in its own process, under its table's header unless it prints its own."""
+    print(f"\n## {module}\n", flush=True)
+    if header:
+        print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|", flush=True)
     subprocess.run([sys.executable, "-m", f"benchmarks.{module}", *arguments], check=True)
 
 
@@ -21,4 +23,6 @@ if __name__ == "__main__":
     for name in ("mapping", "fitting", "stores"):
         run(name, RACE)
     run("scaling", ("Work", "Measured", "Target"), *sys.argv[1:])
+    for name in ("outliers", "gaps"):
+        run(name, (), "speed")
     run("ceilings", ("Kernel", "Rate", "Of the peak"))

@@ -100,13 +100,16 @@ def global_kriging() -> None:
         ours, peers[name] = mapped(stations, grid, variogram=spec), pykrige_strip(table, name, grid)
         check = agreement([band[:STRIP] for band in ours.answer.values()], peers[name].answer)
         race(f"Global kriging, {name}", ours, "PyKrige", peers[name], target, check)
-    fit = gi.fit_variogram(stations)
-    ours = mapped(stations, grid, variogram=fit)
-    plain = gi.fit(stations, variogram=fit).predict(*cells_of(grid)[::101].to_numpy().T)
-    sample = [band.ravel()[::101] for band in ours.answer.values()]
-    check = f"{agreement(sample, plain[['prediction', 'std']].T)} of our dense solve"
-    work = f"Global kriging, the default's {sum(c.weight > 0 for c in fit.candidates)} models"
-    race(work, ours, "PyKrige", peers["exponential"], 20, check)
+    # A thousand stations single out the true model. A fit to fewer keeps several, as real data do.
+    for size in (1000, 100):
+        fit = gi.fit_variogram(stations.take(np.arange(size)))
+        ours = mapped(stations, grid, variogram=fit)
+        plain = gi.fit(stations, variogram=fit).predict(*cells_of(grid)[::101].to_numpy().T)
+        sample = [band.ravel()[::101] for band in ours.answer.values()]
+        check = f"{agreement(sample, plain[['prediction', 'std']].T)} of our dense solve"
+        kept = [c.variogram.structures for c in fit.candidates if c.weight > 0]
+        models = ", ".join("+".join(part.model.name for part in parts) for parts in kept)
+        race(f"The default: {models}", ours, "PyKrige", peers["exponential"], 20, check)
 
 
 def gstat(table: pd.DataFrame, grid: gi.Grid, simulations: int = 0) -> Run:

@@ -95,7 +95,8 @@ def methods_by_step(
 
 def _on_trend(samples: Samples, fit: VariogramFit) -> bool:
     """Whether a variogram of zero is true to the data, which then need only their trend."""
-    if fit.fitted or not np.nanstd(samples.values, axis=-1).any():
+    low, high = (end.reduce(samples.values, axis=-1) for end in (np.fmin, np.fmax))
+    if fit.fitted or not (low < high).any():
         return True
     raise ModelError("The variogram is 0 at every distance, but the readings differ.")
 

@@ -15,7 +15,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from geointerp.plugin import Flags, Floats, Integers
+from geointerp.plugin import Flags, Floats, Integers, kernel
 
 MIN_CELLS = 1024
 """On a smaller tile the plain sum is as fast."""
@@ -51,12 +51,13 @@ class Patch(NamedTuple):
     """Shape ``(forms, rows, columns)``."""
     quadratic: Floats | None
 
-    def probes(self, width: int) -> Integers:
+    def probes(self, width: int) -> list[int]:
         """Cells of the tile between this patch's nodes, where interpolation errs most."""
-        rows, columns = (
-            np.array([a.start, (a.start + a.stop) // 2, a.stop - 1]) for a in self.window
+        (top, middle, bottom), (left, centre, right) = (
+            (a.start, (a.start + a.stop) // 2, a.stop - 1) for a in self.window
         )
-        return rows[[0, 1, 1, 1, 2]] * width + columns[[1, 0, 1, 2, 1]]
+        cells = (top, centre), (middle, left), (middle, centre), (middle, right), (bottom, centre)
+        return [row * width + column for row, column in cells]
 
 
 @dataclass(frozen=True)
@@ -93,27 +94,20 @@ class Tile:
                 yield from self._descend(forms, *part)
 
     def _compress(self, outer: Forms, rows: range, columns: range) -> Forms:
-        order, tolerance = self.influence.nodes, self.influence.tolerance
-        down = rows.start + _nodes(len(rows), order)
-        across = columns.start + _nodes(len(columns), order)
-        nodes = self.points[down[:, None], across].reshape(len(down) * len(across), -1)
-
-        near = self.influence.rough(outer.stations, nodes)
-        smooth = np.flatnonzero(~near)
-        at_nodes = self.influence.between(outer.stations[smooth], nodes)
-        if tolerance < np.inf:
-            tails = np.abs(at_nodes @ _tails(len(rows), len(columns), order))
-            near[smooth] = tails.max(axis=1, initial=0) > tolerance
-            matters = ~near[smooth] & (np.abs(at_nodes).max(axis=1) > _NEGLIGIBLE * tolerance)
-            smooth, at_nodes = smooth[matters], at_nodes[matters]
-        first_basis = len(near) + self.drift.shape[2]
-        exact = np.concatenate([np.flatnonzero(near), np.arange(len(near), first_basis)])
-        if outer.rows:  # the outer patch's polynomials are smooth here too
-            by_row = _basis(len(outer.rows), order)[:, down - outer.rows.start]
-            by_column = _basis(len(outer.columns), order)[:, across - outer.columns.start]
-            both = (by_row[:, None, :, None] * by_column[:, None]).reshape(-1, len(nodes))
-            smooth = np.concatenate([smooth, first_basis + np.arange(len(both))])
-            at_nodes = np.concatenate([at_nodes, both])
+        order = self.influence.nodes
+        cells = self.points[rows.start : rows.stop, columns.start : columns.stop]
+        nodes = cells[_nodes(len(rows), order)[:, None], _nodes(len(columns), order)]
+        nodes = nodes.reshape(-1, cells.shape[2])
+        rough = self.influence.rough(outer.stations, nodes)
+        at_nodes = self.influence.between(outer.stations[~rough], nodes)
+        exact, smooth, at_nodes = _sort_out(
+            rough,
+            at_nodes,
+            at_nodes @ _tails(len(rows), len(columns), order, self.influence.tolerance < np.inf),
+            self.influence.tolerance,
+            self.drift.shape[2],
+            _outer_basis(_within(rows, outer.rows), _within(columns, outer.columns), order),
+        )
 
         def shortened(forms: Floats) -> Floats:
             """Rows over the outer vector, as rows over the new one."""
@@ -121,12 +115,10 @@ class Tile:
 
         quadratic = None
         if outer.quadratic is not None:
-            mixed = at_nodes.T @ outer.quadratic.take(smooth, 0)
-            size, lower = len(exact), shortened(mixed)
-            quadratic = np.empty((lower.shape[1],) * 2)
-            quadratic[:size, :size] = outer.quadratic.take(exact, 0).take(exact, 1)
-            quadratic[size:], quadratic[:size, size:] = lower, lower[:, :size].T
-        return Forms(outer.stations[near], shortened(outer.linear), quadratic, rows, columns)
+            lower = shortened(at_nodes.T @ outer.quadratic.take(smooth, 0))
+            quadratic = _bordered(outer.quadratic, exact, lower)
+        near = outer.stations[exact[: len(exact) - self.drift.shape[2]]]
+        return Forms(near, shortened(outer.linear), quadratic, rows, columns)
 
     def _expand(self, forms: Forms) -> Patch:
         window = (
@@ -141,8 +133,9 @@ class Tile:
             partial = by_row.T @ at_nodes.reshape(-1, len(by_row), len(by_column))
             return (partial.reshape(-1, len(by_column)) @ by_column).reshape(-1, cells)
 
-        near = self.influence.between(forms.stations, self.points[window].reshape(cells, -1))
-        exact = np.concatenate([near, self.drift[window].reshape(cells, -1).T])
+        exact = self.influence.between(forms.stations, self.points[window].reshape(cells, -1))
+        if self.drift.size:
+            exact = np.concatenate([exact, self.drift[window].reshape(cells, -1).T])
         size = len(exact)
         linear = forms.linear[:, :size] @ exact + interpolate(forms.linear[:, size:])
         if forms.quadratic is None:
@@ -159,12 +152,91 @@ class Tile:
         return Patch(window, linear.reshape(-1, *shape), quadratic)
 
 
+# These are kernels less for their speed than to spare threads many turns at the GIL.
+
+
+@kernel
 def distance_and_radius(stations: Floats, nodes: Floats) -> tuple[Floats, float]:
     """How far each station is from the middle of a patch, and how far its farthest node is."""
-    middle = nodes.sum(axis=0) / len(nodes)
-    to_stations, to_nodes = stations - middle, nodes - middle
-    radius = np.sqrt(np.einsum("ij,ij->i", to_nodes, to_nodes).max())
-    return np.sqrt(np.einsum("ij,ij->i", to_stations, to_stations)), radius
+    to_stations, to_nodes = np.zeros(len(stations)), np.zeros(len(nodes))
+    for axis in range(nodes.shape[1]):
+        middle = nodes[:, axis].mean()
+        for i in range(len(stations)):
+            to_stations[i] += (stations[i, axis] - middle) ** 2
+        for i in range(len(nodes)):
+            to_nodes[i] += (nodes[i, axis] - middle) ** 2
+    return np.sqrt(to_stations), np.sqrt(to_nodes.max())
+
+
+@kernel
+def _sort_out(
+    rough: Flags, at_nodes: Floats, tails: Floats, tolerance: float, terms: int, basis: Floats
+) -> tuple[Integers, Integers, Floats]:
+    """The outer vector's entries that stay exact, those that are interpolated, and their values.
+
+    ``at_nodes`` and ``tails`` have a row for each station that is not rough.
+    """
+    size, nodes = len(rough), at_nodes.shape[1]
+    exact, smooth = np.empty(size + terms, np.int64), np.empty(size + len(basis), np.int64)
+    values = np.empty((len(at_nodes) + len(basis), nodes))
+    kept = interpolated = row = 0
+    for entry in range(size + terms + len(basis)):
+        if entry >= size + terms:
+            own = basis[entry - size - terms]
+        elif entry >= size or rough[entry]:
+            exact[kept], kept = entry, kept + 1
+            continue
+        else:
+            own, row = at_nodes[row], row + 1
+            if _exceeds(tails[row - 1], tolerance):
+                exact[kept], kept = entry, kept + 1
+                continue
+            if tolerance < np.inf and not _exceeds(own, _NEGLIGIBLE * tolerance):
+                continue
+        for node in range(nodes):
+            values[interpolated, node] = own[node]
+        smooth[interpolated], interpolated = entry, interpolated + 1
+    return exact[:kept], smooth[:interpolated], values[:interpolated]
+
+
+@kernel
+def _exceeds(values: Floats, limit: float) -> bool:
+    for value in values:  # noqa: SIM110  (numba has no generator expressions)
+        if abs(value) > limit:
+            return True
+    return False
+
+
+@kernel
+def _bordered(outer: Floats, exact: Integers, lower: Floats) -> Floats:
+    """The symmetric matrix with the outer one's exact entries first, and these rows last."""
+    size = len(exact)
+    result = np.empty((lower.shape[1], lower.shape[1]))
+    for i in range(size):
+        for j in range(size):
+            result[i, j] = outer[exact[i], exact[j]]
+        for j in range(len(lower)):
+            result[i, size + j] = lower[j, i]
+    for i in range(len(lower)):
+        for j in range(lower.shape[1]):
+            result[size + i, j] = lower[i, j]
+    return result
+
+
+def _within(cells: range, outer: range) -> tuple[int, int, int]:
+    return len(outer), cells.start - outer.start, len(cells)
+
+
+@lru_cache(maxsize=256)
+def _outer_basis(rows: tuple[int, int, int], columns: tuple[int, int, int], order: int) -> Floats:
+    """The outer patch's polynomials, which are smooth in a part of it too, at that part's nodes."""
+    by_row, by_column = (
+        _basis(outer, order)[:, start + _nodes(size, order)]
+        if outer
+        else np.empty((0, min(size, order)))
+        for outer, start, size in (rows, columns)
+    )
+    return np.ascontiguousarray(np.kron(by_row, by_column))
 
 
 def _halves(cells: range) -> list[range]:
@@ -196,13 +268,13 @@ def _basis(size: int, order: int) -> Floats:
 
 
 @lru_cache(maxsize=256)
-def _tails(rows: int, columns: int, order: int) -> Floats:
+def _tails(rows: int, columns: int, order: int, wanted: bool) -> Floats:
     """From values at the nodes to the two highest coefficients along each line of nodes."""
 
     def highest(size: int) -> Floats:
         nodes = _nodes(size, order)
-        if size <= order:  # every cell is a node
-            return np.empty((size, 0))
+        if size <= order or not wanted:  # no cell lies between the nodes, or no limit is set
+            return np.empty((len(nodes), 0))
         polynomials = np.polynomial.chebyshev.chebvander(2 * nodes / (size - 1) - 1, order - 1)
         return np.linalg.inv(polynomials)[-2:].T
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from geointerp.plugin import (
     Estimate,
@@ -18,6 +17,7 @@ from geointerp.plugin import (
     Samples,
     Settings,
     Targets,
+    kernel,
 )
 from geointerp_plugins import farfield
 
@@ -49,8 +49,23 @@ def _raised(bases: Floats, power: float) -> Floats:
     return np.exp(bases, out=bases)
 
 
+@kernel
+def _squared_chords(a: Floats, b: Floats, inverse: bool) -> Floats:
+    """Between each point of ``a`` and each of ``b``; or their reciprocals, in the same pass."""
+    axes, out = np.zeros((3, len(b))), np.empty((len(a), len(b)))
+    for j in range(len(b)):
+        for axis in range(b.shape[1]):
+            axes[axis, j] = b[j, axis]
+    for i in range(len(a)):
+        x, y, z = a[i, 0], a[i, 1], a[i, 2] if a.shape[1] == 3 else 0.0
+        for j in range(len(b)):
+            squared = (axes[0, j] - x) ** 2 + (axes[1, j] - y) ** 2 + (axes[2, j] - z) ** 2
+            out[i, j] = 1 / squared if inverse else squared
+    return out
+
+
 def _squared_distances(samples: Samples, a: Floats, b: Floats) -> Floats:
-    squared = cdist(a, b, "sqeuclidean")
+    squared = _squared_chords(a, b, False)
     if samples.earth_radius is None:
         return squared
     return samples.arc(np.sqrt(squared), a[:, None], b) ** 2
@@ -122,8 +137,10 @@ class _Weight:
     tolerance = np.inf
 
     def between(self, stations: Integers, points: Floats) -> Floats:
-        squared = _squared_distances(self.samples, self.samples.points[stations], points)
-        return _raised(squared, -self.power / 2)
+        own = self.samples.points[stations]
+        if self.power == 2 and self.samples.earth_radius is None:
+            return _squared_chords(own, points, True)
+        return _raised(_squared_distances(self.samples, own, points), -self.power / 2)
 
     def rough(self, stations: Integers, nodes: Floats) -> Flags:
         distance, radius = farfield.distance_and_radius(self.samples.points[stations], nodes)

@@ -50,7 +50,7 @@ def fill(
 ) -> None:
     """Fill the gaps between each station's first and last readings, and report the error."""
     if given.of(SELECTING.only("at", "start", "end")):
-        log.warning(
+        log.info(
             "Only gaps between two readings of the selected period are filled, so those at its "
             "edges stay. Select a longer period to fill them."
         )

@@ -33,6 +33,12 @@ def fit_variogram(data: Network, **options: Any) -> VariogramFit:
     only scored. ``fit`` is the method, ``directions`` the anisotropy, and ``bootstrap`` the number
     of draws for intervals at ``level``. With ``detector`` or ``corrector``, the readings are
     cleaned first, as by `clean`. The other keywords are the options of ``geointerp fit``.
+
+    >>> import geointerp as gi
+    >>> line = gi.Stations(range(8), [0] * 8, [1, 2, 4, 5, 4, 4, 2, 3])
+    >>> fit = gi.fit_variogram(line, variogram="nugget(0) + exponential(range=2)")
+    >>> round(fit.variogram.psill, 3)
+    2.302
     """
     data, options = screened(data, options)
     return fitting.fit_variogram(data, **options)

@@ -62,9 +62,11 @@ class Table:
         metrics = np.array([structure.metric(3) for structure in variogram.structures])
         return cls(metrics, np.array(spans), np.vstack(pieces), np.cumsum(np.hstack([0, *kinks])))
 
-    def has_kink(self, structure: int, nearest: Floats, farthest: Floats) -> Flags:
+    def has_kink(self, structure: int, nearest: Floats, farthest: Floats) -> Flags | np.bool_:
         """Whether a structure's curve has a corner between two distances in ranges."""
         start, first, size = self.spans[structure]
+        if self.kinks[start + size - 1] == self.kinks[start + 1]:  # only the table's two ends
+            return np.False_
         low, high = (
             np.minimum(np.maximum(_key(r * r) - first, 0), size - 1) for r in (nearest, farthest)
         )
