@@ -67,6 +67,7 @@ class Forms:
     stations: Integers
     linear: Floats
     quadratic: Floats | None = None
+    """It is evaluated in its own precision, which may be single."""
     rows: range = range(0)
     columns: range = range(0)
 
@@ -109,16 +110,15 @@ class Tile:
             _outer_basis(_within(rows, outer.rows), _within(columns, outer.columns), order),
         )
 
-        def shortened(forms: Floats) -> Floats:
-            """Rows over the outer vector, as rows over the new one."""
-            return np.concatenate([forms.take(exact, 1), forms.take(smooth, 1) @ at_nodes], axis=1)
-
         quadratic = None
         if outer.quadratic is not None:
-            lower = shortened(at_nodes.T @ outer.quadratic.take(smooth, 0))
+            alike = at_nodes.astype(outer.quadratic.dtype, copy=False)
+            lower = _shortened(alike.T @ outer.quadratic.take(smooth, 0), exact, smooth, alike)
             quadratic = _bordered(outer.quadratic, exact, lower)
         near = outer.stations[exact[: len(exact) - self.drift.shape[2]]]
-        return Forms(near, shortened(outer.linear), quadratic, rows, columns)
+        return Forms(
+            near, _shortened(outer.linear, exact, smooth, at_nodes), quadratic, rows, columns
+        )
 
     def _expand(self, forms: Forms) -> Patch:
         window = (
@@ -130,8 +130,9 @@ class Tile:
         by_row, by_column = (_basis(size, self.influence.nodes) for size in shape)
 
         def interpolate(at_nodes: Floats) -> Floats:
-            partial = by_row.T @ at_nodes.reshape(-1, len(by_row), len(by_column))
-            return (partial.reshape(-1, len(by_column)) @ by_column).reshape(-1, cells)
+            down, across = (basis.astype(at_nodes.dtype) for basis in (by_row, by_column))
+            partial = down.T @ at_nodes.reshape(-1, len(down), len(across))
+            return (partial.reshape(-1, len(across)) @ across).reshape(-1, cells)
 
         exact = self.influence.between(forms.stations, self.points[window].reshape(cells, -1))
         if self.drift.size:
@@ -141,6 +142,7 @@ class Tile:
         if forms.quadratic is None:
             return Patch(window, linear.reshape(-1, *shape), None)
 
+        exact = exact.astype(forms.quadratic.dtype, copy=False)
         partners = interpolate(2 * forms.quadratic[:size, size:])
         partners += forms.quadratic[:size, :size] @ exact
         # The basis is a product of two, so its own form splits into rows and columns too.
@@ -211,7 +213,7 @@ def _exceeds(values: Floats, limit: float) -> bool:
 def _bordered(outer: Floats, exact: Integers, lower: Floats) -> Floats:
     """The symmetric matrix with the outer one's exact entries first, and these rows last."""
     size = len(exact)
-    result = np.empty((lower.shape[1], lower.shape[1]))
+    result = np.empty((lower.shape[1], lower.shape[1]), lower.dtype)
     for i in range(size):
         for j in range(size):
             result[i, j] = outer[exact[i], exact[j]]
@@ -221,6 +223,11 @@ def _bordered(outer: Floats, exact: Integers, lower: Floats) -> Floats:
         for j in range(lower.shape[1]):
             result[size + i, j] = lower[i, j]
     return result
+
+
+def _shortened(forms: Floats, exact: Integers, smooth: Integers, at_nodes: Floats) -> Floats:
+    """Rows over an outer patch's vector, as rows over an inner one's."""
+    return np.concatenate([forms.take(exact, 1), forms.take(smooth, 1) @ at_nodes], axis=1)
 
 
 def _within(cells: range, outer: range) -> tuple[int, int, int]:

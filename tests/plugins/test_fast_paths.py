@@ -57,6 +57,18 @@ def test_every_cell_of_a_tiled_raster_matches_the_dense_solve(stations, variogra
         assert_allclose(band.ravel(), twin, rtol=0, atol=1e-4 * stations.values.std())
 
 
+@pytest.mark.parametrize("nugget", [0.001, 1])
+@pytest.mark.parametrize("unit", [1e-15, 1, 1e15])
+def test_a_large_networks_std_matches_the_dense_solve_in_any_unit(nugget, unit):
+    stations, grid = scattered(600), gi.Grid((0, 0, 100, 100), 0.8)
+    variogram = parse_spec(f"nugget({nugget}) + exponential(psill=3, range=15)").variogram()
+    scaled = replace(stations, values=stations.values * unit)
+    std = gi.fit(scaled, variogram=variogram.scaled(unit**2)).to_arrays(grid)["std"]
+    points, cells = np.c_[stations.x, stations.y], cell_centres(grid)[::7]
+    expected = plain_kriging(variogram, points, stations.values, cells)[1]
+    assert_allclose(std.ravel()[::7] / unit, expected, rtol=0, atol=5e-5)
+
+
 @pytest.mark.parametrize("options", [{"trend": "quadratic"}, {"mean": 9}, {"method": "idw"}])
 @pytest.mark.parametrize("west", [0, 140])
 def test_a_raster_in_degrees_matches_its_cells_one_by_one(stations, options, west):

@@ -28,6 +28,7 @@ TOLERANCE = 2e-5
 """How far a tile's probe cells may be from the plain solve, in standard deviations."""
 
 _BATCH = 512
+_SINGLE_ABOVE = 500  # stations
 _TABULATE_ABOVE = 200_000  # stations × targets
 
 
@@ -67,7 +68,10 @@ class System:
         size = len(self.whiten)
         border = np.vstack([self.whiten.T @ self.basis, -self.unmix.T])
         inverse = -border @ border.T
-        inverse[:size, :size] += self.whiten.T @ self.whiten
+        lower = lapack.dlauum(self.whiten, lower=True)[0]
+        np.einsum("ii->i", lower)[:] /= 2
+        inverse[:size, :size] += lower
+        inverse[:size, :size] += lower.T
         return inverse
 
     def dual(self, values: Floats) -> Floats:
@@ -147,13 +151,25 @@ class GlobalKriging:
         mean, variance = self._krige(covariances, areas.drift)
         return Estimate(mean, np.maximum(variance - field.within(areas), 0))
 
+    @cached_property
+    def _quadratic(self) -> Floats:
+        """The variance's form, in single precision where its rounding is within the tolerance."""
+        system, size = self._system, len(self._field.samples)
+        # Rounding errors add like a random walk. Away from a station, no variance is below the
+        # nugget, and an error e in a variance v is one of e / 2√v in the std.
+        diagonal = system.inverse.diagonal()[:size]
+        rounding = 2.0**-23 * system.sill**2 * np.linalg.norm(diagonal)
+        allowed = 3 * TOLERANCE * np.sqrt(self._field.variogram.nugget * system.sill)
+        single = size > _SINGLE_ABOVE and rounding < allowed and 1e-9 < system.sill < 1e9
+        return system.inverse.astype(np.float32) if single else system.inverse
+
     def predict_tile(self, targets: Targets, shape: tuple[int, int]) -> Estimate:
         if len(targets) < farfield.MIN_CELLS:
             return self.predict(targets)
         field, system = self._field, self._system
         drift = targets.drift.reshape(*shape, -1)[..., : field.terms]
         tile = farfield.Tile(self._fast, targets.points.reshape(*shape, -1), drift)
-        forms = farfield.Forms(np.arange(len(field.samples)), self._dual[None], system.inverse)
+        forms = farfield.Forms(np.arange(len(field.samples)), self._dual[None], self._quadratic)
         mean, variance = np.empty((2, len(targets)))
         patches = list(tile.evaluate(forms))
         for window, linear, quadratic in patches:
@@ -179,13 +195,13 @@ class GlobalKriging:
             np.abs(fast[probes] - exact.reshape(probes.shape)).max(axis=1)
             for fast, exact in zip((mean, variance), plain, strict=True)
         )
-        # An error e in a variance v is one of e / 2√v in the std, which matters where v is small.
+        # The same error in a variance is a larger one in the std where the variance is small.
         scale = min(self._field.sill, self._system.sill)
         least_variance = np.empty(shape)
         for patch, off, variance_off in zip(patches, mean_errors, variance_errors, strict=True):
             sound = off <= TOLERANCE * self._spread and scale > 0
             least_variance[patch.window] = (
-                (variance_off / TOLERANCE) ** 2 / scale if sound else np.inf
+                (variance_off / TOLERANCE / 2) ** 2 / scale if sound else np.inf
             )
         return np.flatnonzero(~(variance > least_variance.ravel()))
 
