@@ -1,5 +1,6 @@
 """The ``geointerp`` program: its commands, and how failures become exit statuses."""
 
+import gc
 import os
 import signal
 import sys
@@ -82,7 +83,10 @@ def run(arguments: Sequence[str] | None = None) -> int:
 def main() -> None:
     """The program's entry point."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
+    # The libraries make a million objects that last, and the collector would keep visiting them.
+    gc.set_threshold(200_000)
     status = run()
+    gc.freeze()
     try:
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as head, has seen enough
