@@ -20,6 +20,7 @@ from geointerp.plugin import (
     kernel,
 )
 from geointerp_plugins import farfield
+from geointerp_plugins.farfield.kernels import distance_and_radius
 
 log = logging.getLogger("geointerp.plugins")
 
@@ -143,7 +144,7 @@ class _Weight:
         return _raised(_squared_distances(self.samples, own, points), -self.power / 2)
 
     def rough(self, stations: Integers, nodes: Floats) -> Flags:
-        distance, radius = farfield.distance_and_radius(self.samples.points[stations], nodes)
+        distance, radius = distance_and_radius(self.samples.points[stations], nodes)
         # On the globe, the distance along the ground has a second corner at the antipode.
         antipodal = distance + radius > 1.95 * (self.samples.earth_radius or np.inf)
         return (distance <= 2 * radius) | antipodal

@@ -21,7 +21,7 @@ from geointerp.plugin import (
     Targets,
     VariogramModel,
 )
-from geointerp_plugins.farfield import distance_and_radius
+from geointerp_plugins.farfield.kernels import distance_and_radius
 from geointerp_plugins.kriging import kernels
 from geointerp_plugins.kriging.table import COINCIDENT, Table
 

@@ -9,20 +9,20 @@ its forms further.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import product
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from geointerp.plugin import Flags, Floats, Integers, kernel
+from geointerp.plugin import Flags, Floats, Integers
+from geointerp_plugins.farfield.chebyshev import basis, basis_pairs, node_cells, outer_basis, tails
+from geointerp_plugins.farfield.kernels import bordered, sort_out
 
 MIN_CELLS = 1024
 """On a smaller tile the plain sum is as fast."""
 
 _SPLIT_ABOVE = 400_000  # near stations × cells
 _SHORTEST_SPLIT = 48
-_NEGLIGIBLE = 1e-7  # of the tolerance
 
 
 class Influence(Protocol):
@@ -97,24 +97,24 @@ class Tile:
     def _compress(self, outer: Forms, rows: range, columns: range) -> Forms:
         order = self.influence.nodes
         cells = self.points[rows.start : rows.stop, columns.start : columns.stop]
-        nodes = cells[_nodes(len(rows), order)[:, None], _nodes(len(columns), order)]
+        nodes = cells[node_cells(len(rows), order)[:, None], node_cells(len(columns), order)]
         nodes = nodes.reshape(-1, cells.shape[2])
         rough = self.influence.rough(outer.stations, nodes)
         at_nodes = self.influence.between(outer.stations[~rough], nodes)
-        exact, smooth, at_nodes = _sort_out(
+        exact, smooth, at_nodes = sort_out(
             rough,
             at_nodes,
-            at_nodes @ _tails(len(rows), len(columns), order, self.influence.tolerance < np.inf),
+            at_nodes @ tails(len(rows), len(columns), order, self.influence.tolerance < np.inf),
             self.influence.tolerance,
             self.drift.shape[2],
-            _outer_basis(_within(rows, outer.rows), _within(columns, outer.columns), order),
+            outer_basis(_within(rows, outer.rows), _within(columns, outer.columns), order),
         )
 
         quadratic = None
         if outer.quadratic is not None:
             alike = at_nodes.astype(outer.quadratic.dtype, copy=False)
             lower = _shortened(alike.T @ outer.quadratic.take(smooth, 0), exact, smooth, alike)
-            quadratic = _bordered(outer.quadratic, exact, lower)
+            quadratic = bordered(outer.quadratic, exact, lower)
         near = outer.stations[exact[: len(exact) - self.drift.shape[2]]]
         return Forms(
             near, _shortened(outer.linear, exact, smooth, at_nodes), quadratic, rows, columns
@@ -127,10 +127,10 @@ class Tile:
         )
         shape = len(forms.rows), len(forms.columns)
         cells = shape[0] * shape[1]
-        by_row, by_column = (_basis(size, self.influence.nodes) for size in shape)
+        by_row, by_column = (basis(size, self.influence.nodes) for size in shape)
 
         def interpolate(at_nodes: Floats) -> Floats:
-            down, across = (basis.astype(at_nodes.dtype) for basis in (by_row, by_column))
+            down, across = (axis.astype(at_nodes.dtype) for axis in (by_row, by_column))
             partial = down.T @ at_nodes.reshape(-1, len(down), len(across))
             return (partial.reshape(-1, len(across)) @ across).reshape(-1, cells)
 
@@ -148,81 +148,10 @@ class Tile:
         # The basis is a product of two, so its own form splits into rows and columns too.
         far = forms.quadratic[size:, size:].reshape((len(by_row), len(by_column)) * 2)
         by_pairs = far.transpose(0, 2, 1, 3).reshape(len(by_row) ** 2, -1)
-        row_pairs, column_pairs = (_basis_pairs(size, self.influence.nodes) for size in shape)
+        row_pairs, column_pairs = (basis_pairs(size, self.influence.nodes) for size in shape)
         quadratic = row_pairs.T @ by_pairs @ column_pairs
         quadratic += np.einsum("ij,ij->j", exact, partners).reshape(shape)
         return Patch(window, linear.reshape(-1, *shape), quadratic)
-
-
-# These are kernels less for their speed than to spare threads many turns at the GIL.
-
-
-@kernel
-def distance_and_radius(stations: Floats, nodes: Floats) -> tuple[Floats, float]:
-    """How far each station is from the middle of a patch, and how far its farthest node is."""
-    to_stations, to_nodes = np.zeros(len(stations)), np.zeros(len(nodes))
-    for axis in range(nodes.shape[1]):
-        middle = nodes[:, axis].mean()
-        for i in range(len(stations)):
-            to_stations[i] += (stations[i, axis] - middle) ** 2
-        for i in range(len(nodes)):
-            to_nodes[i] += (nodes[i, axis] - middle) ** 2
-    return np.sqrt(to_stations), np.sqrt(to_nodes.max())
-
-
-@kernel
-def _sort_out(
-    rough: Flags, at_nodes: Floats, tails: Floats, tolerance: float, terms: int, basis: Floats
-) -> tuple[Integers, Integers, Floats]:
-    """The outer vector's entries that stay exact, those that are interpolated, and their values.
-
-    ``at_nodes`` and ``tails`` have a row for each station that is not rough.
-    """
-    size, nodes = len(rough), at_nodes.shape[1]
-    exact, smooth = np.empty(size + terms, np.int64), np.empty(size + len(basis), np.int64)
-    values = np.empty((len(at_nodes) + len(basis), nodes))
-    kept = interpolated = row = 0
-    for entry in range(size + terms + len(basis)):
-        if entry >= size + terms:
-            own = basis[entry - size - terms]
-        elif entry >= size or rough[entry]:
-            exact[kept], kept = entry, kept + 1
-            continue
-        else:
-            own, row = at_nodes[row], row + 1
-            if _exceeds(tails[row - 1], tolerance):
-                exact[kept], kept = entry, kept + 1
-                continue
-            if tolerance < np.inf and not _exceeds(own, _NEGLIGIBLE * tolerance):
-                continue
-        for node in range(nodes):
-            values[interpolated, node] = own[node]
-        smooth[interpolated], interpolated = entry, interpolated + 1
-    return exact[:kept], smooth[:interpolated], values[:interpolated]
-
-
-@kernel
-def _exceeds(values: Floats, limit: float) -> bool:
-    for value in values:  # noqa: SIM110  (numba has no generator expressions)
-        if abs(value) > limit:
-            return True
-    return False
-
-
-@kernel
-def _bordered(outer: Floats, exact: Integers, lower: Floats) -> Floats:
-    """The symmetric matrix with the outer one's exact entries first, and these rows last."""
-    size = len(exact)
-    result = np.empty((lower.shape[1], lower.shape[1]), lower.dtype)
-    for i in range(size):
-        for j in range(size):
-            result[i, j] = outer[exact[i], exact[j]]
-        for j in range(len(lower)):
-            result[i, size + j] = lower[j, i]
-    for i in range(len(lower)):
-        for j in range(lower.shape[1]):
-            result[size + i, j] = lower[i, j]
-    return result
 
 
 def _shortened(forms: Floats, exact: Integers, smooth: Integers, at_nodes: Floats) -> Floats:
@@ -234,62 +163,6 @@ def _within(cells: range, outer: range) -> tuple[int, int, int]:
     return len(outer), cells.start - outer.start, len(cells)
 
 
-@lru_cache(maxsize=256)
-def _outer_basis(rows: tuple[int, int, int], columns: tuple[int, int, int], order: int) -> Floats:
-    """The outer patch's polynomials, which are smooth in a part of it too, at that part's nodes."""
-    by_row, by_column = (
-        _basis(outer, order)[:, start + _nodes(size, order)]
-        if outer
-        else np.empty((0, min(size, order)))
-        for outer, start, size in (rows, columns)
-    )
-    return np.ascontiguousarray(np.kron(by_row, by_column))
-
-
 def _halves(cells: range) -> list[range]:
     middle = len(cells) // 2
     return [cells[:middle], cells[middle:]] if len(cells) >= _SHORTEST_SPLIT else [cells]
-
-
-@lru_cache(maxsize=1024)
-def _nodes(size: int, order: int) -> Integers:
-    """The cells nearest to the Chebyshev points, both ends included."""
-    if size <= order:
-        return np.arange(size)
-    steps = np.arange(order)
-    nearest = np.rint((size - 1) * (1 - np.cos(np.pi * steps / (order - 1))) / 2).astype(int)
-    return np.clip(nearest, steps, size - order + steps)
-
-
-@lru_cache(maxsize=1024)
-def _basis(size: int, order: int) -> Floats:
-    """Each node's Lagrange polynomial at each cell."""
-    nodes, cells = _nodes(size, order), np.arange(size)
-    others = [np.delete(nodes, i)[:, None] for i in range(len(nodes))]
-    return np.array(
-        [
-            ((cells - rest) / (node - rest)).prod(axis=0)
-            for node, rest in zip(nodes, others, strict=True)
-        ]
-    )
-
-
-@lru_cache(maxsize=256)
-def _tails(rows: int, columns: int, order: int, wanted: bool) -> Floats:
-    """From values at the nodes to the two highest coefficients along each line of nodes."""
-
-    def highest(size: int) -> Floats:
-        nodes = _nodes(size, order)
-        if size <= order or not wanted:  # no cell lies between the nodes, or no limit is set
-            return np.empty((len(nodes), 0))
-        polynomials = np.polynomial.chebyshev.chebvander(2 * nodes / (size - 1) - 1, order - 1)
-        return np.linalg.inv(polynomials)[-2:].T
-
-    down, across = highest(rows), highest(columns)
-    return np.hstack([np.kron(down, np.eye(len(across))), np.kron(np.eye(len(down)), across)])
-
-
-@lru_cache(maxsize=256)
-def _basis_pairs(size: int, order: int) -> Floats:
-    basis = _basis(size, order)
-    return (basis[:, None] * basis).reshape(-1, size)
