@@ -104,7 +104,7 @@ def local_solves() -> Kernel:
     size = 32
     samples, settings, targets = problem(100_000, neighbors=size)
     kriging = LocalKriging(samples, settings)
-    found = list(settings.neighborhood(samples).search(targets.points))
+    found = list(settings.neighborhood(samples).graded_search(targets.points))
     per_cell = size**3 / 3 + 3 * size**2 + PER_COVARIANCE * size * (size + 1) / 2
     return per_cell * len(targets), lambda: kriging._solve(targets, iter(found))
 
@@ -134,16 +134,16 @@ def _tile_of_results(_: None, __: int) -> np.ndarray:
 
 def cluster() -> None:
     """A client takes in and writes each tile by itself, which bounds the workers that it feeds."""
-    grid = square(8 * TILE)
+    grid = square(4 * TILE)
     tiles = list(grid.windows(TILE))
     jobs = {
-        "Global kriging, 1,000 stations": (1000, {}),
-        "Global kriging, 3,000 stations": (3000, {}),
-        "The default neighbourhood, 100,000 stations": (100_000, {}),
+        "Global kriging, 1,000 stations": 1000,
+        "Global kriging, 3,000 stations": 3000,
+        "The default neighbourhood, 100,000 stations": 100_000,
     }
     surfaces = {
-        name: gi.fit(stations_of(scattered(size)), variogram=EXPONENTIAL, **options)
-        for name, (size, options) in jobs.items()
+        name: gi.fit(stations_of(scattered(size)), variogram=EXPONENTIAL)
+        for name, size in jobs.items()
     }
     bands = np.array(list(next(iter(surfaces.values())).to_arrays(grid).values()))
     with tempfile.TemporaryDirectory() as folder:

@@ -95,11 +95,14 @@ def pykrige_strip(table: pd.DataFrame, model: str, grid: gi.Grid) -> Run:
 
 def global_kriging() -> None:
     table, grid = scattered(1000), square(1000)
-    stations, peers = stations_of(table), {}
+    stations = stations_of(table)
+    peers = {name: pykrige_strip(table, name, grid) for name in ("exponential", "spherical")}
+    # Its cost hardly depends on the model but varies between runs, so the less stands for both.
+    fastest = min(peers.values(), key=lambda run: run.seconds)
     for name, spec, target in (("exponential", EXPONENTIAL, 150), ("spherical", SPHERICAL, 40)):
-        ours, peers[name] = mapped(stations, grid, variogram=spec), pykrige_strip(table, name, grid)
+        ours = mapped(stations, grid, variogram=spec)
         check = agreement([band[:STRIP] for band in ours.answer.values()], peers[name].answer)
-        race(f"Global kriging, {name}", ours, "PyKrige", peers[name], target, check)
+        race(f"Global kriging, {name}", ours, "PyKrige", fastest, target, check)
     # A thousand stations single out the true model. A fit to fewer keeps several, as real data do.
     for size in (1000, 100):
         fit = gi.fit_variogram(stations.take(np.arange(size)))
@@ -109,7 +112,7 @@ def global_kriging() -> None:
         check = f"{agreement(sample, plain[['prediction', 'std']].T)} of our dense solve"
         kept = [c.variogram.structures for c in fit.candidates if c.weight > 0]
         models = ", ".join("+".join(part.model.name for part in parts) for parts in kept)
-        race(f"The default: {models}", ours, "PyKrige", peers["exponential"], 20, check)
+        race(f"The default: {models}", ours, "PyKrige", fastest, 20, check)
 
 
 def gstat(table: pd.DataFrame, grid: gi.Grid, simulations: int = 0) -> Run:
