@@ -14,12 +14,17 @@ _REMOTE = 2  # widths of the network
 _SHORT = 0.1  # of the stations' spacing
 
 
-def remote(points: Floats, samples: Samples) -> bool:
-    """Whether the box around some points lies far outside the box around the stations."""
+def box_of(samples: Samples) -> Floats:
+    """The least and the greatest of the stations' coordinates, as two rows."""
+    return np.array([[end(axis) for axis in samples.points.T] for end in (np.min, np.max)])
+
+
+def remote(points: Floats, box: Floats) -> bool:
+    """Whether the box around some points lies far outside the stations' box."""
     points = points[np.isfinite(points).all(axis=1)]
     if not len(points):
         return False
-    low, high = (np.array([end(axis) for axis in samples.points.T]) for end in (np.min, np.max))
+    low, high = box
     gap = np.maximum(0, np.maximum(low - points.max(axis=0), points.min(axis=0) - high))
     return bool(np.linalg.norm(gap) > _REMOTE * np.linalg.norm(high - low) > 0)
 

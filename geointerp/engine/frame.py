@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from geointerp.engine.doubts import remote
+from geointerp.engine.doubts import box_of, remote
 from geointerp.engine.options import RasterOptions
 from geointerp.errors import InputError
 from geointerp.geo.crs import parse_crs, reproject
@@ -59,9 +59,11 @@ def choose_frame(data: Network, grid: Grid | None, options: RasterOptions) -> Fr
 
 def doubt_place(frame: Frame, problem: Problem) -> None:
     """Warn of a grid that is nowhere near the stations. A mask has had its own warning."""
+    if frame.mask is not None:
+        return
     grid = frame.grid
     x, y = np.meshgrid(*np.linspace(grid.bounds[:2], grid.bounds[2:], 33).T)
-    if frame.mask is None and remote(problem.space.points(x, y, grid.crs), problem.samples):
+    if remote(problem.space.points(x, y, grid.crs), box_of(problem.samples)):
         log.warning("The grid lies far from every station. --bounds is in the output CRS's unit.")
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from geointerp.arrays import Floats
 from geointerp.engine.bands import Tally
 from geointerp.engine.covariates import sample_covariates
-from geointerp.engine.doubts import remote
+from geointerp.engine.doubts import box_of, remote
 from geointerp.engine.model import Model, Places
 from geointerp.engine.tiles import allocate
 from geointerp.errors import InputError
@@ -53,7 +53,7 @@ def to_places(
             f"Target {row + 1} is at ({xs[row]:.10g}, {ys[row]:.10g}), which cannot be in "
             f"{crs.name if crs else 'a plane'}. Give the targets' CRS with --targets-crs."
         )
-    if remote(problem.space.points(xs, ys, crs), problem.samples):
+    if remote(problem.space.points(xs, ys, crs), box_of(problem.samples)):
         log.warning("The targets lie far from every station. Check their CRS and their columns.")
     rest = {name: path for name, path in rasters.items() if name not in names}
     return Places(

@@ -62,7 +62,10 @@ class Series:
         """The steps, in runs that are each worked on at once."""
         runs = _even_runs(len(self.methods), STEPS_AT_ONCE)
         most = max(1, _PAIRS_AT_ONCE // len(self.samples) ** 2)
-        if most >= len(runs[0]) or self._together(self._usable(runs[0])):
+        if most >= len(runs[0]):
+            return runs
+        if together := self._together(self._usable(runs[0])):
+            self._latest[runs[0]] = together
             return runs
         return _even_runs(len(self.methods), most)
 

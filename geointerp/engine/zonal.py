@@ -10,7 +10,7 @@ import numpy as np
 from geointerp.arrays import Floats
 from geointerp.engine.bands import Tally
 from geointerp.engine.covariates import sample_covariates
-from geointerp.engine.doubts import remote
+from geointerp.engine.doubts import box_of, remote
 from geointerp.engine.model import Model, Places
 from geointerp.engine.requests import OverAreas
 from geointerp.errors import InputError, listing
@@ -56,7 +56,7 @@ def _tasks(
     model: Model, zones: Any, rasters: Mapping[str, Path | None], steps: range
 ) -> Iterator[_Task]:
     crs, size = zones.crs or model.space.crs, POINTS * (1 if model.has_variance else 10)
-    far = []
+    box, far = box_of(model.field.samples), []
     for row, polygon in enumerate(zones.geometry, start=1):
         x, y, weights = quadrature(polygon, crs, model.space, size)
         if not np.isfinite(weights).all():
@@ -68,7 +68,7 @@ def _tasks(
             log.warning(
                 "Left out %.2g%% of polygon %d, where a covariate is missing.", 100 * missed, row
             )
-        if steps.start == 0 and remote(model.space.points(x, y, crs), model.field.samples):
+        if steps.start == 0 and remote(model.space.points(x, y, crs), box):
             far.append(row)
         covered &= missed <= MOST_UNCOVERED
         yield steps, places.take(covered), weights[covered] / weights[covered].sum()

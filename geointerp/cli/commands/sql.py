@@ -24,11 +24,10 @@ def sql(
     overwrite: Overwrite = False,
 ) -> None:
     """Run one read-only query on a store."""
-    from geointerp.io.output import check_distinct, check_table_target, write_table
+    from geointerp.io.output import check_table_target, write_table
 
     opened = gi.open_store(store)
     check_table_target(output, overwrite)
-    check_distinct(output, store)
     rows = opened.sql(query)
     crs = opened.crs if output else None
     x, y = map(rows.select_dtypes("number").get, "xy")
