@@ -2,7 +2,6 @@
 
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +14,8 @@ from benchmarks.mapping import EXPONENTIAL, SIDE, square, stations_of
 
 def command(*arguments: object) -> tuple[float, float]:
     """The seconds and peak megabytes of one command line."""
-    start = time.perf_counter()
-    megabytes = peak_megabytes([sys.executable, "-m", "geointerp", *map(str, arguments), "--quiet"])
-    return time.perf_counter() - start, megabytes
+    words = [sys.executable, "-m", "geointerp", *map(str, arguments), "--quiet"]
+    return timed(lambda: peak_megabytes(words), repeats=1)
 
 
 def row(work: str, measured: str, target: str) -> None:

@@ -21,9 +21,9 @@ MOMENT = "datetime64[ms]"
 TICK = np.timedelta64(1, "ms")
 EARLIEST = np.datetime64("0001-01-01T00:00:00.000")
 LATEST = np.datetime64("9999-12-31T23:59:59.999")
+NEVER = np.datetime64("NaT", "ms")
 UNITS: dict[str, Any] = {"year": "Y", "month": "M", "day": "D", "hour": "h"}
 
-_NEVER = np.datetime64("NaT", "ms")
 _OFFSET = re.compile(r"(?:UTC|GMT)?([-+])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE | re.ASCII)
 _TIME = re.compile(
     r"(\d{4})(?:[-/.](\d\d?)(?:[-/.](\d\d?)"
@@ -105,7 +105,7 @@ def localized(wall: Any, zone: tzinfo, earlier: bool, skipped: Any) -> Any:
     do with one that they never show.
     """
     far = _far(wall)
-    local = pd.DatetimeIndex(np.where(far, _NEVER, wall)).tz_localize(
+    local = pd.DatetimeIndex(np.where(far, NEVER, wall)).tz_localize(
         zone, ambiguous=np.full(len(wall), earlier), nonexistent=skipped
     )
     return np.where(far, wall, local.tz_convert(None).to_numpy(MOMENT))
@@ -121,7 +121,7 @@ def wall_clock(instants: Any, zone: tzinfo) -> Any:
     if zone is UTC:
         return instants
     far = _far(instants)
-    local = pd.DatetimeIndex(np.where(far, _NEVER, instants)).tz_localize(UTC).tz_convert(zone)
+    local = pd.DatetimeIndex(np.where(far, NEVER, instants)).tz_localize(UTC).tz_convert(zone)
     return np.where(far, instants, local.tz_localize(None).to_numpy(MOMENT))
 
 

@@ -161,6 +161,9 @@ QUALITY = Group(
     ),
 )
 
+FITTING = (METHOD, MEAN, VARIOGRAM, QUALITY)
+"""The groups that say how a surface is fitted."""
+
 
 def plot_group(kinds: str) -> Group:
     """``--plot``, with a command's own kinds of plot."""

@@ -109,12 +109,9 @@ def best_power(samples: Samples, interpolator: Interpolator, settings: Settings)
         varied = np.flatnonzero(np.nanstd(np.nan_to_num(samples.values), axis=1))
         stride = 1 + len(varied) * len(samples) // (20 * _MOST_FOR_A_POWER)
         steps = [samples.step(step) for step in varied[::stride]]
-    trial = settings
-    if len(samples) > _MOST_FOR_A_POWER and not settings.local:
-        trial = replace(settings, spread=True)
 
     def press(power: float) -> float:
-        method = Method(interpolator, (Member(replace(trial, power=power)),))
+        method = trial_method(samples, interpolator, settings, power)
         errors = (method.fit(step).leave_one_out().mean - step.values for step in steps)
         return float(sum(np.nansum(error**2) for error in errors))
 
@@ -128,6 +125,15 @@ def best_power(samples: Samples, interpolator: Interpolator, settings: Settings)
     power = float(minimize_scalar(press, bounds=around, options={"xatol": 1e-5}).x)
     log.info("The power with the least leave-one-out error is %.4f.", power)
     return replace(settings, power=power)
+
+
+def trial_method(
+    samples: Samples, interpolator: Interpolator, settings: Settings, power: float
+) -> Method:
+    """The method with which a power is tried. A large network gets a neighbourhood, for speed."""
+    if len(samples) > _MOST_FOR_A_POWER and not settings.local:
+        settings = replace(settings, spread=True)
+    return Method(interpolator, (Member(replace(settings, power=power)),))
 
 
 def given_params(given: Any) -> Mapping[str, Any]:

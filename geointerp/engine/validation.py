@@ -13,6 +13,7 @@ from geointerp.engine.bands import Bands
 from geointerp.engine.fitting import Fitted, fit_parts
 from geointerp.engine.method import unused_keywords
 from geointerp.engine.mixture import Method, held_out, nothing
+from geointerp.engine.quality.case import measured_only
 from geointerp.engine.quality.screening import screened
 from geointerp.engine.refit import Refit
 from geointerp.engine.scores import Validation, crps
@@ -117,7 +118,7 @@ def _measured(data: Network) -> Network:
     if not isinstance(data, Network) or data.estimated is None or not data.estimated.any():
         return data
     log.info("Left out %s, as no test of a method.", count(int(data.estimated.sum()), "estimate"))
-    return replace(data, values=np.where(data.estimated, np.nan, data.values), estimated=None)
+    return measured_only(data)
 
 
 def _interpolators(method: Any) -> list[Interpolator]:

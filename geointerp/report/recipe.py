@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from pyproj import CRS
 
+from geointerp.execution import PLACEMENT
 from geointerp.geo.crs import crs_text
 from geointerp.keywords import flag
 from geointerp.plugin import Variogram
 from geointerp.plugin.base import Plugin
 from geointerp.report.study import RASTER, READING, Study
 
-_NOT_RECORDED = ("threads", "scheduler")  # they do not change the result
 _REPEATED = ("missing", "covariate", "param", "method")
 
 
@@ -38,7 +38,7 @@ def recipes(study: Study, path: Path, title: str | None) -> dict[str, str]:
         ),
         "Every reading's score": ("outliers", reading | request.checking),
     }
-    if not request.cleans:  # which validate cannot
+    if not request.cleans:  # these options leave the cleaning out
         methods = {"method": list(request.methods)}
         jobs["The cross-validation"] = ("validate", reading | request.validating | methods)
     try:
@@ -48,7 +48,7 @@ def recipes(study: Study, path: Path, title: str | None) -> dict[str, str]:
 
 
 def _recorded(options: Mapping[str, Any]) -> dict[str, Any]:
-    return {k: v for k, v in options.items() if v is not None and k not in _NOT_RECORDED}
+    return {k: v for k, v in options.items() if v is not None and k not in PLACEMENT}
 
 
 def _command(name: str, source: Any, options: Mapping[str, Any]) -> str:

@@ -1,6 +1,5 @@
 """Plots of cross-validation, and of the error of IDW against its power."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,8 +11,7 @@ from scipy.special import ndtri
 
 from geointerp.archive import Archive
 from geointerp.engine.fitting import fit_parts
-from geointerp.engine.method import POWERS
-from geointerp.engine.mixture import Member, Method
+from geointerp.engine.method import POWERS, trial_method
 from geointerp.engine.quality.calibration import calibrate_idw
 from geointerp.engine.scores import Validation
 from geointerp.notices import muted
@@ -24,7 +22,6 @@ from geointerp.report.readings import Dots
 from geointerp.stations import Network
 
 _CURVE = np.linspace(*POWERS, 29)
-_MOST_FOR_ALL_PAIRS = 2000
 
 
 def validation(result: Validation, data: Network | None = None) -> list[Panel]:
@@ -82,10 +79,9 @@ def power(data: Network, **options: Any) -> list[Panel]:
         return calibration(calibrate_idw(data, powers=_CURVE.tolist(), **options), data)
     fitted = fit_parts(data, options | {"method": "idw", "power": "auto"})
     samples, settings = fitted.problem.samples, fitted.settings
-    settings = replace(settings, spread=not settings.local and len(samples) > _MOST_FOR_ALL_PAIRS)
 
     def rmse(exponent: float) -> float:
-        method = Method(fitted.interpolator, (Member(replace(settings, power=exponent)),))
+        method = trial_method(samples, fitted.interpolator, settings, exponent)
         errors = method.fit(samples).leave_one_out().mean - samples.values
         return float(np.sqrt(np.nanmean(errors**2)))
 

@@ -32,6 +32,7 @@ from geointerp.variogram.bins import Binner
 from geointerp.variogram.options import BinOptions
 from geointerp.variogram.result import Candidate, VariogramFit
 from geointerp.variogram.scales import step_scales
+from geointerp.variogram.selection import AZIMUTHS
 from geointerp.variogram.transform import choose_transform
 
 MOST_CURVES = 4
@@ -39,7 +40,6 @@ MOST_PAIRS = 100_000
 """A larger cloud is drawn from a random part of its pairs."""
 MOST_STATIONS = 10_000
 """Of more, a random part is binned."""
-AZIMUTHS = (0, 45, 90, 135)
 
 _BINNING = ("estimator", "lag", "cutoff", "min_pairs", "azimuths")
 

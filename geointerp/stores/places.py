@@ -13,14 +13,13 @@ from geointerp.errors import InputError, count, listing
 from geointerp.geo.crs import reproject, unit_size
 from geointerp.io.readings.model import Readings
 from geointerp.io.readings.spans import find_spans, locate
-from geointerp.periods import LATEST, MOMENT, TICK, UNITS
+from geointerp.periods import LATEST, MOMENT, NEVER, TICK, UNITS
 from geointerp.stores.attributes import merge_attributes
 from geointerp.stores.batch import visits
 from geointerp.stores.database import STATION_COLUMNS, Database
 
 log = logging.getLogger(__name__)
 
-_NEVER = np.datetime64("NaT", "ms")
 _SAME_METRES = 1.0
 """Positions this close are one, as coordinates are rounded differently in each CRS."""
 
@@ -75,7 +74,7 @@ def _incoming(frame: Readings, crs: CRS | None) -> pd.DataFrame:
     new["x"], new["y"] = x[index], y[index]
     for edge in ("valid_from", "valid_to"):
         given = getattr(places, edge)
-        new[edge] = np.full(len(new), _NEVER) if given is None else given[index]
+        new[edge] = np.full(len(new), NEVER) if given is None else given[index]
     if frame.precision in UNITS:  # a day's reading holds to the end of that day
         periods = new["last"].to_numpy().astype(f"M8[{UNITS[frame.precision]}]")
         new["last"] = (periods + 1).astype(MOMENT) - TICK

@@ -34,6 +34,8 @@ def export(
     overwrite: Overwrite = False,
 ) -> None:
     """Copy a store to the other kind of store, or its readings to a table."""
+    from geointerp.stores.kinds import SUFFIXES
+
     written = gi.open_store(store).export(output, overwrite=overwrite, **given.of(*_GROUPS))
-    noun = "observation" if output.suffix.lower() in (".duckdb", ".gpkg") else "reading"
+    noun = "observation" if output.suffix.lower() in SUFFIXES else "reading"
     print(f"Wrote {count(written, noun)} to {output}.")

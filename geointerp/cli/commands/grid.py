@@ -8,15 +8,12 @@ import typer
 import geointerp as gi
 from geointerp.cli.command import Given, command
 from geointerp.cli.options import (
-    MEAN,
-    METHOD,
-    QUALITY,
+    FITTING,
     RASTER,
     READING,
     RESULT,
     RUNNING,
     SELECTING,
-    VARIOGRAM,
     Overwrite,
     Source,
     plot_group,
@@ -40,7 +37,7 @@ Interval = Annotated[float | None, typer.Option(metavar="V", help="The step betw
 
 
 @command(
-    *(READING, SELECTING, METHOD, MEAN, VARIOGRAM, QUALITY, RASTER, RESULT, RUNNING),
+    *(READING, SELECTING, *FITTING, RASTER, RESULT, RUNNING),
     plot_group("map (default), interval, surface or, for a series, steps (default)"),
     examples=[
         "geointerp grid data/korea_rain_intensity.csv --mask data/south_korea.geojson -o rain.tif",
@@ -69,7 +66,7 @@ def grid(
         raise InputError("--contours needs a GeoTIFF as the output.")
     with plotting(given, overwrite) as draw:
         data = read_source(source, **given.of(READING, SELECTING))
-        surface = gi.fit(data, **given.of(METHOD, MEAN, VARIOGRAM, QUALITY, RESULT, RUNNING))
+        surface = gi.fit(data, **given.of(*FITTING, RESULT, RUNNING))
         draw(surface, **given.of(RASTER))
         options = {**given.of(RASTER), "overwrite": overwrite}
         if netcdf:

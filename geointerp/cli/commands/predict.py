@@ -8,14 +8,11 @@ import typer
 import geointerp as gi
 from geointerp.cli.command import Given, command
 from geointerp.cli.options import (
-    MEAN,
-    METHOD,
-    QUALITY,
+    FITTING,
     READING,
     RESULT,
     RUNNING,
     SELECTING,
-    VARIOGRAM,
     Overwrite,
     Source,
     TableOutput,
@@ -31,7 +28,7 @@ TargetsLayer = Annotated[
 
 
 @command(
-    *(READING, SELECTING, METHOD, MEAN, VARIOGRAM, QUALITY, RESULT, RUNNING),
+    *(READING, SELECTING, *FITTING, RESULT, RUNNING),
     examples=[
         "geointerp predict data/germany_pm10_2005.csv data/germany_pm10_stations.csv "
         "--stations data/germany_pm10_stations.csv --at 2005-03-10",
@@ -63,7 +60,7 @@ def predict(
         planar=data.crs is None,
         **given.of(READING),
     )
-    surface = gi.fit(data, **given.of(METHOD, MEAN, VARIOGRAM, QUALITY, RESULT, RUNNING))
+    surface = gi.fit(data, **given.of(*FITTING, RESULT, RUNNING))
     covariates = {
         name: places.numbers(name)
         for name, raster in surface.covariates.items()

@@ -9,15 +9,12 @@ import geointerp as gi
 from geointerp.cli.command import Given, command
 from geointerp.cli.commands.validate import VALIDATION
 from geointerp.cli.options import (
-    MEAN,
-    METHOD,
-    QUALITY,
+    FITTING,
     RASTER,
     READING,
     RESULT,
     RUNNING,
     SELECTING,
-    VARIOGRAM,
     Overwrite,
     Source,
 )
@@ -29,7 +26,7 @@ Title = Annotated[
 
 
 @command(
-    *(READING, SELECTING, METHOD, MEAN, VARIOGRAM, QUALITY, RASTER, RESULT),
+    *(READING, SELECTING, *FITTING, RASTER, RESULT),
     *(VALIDATION.without("method"), RUNNING),
     examples=[
         "geointerp report data/korea_rain_intensity.csv --mask data/south_korea.geojson "

@@ -8,15 +8,12 @@ import typer
 import geointerp as gi
 from geointerp.cli.command import Given, command
 from geointerp.cli.options import (
-    MEAN,
-    METHOD,
-    QUALITY,
+    FITTING,
     RASTER,
     READING,
     RESULT,
     RUNNING,
     SELECTING,
-    VARIOGRAM,
     Overwrite,
     Source,
     TableOutput,
@@ -28,7 +25,7 @@ _LAYER = RASTER.only("polygon_layer")
 
 
 @command(
-    *(READING, SELECTING, METHOD, MEAN, VARIOGRAM, QUALITY),
+    *(READING, SELECTING, *FITTING),
     *(_LAYER, RESULT.without("block"), RUNNING),
     examples=[
         "geointerp zonal data/korea_rain_intensity.csv data/south_korea.geojson",
@@ -48,7 +45,7 @@ def zonal(
 
     check_table_target(output, overwrite)
     data = read_source(source, **given.of(READING, SELECTING))
-    surface = gi.fit(data, **given.of(METHOD, MEAN, VARIOGRAM, QUALITY, RESULT, RUNNING))
+    surface = gi.fit(data, **given.of(*FITTING, RESULT, RUNNING))
     means = surface.zonal(polygons, **given.of(_LAYER))
     table = means.drop(columns=means.geometry.name)
     write_table(

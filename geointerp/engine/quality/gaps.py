@@ -17,6 +17,7 @@ from geointerp.engine.quality.tables import readings_of, tabulate
 from geointerp.errors import ModelError, count
 from geointerp.execution.threads import serial_blas
 from geointerp.notices import muted
+from geointerp.periods import UNITS
 from geointerp.plugin import GapFiller, find, trial_gaps
 
 log = logging.getLogger(__name__)
@@ -69,7 +70,7 @@ def fill_gaps(
 
 def _with_silent_steps(data: Archive) -> Archive:
     """A regular series with the steps at which no station reports, unless those are the most."""
-    unit = {"year": "Y", "month": "M", "day": "D", "instant": "ms"}[data.precision]
+    unit = UNITS.get(data.precision, "ms")
     times = data.times.astype(f"datetime64[{unit}]")
     waits = np.diff(times).astype(np.int64)
     if not len(waits) or not waits.min() or (waits % waits.min()).any():
