@@ -21,10 +21,10 @@ import pandas as pd
 
 import geointerp as gi
 from geointerp.execution.threads import serial_blas
-from geointerp.problem import MeanOptions, prepare
-from geointerp.variogram.evidence import Readings
-from geointerp.variogram.judge import LikelihoodJudge
-from geointerp.variogram.search import Search
+from geointerp.problem.prepare import MeanOptions, prepare
+from geointerp.variogram.optimize.methods import MaximumLikelihood
+from geointerp.variogram.optimize.search import Search
+from geointerp.variogram.residuals import Residuals
 from geointerp.variogram.spec import parse_spec
 
 CRITERIA = ("aic", "aicc", "bic")
@@ -69,9 +69,9 @@ def score(scenario: str, replicate: int) -> pd.DataFrame:
 def pick_from_one_start(replicate: int) -> int:
     """AIC's choice if M.1 and M.2 each get one descent, from near the isotropic fit."""
     problem = prepare(simulate("M.0", replicate), MeanOptions("linear"))
-    judge = LikelihoodJudge.of(problem, Readings.of(problem.samples, None), "ml")
-    search, spec = Search(judge.evidence, judge.limits), parse_spec("spherical")
-    fits = search.ladder(spec, 0)
+    method = MaximumLikelihood.of(problem, Residuals.of(problem.samples, None), "ml")
+    search, spec = Search(method.misfit, method.limits), parse_spec("spherical")
+    fits = search.nested_fits(spec, 0)
     model = fits[0].variogram
     (round_,) = model.structures
     for number in (1, 2):
@@ -80,7 +80,7 @@ def pick_from_one_start(replicate: int) -> int:
         )
         parts = tuple(replace(part, azimuth=azimuth) for azimuth in (45, 135)[:number])
         fits.append(search.objective(spec, number).best([replace(model, structures=parts)], 1))
-    return int(np.argmin([judge.candidate(fit).aic for fit in fits]))
+    return int(np.argmin([method.candidate(fit).aic for fit in fits]))
 
 
 def report(scores: pd.DataFrame) -> None:

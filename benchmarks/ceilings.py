@@ -12,11 +12,11 @@ import numpy as np
 import geointerp as gi
 from benchmarks.harness import scattered, timed
 from benchmarks.mapping import EXPONENTIAL, cells_of, gappy_year, square, stations_of
-from geointerp.compiled import kernel
 from geointerp.execution import Running
 from geointerp.execution.threads import serial_blas
-from geointerp.io.geotiff import Layout, writing_geotiff
+from geointerp.io.geotiff import RasterBands, writing_geotiff
 from geointerp.plugin import Samples, Settings, Targets
+from geointerp.support.compiled import kernel
 from geointerp.variogram.spec import parse_spec
 from geointerp_plugins import farfield
 from geointerp_plugins.kriging.covariance import Covariance, Field
@@ -149,7 +149,7 @@ def cluster() -> None:
     with tempfile.TemporaryDirectory() as folder:
 
         def write() -> None:
-            layout = Layout(grid, ["prediction", "std"], ["", ""], {})
+            layout = RasterBands(grid, ["prediction", "std"], ["", ""], {})
             with writing_geotiff(Path(folder) / "map.tif", layout, Running().cores) as store:
                 for window in tiles:
                     store(bands[:, *window], 0, window)

@@ -8,15 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from geointerp.archive import Archive as Archive
-    from geointerp.engine.quality.calibration import calibrate_idw as calibrate_idw
-    from geointerp.engine.quality.correction import clean as clean
-    from geointerp.engine.quality.detection import detect_outliers as detect_outliers
-    from geointerp.engine.quality.gaps import fill_gaps as fill_gaps
-    from geointerp.engine.quality.screening import fit_variogram as fit_variogram
-    from geointerp.engine.scores import Validation as Validation
-    from geointerp.engine.surface import Surface as Surface
-    from geointerp.engine.surface import fit as fit
-    from geointerp.engine.validation import cross_validate as cross_validate
     from geointerp.errors import GeoInterpError as GeoInterpError
     from geointerp.errors import InputError as InputError
     from geointerp.errors import ModelError as ModelError
@@ -32,15 +23,24 @@ if TYPE_CHECKING:
     from geointerp.plugin.variogram import Variogram as Variogram
     from geointerp.plugin.variogram import VariogramEstimator as VariogramEstimator
     from geointerp.plugin.variogram import VariogramModel as VariogramModel
+    from geointerp.quality.calibration import calibrate_idw as calibrate_idw
+    from geointerp.quality.correction import clean as clean
+    from geointerp.quality.detection import detect_outliers as detect_outliers
+    from geointerp.quality.gaps import fill_gaps as fill_gaps
+    from geointerp.quality.gross_errors import fit_variogram as fit_variogram
     from geointerp.report.page import write_report as write_report
     from geointerp.report.plots import plot as plot
+    from geointerp.scores import Validation as Validation
     from geointerp.sources.reading import read_archive as read_archive
     from geointerp.sources.reading import read_stations as read_stations
     from geointerp.stations import Stations as Stations
     from geointerp.stores.store import Store as Store
     from geointerp.stores.store import open_store as open_store
-    from geointerp.variogram.empirical import empirical_variogram as empirical_variogram
+    from geointerp.surface.fitted import Surface as Surface
+    from geointerp.surface.fitted import fit as fit
+    from geointerp.validation import cross_validate as cross_validate
     from geointerp.variogram.result import VariogramFit as VariogramFit
+    from geointerp.variography import empirical_variogram as empirical_variogram
 
 __version__ = "0.1.0"
 
@@ -57,20 +57,20 @@ _HOMES = {
     "PluginError": "errors",
     "Stations": "stations",
     "Store": "stores.store",
-    "Surface": "engine.surface",
-    "Validation": "engine.scores",
+    "Surface": "surface.fitted",
+    "Validation": "scores",
     "Variogram": "plugin.variogram",
     "VariogramEstimator": "plugin.variogram",
     "VariogramFit": "variogram.result",
     "VariogramModel": "plugin.variogram",
-    "calibrate_idw": "engine.quality.calibration",
-    "clean": "engine.quality.correction",
-    "cross_validate": "engine.validation",
-    "detect_outliers": "engine.quality.detection",
-    "empirical_variogram": "variogram.empirical",
-    "fill_gaps": "engine.quality.gaps",
-    "fit": "engine.surface",
-    "fit_variogram": "engine.quality.screening",
+    "calibrate_idw": "quality.calibration",
+    "clean": "quality.correction",
+    "cross_validate": "validation",
+    "detect_outliers": "quality.detection",
+    "empirical_variogram": "variography",
+    "fill_gaps": "quality.gaps",
+    "fit": "surface.fitted",
+    "fit_variogram": "quality.gross_errors",
     "hookimpl": "plugin.hookspecs",
     "list_plugins": "plugin.registry",
     "plot": "report.plots",

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from geointerp.archive import Archive, Precision
-from geointerp.arrays import Flags
 from geointerp.errors import InputError, did_you_mean
+from geointerp.support.arrays import Flags
 
 MOMENT = "datetime64[ms]"
 TICK = np.timedelta64(1, "ms")

@@ -6,10 +6,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geointerp.arrays import Floats
-from geointerp.engine.surface import fit
 from geointerp.errors import InputError, import_extra
 from geointerp.stations import Stations
+from geointerp.support.arrays import Floats
+from geointerp.surface.fitted import fit
 
 import_extra("sklearn", "sklearn")
 

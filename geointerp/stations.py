@@ -7,9 +7,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from geointerp.arrays import Flags, Floats, Integers
 from geointerp.errors import InputError, count, did_you_mean, listing
 from geointerp.geo.crs import impossible, parse_crs
+from geointerp.support.arrays import Flags, Floats, Integers
 
 
 @dataclass(frozen=True, eq=False, repr=False)

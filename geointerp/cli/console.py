@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
-from geointerp import progress
+from geointerp.support import progress
 
 
 class _Notices(logging.Handler):

@@ -39,8 +39,8 @@ def plotting(given: Given, overwrite: bool) -> Iterator[Callable[..., None]]:
 
 def _of_pairs(given: Given) -> dict[str, Any]:
     """The detector's options: its limit is drawn from the readings, not from its table."""
-    from geointerp.engine.quality.options import used_by
     from geointerp.plugin import OutlierDetector, find
+    from geointerp.quality.options import used_by
 
     if given.values.get("detector") != "pairs":
         raise InputError("--plot-kind pairs shows the limit of --detector pairs. Give that too.")

@@ -8,8 +8,8 @@ import numpy as np
 from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError, ProjError
 
-from geointerp.arrays import Flags, Floats
 from geointerp.errors import InputError
+from geointerp.support.arrays import Flags, Floats
 
 
 def parse_crs(crs: Any, option: str = "--crs") -> CRS | None:

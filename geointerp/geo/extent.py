@@ -5,11 +5,11 @@ import math
 import numpy as np
 from pyproj import CRS
 
-from geointerp.arrays import Floats
 from geointerp.errors import InputError
 from geointerp.geo.crs import unit_size
 from geointerp.geo.grid import Grid, cell_size
 from geointerp.geo.units import Distance
+from geointerp.support.arrays import Floats
 
 CELLS_ON_THE_LONG_SIDE = 500
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyproj import CRS
 
-from geointerp.arrays import Floats
 from geointerp.errors import InputError
 from geointerp.geo.crs import parse_crs, unit_size
 from geointerp.geo.units import Distance, has_unit, parse_distance
+from geointerp.support.arrays import Floats
 
 MAX_CELLS = 4 * 10**9
 MAX_SIDE = 2 * 10**6

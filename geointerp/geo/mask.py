@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from geointerp.arrays import Flags, Floats
 from geointerp.geo.crs import reproject, unit_size
+from geointerp.support.arrays import Flags, Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geointerp.arrays import Floats, Integers
-from geointerp.geo.nearest import nearest, tree_of
 from geointerp.geo.rings import SPARSEST, Rings, distinct
+from geointerp.geo.tree_search import nearest, tree_of
+from geointerp.support.arrays import Floats, Integers
 
 _BATCH_ENTRIES = 2**18
 _SPREAD_CORE = 36

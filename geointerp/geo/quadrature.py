@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from geointerp.arrays import Floats
 from geointerp.geo.space import Space
+from geointerp.support.arrays import Floats
 
 _FINER = 5
 """Each point stands for the part of its cell that is inside, found on a lattice this much finer."""

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from geointerp.arrays import Flags, Floats, Integers
+from geointerp.support.arrays import Flags, Floats, Integers
 
 
 def nearest_reporting(points: Floats, present: Flags, wanted: Flags, count: int) -> Integers:

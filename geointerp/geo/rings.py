@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geointerp.arrays import Floats, Integers
-from geointerp.compiled import kernel
-from geointerp.geo.nearest import nearest, tree_of
+from geointerp.geo.tree_search import nearest, tree_of
+from geointerp.support.arrays import Floats, Integers
+from geointerp.support.compiled import kernel
 
 SPARSEST = 40
 """About how many stations the last subset has."""

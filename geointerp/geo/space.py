@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 from pyproj import CRS, Transformer
 
-from geointerp.arrays import Floats
 from geointerp.errors import InputError
 from geointerp.geo.crs import reproject, unit_size
+from geointerp.support.arrays import Floats
 
 MAX_SCALE_ERROR = 0.01
 """A projection that distorts distances among the stations by less is used as a plane."""

@@ -11,10 +11,10 @@ import rasterio
 import shapely
 from contourpy import contour_generator
 
-from geointerp.arrays import Floats
 from geointerp.errors import InputError
 from geointerp.geo.grid import Grid
 from geointerp.io.output import write_table
+from geointerp.support.arrays import Floats
 
 log = logging.getLogger(__name__)
 

@@ -13,10 +13,10 @@ import rasterio.shutil
 from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
 
-from geointerp.arrays import Floats
 from geointerp.errors import InputError
 from geointerp.geo.crs import crs_text
 from geointerp.geo.grid import Grid, Window
+from geointerp.support.arrays import Floats
 
 MAX_BANDS = 65_535
 MOST_BANDS_IN_A_COG = 32
@@ -27,7 +27,7 @@ _COMPRESSION = {"compress": "deflate", "bigtiff": "if_safer"}
 
 
 @dataclass(frozen=True)
-class Layout:
+class RasterBands:
     """What a raster holds besides its values."""
 
     grid: Grid
@@ -43,7 +43,7 @@ class Write(Protocol):
 
 
 @contextmanager
-def writing_geotiff(path: Path, layout: Layout, threads: int) -> Iterator[Write]:
+def writing_geotiff(path: Path, layout: RasterBands, threads: int) -> Iterator[Write]:
     """Yield a function that stores tiles. ``path`` is a draft with room for scratch beside it."""
     bands = len(layout.descriptions)
     if bands > MAX_BANDS:
@@ -93,7 +93,7 @@ def _check_room(path: Path) -> None:
         raise OSError("the disk is full")
 
 
-def _profile(layout: Layout) -> dict[str, Any]:
+def _profile(layout: RasterBands) -> dict[str, Any]:
     grid = layout.grid
     width, height = grid.resolution
     return {

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from geointerp.archive import Archive
-from geointerp.arrays import Floats
 from geointerp.errors import import_extra
 from geointerp.io.atomic import replacing
 from geointerp.io.stack import Stack, Tile
+from geointerp.support.arrays import Floats
 
 
 def to_dataset(stack: Stack, arrays: Mapping[str, Floats]) -> Any:

@@ -11,14 +11,10 @@ import pandas as pd
 from geointerp.errors import InputError, listing
 from geointerp.geo.crs import crs_text, parse_crs
 from geointerp.io.atomic import PathLike, check_target, replacing
+from geointerp.io.tables.frames import CRS_KEY, arrow_column
+from geointerp.io.tables.names import FORMULA, distinct_names
 
 SUFFIXES = (".csv", ".parquet", ".gpkg", ".geojson")
-CRS_KEY = b"geointerp:crs"
-"""Where a Parquet file's metadata names the CRS of its coordinate columns."""
-
-# A spreadsheet runs a cell that starts like this, unless an apostrophe comes first. Text that
-# already has such apostrophes gets one more, so that reading can always take one away.
-FORMULA = r"'*[=+\-@\t\r]"
 _HARMLESS = r"[-+]+|[-+][\d.,]+(?:[eE][-+]?\d+)?"
 
 
@@ -68,24 +64,6 @@ def write_table(
             _write_vector(_with_distinct_names(frame), draft, _shapes(x, y, geometry), crs)
 
 
-def distinct_names(names: list[str], taken: tuple[str, ...] = ()) -> list[str]:
-    """Names that differ even where case is ignored, as it is in SQL.
-
-    >>> distinct_names(["a", "A", "x"], taken=("x",))
-    ['a', 'A_2', 'x_2']
-    """
-    seen = {name.lower(): 1 for name in taken}
-    result = []
-    for name in names:
-        chosen = name
-        while chosen.lower() in seen:
-            seen[name.lower()] += 1
-            chosen = f"{name}_{seen[name.lower()]}"
-        seen[chosen.lower()] = 1
-        result.append(chosen)
-    return result
-
-
 def _with_distinct_names(frame: pd.DataFrame) -> pd.DataFrame:
     names = distinct_names([str(name) for name in frame.columns])
     return pd.DataFrame(frame).set_axis(names, axis=1).reset_index(drop=True)
@@ -131,8 +109,6 @@ def _defuse(column: pd.Series) -> pd.Series:
 def _write_parquet(frame: pd.DataFrame, path: Path, crs: Any) -> None:
     import pyarrow as pa
     import pyarrow.parquet as parquet
-
-    from geointerp.io.tables.frames import arrow_column
 
     table = pa.table({name: arrow_column(frame[name]) for name in frame})
     if known := parse_crs(crs):

@@ -10,10 +10,10 @@ import rasterio
 from pyproj import CRS
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
-from geointerp.arrays import Floats
 from geointerp.errors import InputError
 from geointerp.geo.crs import parse_crs, reproject, unit_size
 from geointerp.geo.grid import Grid
+from geointerp.support.arrays import Floats
 
 _READ_SIDE = 1024
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from geointerp.arrays import Floats
 from geointerp.geo.grid import Grid, Window
 from geointerp.stations import Network
+from geointerp.support.arrays import Floats
 
 
 class Tile(NamedTuple):

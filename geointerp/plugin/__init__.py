@@ -1,7 +1,5 @@
 """All that a plugin may use. The built-in plugins import nothing else from geointerp."""
 
-from geointerp.arrays import Flags, Floats, Integers
-from geointerp.compiled import kernel
 from geointerp.errors import InputError, ModelError
 from geointerp.geo.neighbors import Neighborhood, shared_neighborhoods
 from geointerp.geo.reporting import nearest_reporting
@@ -31,6 +29,8 @@ from geointerp.plugin.variogram import (
     VariogramEstimator,
     VariogramModel,
 )
+from geointerp.support.arrays import Flags, Floats, Integers
+from geointerp.support.compiled import kernel
 
 __all__ = [
     "Areas",

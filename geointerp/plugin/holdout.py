@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geointerp.arrays import Flags
+from geointerp.support.arrays import Flags
 
 _SHARE = 0.05
 _FEWEST = 2000

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from geointerp.arrays import Flags, Floats, Integers
 from geointerp.geo.neighbors import Neighborhood
 from geointerp.geo.space import arc, chord
 from geointerp.plugin.base import Plugin
 from geointerp.plugin.variogram import Variogram
+from geointerp.support.arrays import Flags, Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal
 
-from geointerp.arrays import Flags, Floats
 from geointerp.plugin.base import Plugin
 from geointerp.plugin.interpolation import Samples, Settings
 from geointerp.plugin.variogram import Variogram
+from geointerp.support.arrays import Flags, Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from geointerp.arrays import Floats, Integers
 from geointerp.errors import InputError, PluginError
 from geointerp.plugin.base import Plugin
+from geointerp.support.arrays import Floats, Integers
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,11 @@
 
 from scipy.stats import binomtest
 
-from geointerp.engine.scores import Validation
 from geointerp.errors import count, listing
 from geointerp.report.recording import Notice
 from geointerp.report.study import Study
 from geointerp.report.tables import number
+from geointerp.scores import Validation
 from geointerp.variogram.options import LIKELIHOODS
 from geointerp.variogram.result import VariogramFit
 

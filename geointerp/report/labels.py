@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from pyproj import CRS
 
-from geointerp.arrays import Floats
 from geointerp.geo.crs import unit_size
 from geointerp.report.figure import WIDTH
 from geointerp.report.lettering import short
 from geointerp.stations import Network
+from geointerp.support.arrays import Floats
 
 
 class Quantity(NamedTuple):

@@ -13,17 +13,17 @@ from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
 from geointerp.archive import Archive
-from geointerp.arrays import Floats
-from geointerp.engine.options import OutputOptions
-from geointerp.engine.series import Series
-from geointerp.engine.surface import Surface
 from geointerp.errors import InputError, count
 from geointerp.geo.crs import reproject
 from geointerp.geo.grid import Grid
-from geointerp.notices import muted
+from geointerp.model.field import Series
+from geointerp.model.options import OutputOptions
 from geointerp.periods import parse_period
 from geointerp.report.figure import ERRORS, VALUES, Panel, colorbar
 from geointerp.report.labels import Ground, Quantity
+from geointerp.support.arrays import Floats
+from geointerp.support.notices import muted
+from geointerp.surface.fitted import Surface
 
 log = logging.getLogger(__name__)
 
@@ -56,8 +56,8 @@ class Raster:
             options = {key: value for key, value in options.items() if key not in _CELLS}
         options = {key: value for key, value in options.items() if key != "grid"}
         tiling, running = surface._tiling(grid, options)
-        grid = _coarsened(asked := tiling.frame.grid, most)
-        tiling = replace(tiling, frame=tiling.frame._replace(grid=grid))
+        grid = _coarsened(asked := tiling.domain.grid, most)
+        tiling = replace(tiling, domain=tiling.domain._replace(grid=grid))
         # A count of cells means nothing to the user if they are not the raster's own.
         with nullcontext() if grid is asked else muted():
             bands = {name: b[0] for name, b in tiling.arrays(surface.covariates, running).items()}

@@ -8,7 +8,7 @@ from geointerp.io.atomic import PathLike, check_target
 from geointerp.report.plots import write_bytes
 
 if TYPE_CHECKING:
-    from geointerp.engine.surface import Surface
+    from geointerp.surface.fitted import Surface
 
 
 def write_report(
@@ -34,7 +34,7 @@ def write_report(
         raise InputError(f"The name of the report {path} must end in .html.")
     import_extra("matplotlib", "plot")
     import_extra("jinja2", "plot")
-    from geointerp.report.layout import lay_out
+    from geointerp.report.sections import lay_out
     from geointerp.report.study import Study
 
     study = Study.of(source, options)

@@ -56,8 +56,8 @@ def figure_of(
 ) -> "Figure":
     """The figure of `plot`."""
     import_extra("matplotlib", "plot")
+    from geointerp.report.catalog import panels_of
     from geointerp.report.figure import compose
-    from geointerp.report.kinds import panels_of
 
     return compose(panels_of(thing, kind, options), path is None or _form(path) != "svg")
 

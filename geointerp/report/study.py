@@ -10,24 +10,24 @@ import numpy as np
 import pandas as pd
 
 from geointerp.archive import Archive
-from geointerp.engine.method import unused_keywords
-from geointerp.engine.options import MethodOptions, OutputOptions, RasterOptions
-from geointerp.engine.quality.detection import DEFAULT_DETECTOR, detect_outliers
-from geointerp.engine.quality.options import DetectorOptions, refuse_unused, used_by
-from geointerp.engine.quality.tables import readings_of
-from geointerp.engine.scores import Validation
-from geointerp.engine.surface import Surface, fit
-from geointerp.engine.validation import FoldOptions, cross_validate
 from geointerp.errors import InputError, ModelError, did_you_mean
 from geointerp.execution import Running
 from geointerp.io.readings.options import ReadOptions, Selection
 from geointerp.keywords import flag, split_keywords
-from geointerp.notices import muted
+from geointerp.model.options import MethodOptions, OutputOptions, RasterOptions
+from geointerp.model.settings import unused_keywords
 from geointerp.plugin import Interpolator, OutlierDetector, find
-from geointerp.problem import MeanOptions
+from geointerp.problem.prepare import MeanOptions
+from geointerp.quality.detection import DEFAULT_DETECTOR, detect_outliers
+from geointerp.quality.options import DetectorOptions, refuse_unused, used_by
+from geointerp.quality.tabulation import readings_of
 from geointerp.report.recording import Notice, recording
+from geointerp.scores import Validation
 from geointerp.sources import read_source
 from geointerp.stations import Network
+from geointerp.support.notices import muted
+from geointerp.surface.fitted import Surface, fit
+from geointerp.validation import FoldOptions, cross_validate
 from geointerp.variogram.options import FitOptions
 
 log = logging.getLogger(__name__)

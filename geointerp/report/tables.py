@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from geointerp.archive import Archive
-from geointerp.engine.quality.tables import readings_of
-from geointerp.engine.scores import Validation
 from geointerp.errors import count
 from geointerp.geo.crs import crs_text
-from geointerp.report.readings import suspect
+from geointerp.quality.tabulation import readings_of
+from geointerp.report.station_plots import suspect
 from geointerp.report.study import Study
+from geointerp.scores import Validation
 from geointerp.stores.kinds import is_store
 from geointerp.stores.store import open_store
 from geointerp.variogram.result import VariogramFit
@@ -35,7 +35,7 @@ _HEADINGS = {
 }
 
 
-class Table(NamedTuple):
+class PageTable(NamedTuple):
     caption: str
     header: list[str]
     rows: list[tuple[str, ...]]
@@ -60,12 +60,12 @@ def number(value: Any, digits: int = 4) -> str:
 
 def _table(
     caption: str, columns: Sequence[tuple[str, Any, int]], marked: Collection[int] = ()
-) -> Table:
+) -> PageTable:
     """From each column's heading, values and significant digits."""
     cells = [[number(value, digits) for value in values] for _, values, digits in columns]
     numeric = [pd.api.types.is_numeric_dtype(pd.Series(values)) for _, values, _ in columns]
     rows = list(zip(*cells, strict=True))
-    return Table(caption, [heading for heading, *_ in columns], rows, numeric, marked)
+    return PageTable(caption, [heading for heading, *_ in columns], rows, numeric, marked)
 
 
 def _columns(frame: pd.DataFrame, **digits: int) -> list[tuple[str, Any, int]]:
@@ -112,7 +112,7 @@ def _digest(source: Any) -> str | None:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def runs(study: Study) -> Table | None:
+def runs(study: Study) -> PageTable | None:
     """What was last done to a store."""
     if not is_store(study.source, study.request.options.get("layer")):
         return None
@@ -123,7 +123,7 @@ def runs(study: Study) -> Table | None:
     return _table("What was done to the store, the latest first", _columns(found))
 
 
-def candidates(fit: VariogramFit) -> Table:
+def candidates(fit: VariogramFit) -> PageTable:
     """The models that were tried, with those in use marked."""
     frame = fit.to_frame(digits=4).drop(columns="model")
     frame = frame[["variogram", "weight", *frame.columns.drop(["variogram", "weight"])]]
@@ -132,7 +132,7 @@ def candidates(fit: VariogramFit) -> Table:
     return _table("The models that were tried", _columns(frame, weight=2, **digits), used)
 
 
-def coefficients(terms: Mapping[str, float]) -> Table:
+def coefficients(terms: Mapping[str, float]) -> PageTable:
     """The trend."""
     columns = [("Term", list(terms), 0), ("Coefficient", list(terms.values()), 6)]
     return _table(
@@ -140,7 +140,7 @@ def coefficients(terms: Mapping[str, float]) -> Table:
     )
 
 
-def scores(validation: Validation) -> Table:
+def scores(validation: Validation) -> PageTable:
     """Each method's errors."""
     frame = validation.to_frame()
     coverage = (f"% within the {100 * validation.level:g}% interval", 100 * frame["coverage"], 3)
@@ -163,7 +163,7 @@ def readings(study: Study) -> pd.DataFrame:
     return table.join(study.scores[["time", "expected", "score", "flagged"]])
 
 
-def stations(study: Study, each: pd.DataFrame) -> Table:
+def stations(study: Study, each: pd.DataFrame) -> PageTable:
     """A row for each station, the suspect ones first. ``each`` is from `readings`."""
     own = each.groupby("column").agg(
         count=("value", "size"),
@@ -192,7 +192,7 @@ def stations(study: Study, each: pd.DataFrame) -> Table:
     return _table(caption, [*columns, (x, data.x, 8), (y, data.y, 8)], marked)
 
 
-def suspects(study: Study, each: pd.DataFrame) -> Table | None:
+def suspects(study: Study, each: pd.DataFrame) -> PageTable | None:
     """The flagged readings of a series."""
     flagged = each[each["flagged"]]
     if flagged.empty or not isinstance(study.data, Archive):

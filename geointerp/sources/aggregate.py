@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from geointerp.archive import Precision
-from geointerp.arrays import Floats, Integers
 from geointerp.errors import InputError, count, listing
-from geointerp.io.readings.model import Readings
 from geointerp.io.readings.options import Selection
+from geointerp.io.readings.rows import Readings
 from geointerp.periods import (
     EARLIEST,
     LATEST,
@@ -24,6 +23,7 @@ from geointerp.periods import (
     parse_period,
     wall_clock,
 )
+from geointerp.support.arrays import Floats, Integers
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,8 @@ import pandas as pd
 from geointerp.errors import InputError, listing
 from geointerp.geo.crs import impossible, parse_crs
 from geointerp.io.atomic import PathLike
-from geointerp.io.readings.model import Readings
 from geointerp.io.readings.options import ReadOptions, Selection
+from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.screening import nothing_selected, set_aside
 from geointerp.keywords import flag
 from geointerp.stores import opening

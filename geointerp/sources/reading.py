@@ -8,8 +8,8 @@ import pandas as pd
 
 from geointerp.archive import Archive
 from geointerp.errors import InputError, count
-from geointerp.io.readings.model import Readings
 from geointerp.io.readings.options import ReadOptions, Selection
+from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.screening import (
     complete_rows,
     observed,

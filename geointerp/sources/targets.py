@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from geointerp.arrays import Floats
 from geointerp.errors import InputError
 from geointerp.geo.crs import impossible, parse_crs
 from geointerp.io.readings.options import ReadOptions
@@ -18,10 +17,11 @@ from geointerp.io.tables.files import Source
 from geointerp.io.tables.frames import Layer
 from geointerp.io.tables.table import Table
 from geointerp.keywords import split_keywords
+from geointerp.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Targets:
+class TargetFile:
     """Every row of a file of points, in order."""
 
     table: pd.DataFrame
@@ -45,7 +45,7 @@ def read_targets(
     targets_layer: str | None = None,
     planar: bool = False,
     **options: Any,
-) -> Targets:
+) -> TargetFile:
     """Read points, in ``targets_crs`` if that is given, and else in the CRS that the file tells.
 
     The keywords are the stations' reading options, which count where they fit: columns named by
@@ -70,4 +70,4 @@ def read_targets(
             f"{table.at(row)} has the position ({east[row]:.10g}, {north[row]:.10g}), which "
             f"cannot be in {own.name if own else 'a plane'}."
         )
-    return Targets(table.as_written(), east, north, own, table)
+    return TargetFile(table.as_written(), east, north, own, table)

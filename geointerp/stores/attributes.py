@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from geointerp.errors import InputError, count
-from geointerp.io.output import distinct_names
 from geointerp.io.tables.frames import arrow_column
+from geointerp.io.tables.names import distinct_names
 from geointerp.io.tables.table import as_text
 from geointerp.stores.database import STATION_COLUMNS
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from geointerp.errors import InputError, listing
-from geointerp.io.readings.model import Readings
 from geointerp.io.readings.options import ReadOptions, Selection
+from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.screening import (
     complete_rows,
     observed,

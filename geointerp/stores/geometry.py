@@ -9,7 +9,7 @@ import pyarrow as pa
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from geointerp.arrays import Floats
+from geointerp.support.arrays import Floats
 
 _POINT = np.dtype([("head", "S13"), ("x", "<f8"), ("y", "<f8")])
 _FIRST_CUSTOM_ID = 100_000

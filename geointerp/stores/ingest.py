@@ -12,7 +12,7 @@ import pyarrow as pa
 from pyproj import CRS
 
 from geointerp.errors import InputError, count, listing
-from geointerp.io.readings.model import Readings, usual_step
+from geointerp.io.readings.rows import Readings, usual_step
 from geointerp.io.readings.spans import find_spans, locate
 from geointerp.periods import MOMENT, label
 from geointerp.stores.batch import Batch

@@ -4,9 +4,9 @@ Format N is made from format N - 1 by ``schemas/KIND-N.sql``, so a new store run
 """
 
 from geointerp import __version__
-from geointerp.bundled import bundled
 from geointerp.errors import InputError
 from geointerp.stores.database import Database
+from geointerp.support.bundled import bundled
 
 FORMAT = 1
 

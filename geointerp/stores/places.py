@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from geointerp.arrays import Flags, Integers
 from geointerp.errors import InputError, count, listing
 from geointerp.geo.crs import reproject, unit_size
-from geointerp.io.readings.model import Readings
+from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.spans import find_spans, locate
 from geointerp.periods import LATEST, MOMENT, NEVER, TICK, UNITS
 from geointerp.stores.attributes import merge_attributes
 from geointerp.stores.batch import visits
 from geointerp.stores.database import STATION_COLUMNS, Database
+from geointerp.support.arrays import Flags, Integers
 
 log = logging.getLogger(__name__)
 

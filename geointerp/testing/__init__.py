@@ -4,16 +4,20 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from geointerp.errors import InputError, PluginError, count, did_you_mean, listing
-from geointerp.notices import muted
 from geointerp.plugin.base import Plugin
 from geointerp.plugin.registry import Registry
-from geointerp.testing import interpolators, quality, variograms
+from geointerp.support.notices import muted
+from geointerp.testing import interpolator_laws, quality_laws, variogram_laws
 from geointerp.testing.laws import Broken, Law, Moot
 from geointerp.testing.scene import Scene
 
 __all__ = ["check_plugin"]
 
-_LAWS: dict[type[Plugin], list[Law]] = {**variograms.LAWS, **interpolators.LAWS, **quality.LAWS}
+_LAWS: dict[type[Plugin], list[Law]] = {
+    **variogram_laws.LAWS,
+    **interpolator_laws.LAWS,
+    **quality_laws.LAWS,
+}
 
 
 def check_plugin(plugin: Any, *, seed: int = 0, skip: Collection[str] = ()) -> list[str]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geointerp.arrays import Floats
+from geointerp.support.arrays import Floats
 from geointerp.testing.scene import Scene
 
 Law = Callable[[Any, Scene], None]

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pyproj import CRS
 
-from geointerp.arrays import Flags, Floats, Integers
 from geointerp.geo.space import Space
 from geointerp.plugin import Samples, Structure, Targets, Variogram, VariogramModel, find
+from geointerp.support.arrays import Flags, Floats, Integers
 
 STATIONS, TARGETS, STEPS = 30, 24, 60
 SIDE = 100_000.0

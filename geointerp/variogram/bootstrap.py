@@ -7,19 +7,19 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from geointerp.arrays import Floats
 from geointerp.errors import InputError, ModelError, count
 from geointerp.execution import Running
-from geointerp.notices import muted
 from geointerp.plugin import Structure, Variogram
-from geointerp.progress import track
-from geointerp.variogram.evidence import Readings
-from geointerp.variogram.objective import Optimum, Penalty
+from geointerp.problem.transform import BoxCox
+from geointerp.support.arrays import Floats
+from geointerp.support.notices import muted
+from geointerp.support.progress import track
+from geointerp.variogram.optimize.objective import Optimum, Penalty
+from geointerp.variogram.optimize.search import Search
 from geointerp.variogram.power import likeliest_power
+from geointerp.variogram.residuals import Residuals
 from geointerp.variogram.scales import covariance_of
-from geointerp.variogram.search import Search
-from geointerp.variogram.selection import Outcome, Task, coefficients_of
-from geointerp.variogram.transform import BoxCox
+from geointerp.variogram.selection import Estimation, Ranking, coefficients_of
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,7 @@ MAX_STATIONS = 5000
 
 @dataclass(frozen=True, eq=False)
 class _Resampler:
-    task: Task
+    task: Estimation
     best: Optimum
     penalty: Penalty | None
     factor: Floats
@@ -48,10 +48,10 @@ def check_bootstrap(stations: int) -> None:
 
 
 def intervals(
-    task: Task, outcome: Outcome, fitted_power: BoxCox | None, level: float
+    task: Estimation, ranking: Ranking, fitted_power: BoxCox | None, level: float
 ) -> pd.DataFrame:
     """``parameter, estimate, lower, upper`` for the best model."""
-    best, problem, draws = outcome.best, task.problem, task.options.bootstrap or 0
+    best, problem, draws = ranking.best, task.problem, task.options.bootstrap or 0
     try:
         factor = np.linalg.cholesky(covariance_of(problem.samples.points, best.variogram))
     except np.linalg.LinAlgError:
@@ -63,7 +63,7 @@ def intervals(
     trend = np.full(len(factor), problem.options.mean or 0.0)
     if coefficients is not None:
         trend = problem.samples.drift @ coefficients
-    resampler = _Resampler(task, best, outcome.penalty, factor, trend, fitted_power)
+    resampler = _Resampler(task, best, ranking.penalty, factor, trend, fitted_power)
     running = task.running if task.running.scheduler else Running(task.threads)
     refits = track(running.map(_refit, resampler, range(draws)), "Bootstrap", draws)
     with muted():
@@ -86,16 +86,16 @@ def _refit(resampler: _Resampler, draw: int) -> dict[str, float] | None:
     task, truth = resampler.task, resampler.best
     values = _field(resampler, np.random.default_rng([task.running.seed, draw]))
     problem = task.problem.with_values(values)
-    readings = Readings.of(problem.samples, problem.options.mean)
-    task = Task(problem, readings, task.options, Running(threads=1))
-    spec, directions = truth.layout.spec, truth.layout.directions
+    residuals = Residuals.of(problem.samples, problem.options.mean)
+    task = Estimation(problem, residuals, task.options, Running(threads=1))
+    spec, directions = truth.box.spec, truth.box.directions
     try:
-        judge = task.judge()
-        limits = replace(judge.limits, least_nugget=truth.layout.limits.least_nugget)
-        search = Search(judge.evidence, limits, resampler.penalty, thorough=False)
+        method = task.fit_method()
+        limits = replace(method.limits, least_nugget=truth.box.limits.least_nugget)
+        search = Search(method.misfit, limits, resampler.penalty, thorough=False)
         # A search from the truth alone would stay near it, and make the intervals too narrow.
         fits = [search.objective(spec, directions).best([truth.variogram], 1)]
-        fit = min([*fits, search.ladder(spec, directions)[-1]], key=lambda fit: fit.total)
+        fit = min([*fits, search.nested_fits(spec, directions)[-1]], key=lambda fit: fit.total)
         found = _parameters(task, fit, truth.variogram)
         if resampler.transform:
             found["lambda"] = _power(task, fit, resampler.transform)
@@ -106,39 +106,39 @@ def _refit(resampler: _Resampler, draw: int) -> dict[str, float] | None:
 
 def _field(resampler: _Resampler, rng: np.random.Generator) -> Floats:
     """Values with the gaps of the real ones, and in a series each step's own variance."""
-    readings, real = resampler.task.readings, resampler.task.problem.samples.values
-    scales = np.zeros((len(readings.kept), 1))
-    scales[readings.kept, 0] = np.sqrt(readings.variances / readings.variance)
+    residuals, real = resampler.task.residuals, resampler.task.problem.samples.values
+    scales = np.zeros((len(residuals.kept), 1))
+    scales[residuals.kept, 0] = np.sqrt(residuals.variances / residuals.variance)
     field = rng.normal(size=(len(scales), len(resampler.factor))) @ resampler.factor.T
     return np.where(np.isnan(real), np.nan, (resampler.trend + scales * field).reshape(real.shape))
 
 
-def _power(task: Task, fit: Optimum, transform: BoxCox) -> float:
+def _power(task: Estimation, fit: Optimum, transform: BoxCox) -> float:
     original = transform.inverse(task.problem.samples.values) + transform.shift
     if not (original > 0).any():
         raise ModelError("The draw has no positive value.")
     problem = task.problem.with_values(np.maximum(original, original[original > 0].min() / 2))
-    free = replace(fit.layout, spec=fit.layout.spec.without_variances())
+    free = replace(fit.box, spec=fit.box.spec.without_variances())
     return likeliest_power(problem, free, free.vector(fit.variogram), task.options.likelihood)
 
 
-def _parameters(task: Task, fit: Optimum, like: Variogram) -> dict[str, float]:
+def _parameters(task: Estimation, fit: Optimum, like: Variogram) -> dict[str, float]:
     """What was fitted, by name, with structures and azimuths lined up with those of ``like``."""
-    layout, model = fit.layout, fit.variogram
-    found = {layout.free_noise: getattr(model, layout.free_noise)} if layout.free_noise else {}
+    box, model = fit.box, fit.variogram
+    found = {box.free_noise: getattr(model, box.free_noise)} if box.free_noise else {}
     several, parts = len(like.structures) > 1, _lined_up(fit, like)
-    for i, (term, part, twin) in enumerate(zip(layout.terms, parts, like.structures, strict=True)):
+    for i, (term, part, twin) in enumerate(zip(box.terms, parts, like.structures, strict=True)):
         own = {"psill": part.psill, "range": part.range, **part.shapes}
-        if ("angle", i) in layout.slots:
+        if ("angle", i) in box.slots:
             own["azimuth"] = twin.azimuth + _turn(part, twin)
-        if ("stretch", i) in layout.slots:
+        if ("stretch", i) in box.slots:
             own["ratio"] = part.ratio
-        if layout.directions > 1:
+        if box.directions > 1:
             own["share"] = part.psill / model.psill
         held = set(term.given) | ({"range"} if term.scale_free else set())
         suffix = f"_{i + 1}" if several else ""
         found |= {name + suffix: value for name, value in own.items() if name not in held}
-    if layout.directions > 1:
+    if box.directions > 1:
         found["minor_range"] = parts[0].range * parts[0].ratio
     coefficients = coefficients_of(task, fit)
     if coefficients is not None:
@@ -155,12 +155,12 @@ def _turn(part: Structure, twin: Structure) -> float:
 
 def _lined_up(fit: Optimum, like: Variogram) -> tuple[Structure, ...]:
     """Structures of one model can swap labels. This is the order that is closest to ``like``."""
-    terms, parts = fit.layout.terms, fit.variogram.structures
+    terms, parts = fit.box.terms, fit.variogram.structures
     if len(parts) > 8 or any(term != terms[0] for term in terms):
         return parts
 
     def apart(part: Structure, twin: Structure) -> float:
-        by_azimuth = fit.layout.directions > 1
+        by_azimuth = fit.box.directions > 1
         return (_turn(part, twin) if by_azimuth else np.log(part.range / twin.range)) ** 2
 
     return min(permutations(parts), key=lambda order: sum(map(apart, order, like.structures)))

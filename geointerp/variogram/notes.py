@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from geointerp.variogram.layout import LEAST_RATIO
-from geointerp.variogram.objective import Optimum
+from geointerp.variogram.optimize.objective import Optimum
+from geointerp.variogram.optimize.parameters import LEAST_RATIO
 
 NO_STRUCTURE = (
     "The readings show no clear spatial structure: near stations are hardly more alike than far "
@@ -27,11 +27,11 @@ def bound_notes(optimum: Optimum) -> tuple[str, ...]:
 
 
 def _bounds(optimum: Optimum) -> Iterator[str]:
-    layout, model = optimum.layout, optimum.variogram
-    limits, total = layout.limits, model.psill + model.nugget + model.error
-    if ("noise", 0) in layout.slots and not getattr(model, layout.free_noise or ""):
-        yield f"The {layout.free_noise} ended on its lower bound, 0."
-    for i, (term, part) in enumerate(zip(layout.terms, model.structures, strict=True)):
+    box, model = optimum.box, optimum.variogram
+    limits, total = box.limits, model.psill + model.nugget + model.error
+    if ("noise", 0) in box.slots and not getattr(model, box.free_noise or ""):
+        yield f"The {box.free_noise} ended on its lower bound, 0."
+    for i, (term, part) in enumerate(zip(box.terms, model.structures, strict=True)):
         name, free = term.model.name, "range" not in term.given and not term.scale_free
         if "psill" not in term.given and part.psill < 1e-6 * total:
             yield f"The psill of {name} ended on its lower bound: the structure adds nothing."
@@ -44,9 +44,9 @@ def _bounds(optimum: Optimum) -> Iterator[str]:
             )
         if free and part.range * part.ratio < limits.shortest * limits.extent * (1 + _CLOSE):
             yield f"The range of {name} ended on its lower bound, far below the stations' spacing."
-        if ("stretch", i) in layout.slots and part.ratio == 1:
+        if ("stretch", i) in box.slots and part.ratio == 1:
             yield f"The ratio of {name} {ISOTROPIC}"
-        if ("stretch", i) in layout.slots and part.ratio < LEAST_RATIO * (1 + _CLOSE):
+        if ("stretch", i) in box.slots and part.ratio < LEAST_RATIO * (1 + _CLOSE):
             yield f"The ratio of {name} ended on its lower bound, {LEAST_RATIO}."
         for shape in term.model.shapes:
             value = part.shapes[shape.name]

@@ -1,29 +1,71 @@
-"""Fitting the power of a Box-Cox transform by likelihood."""
+"""Choosing a Box-Cox transform, and fitting its power by likelihood."""
 
 import logging
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from geointerp.arrays import Floats
-from geointerp.errors import InputError, ModelError
+from geointerp.errors import InputError, ModelError, count
 from geointerp.execution.threads import serial_blas
-from geointerp.problem import Problem
-from geointerp.variogram.evidence import Readings
-from geointerp.variogram.judge import LikelihoodJudge, check_enough
-from geointerp.variogram.layout import Layout
-from geointerp.variogram.objective import Objective, Optimum
-from geointerp.variogram.search import Search
+from geointerp.problem.prepare import Problem
+from geointerp.problem.transform import MAX_POWER, BoxCox, half_least, parse_power
+from geointerp.support.arrays import Floats
+from geointerp.variogram.optimize.methods import MaximumLikelihood, check_enough
+from geointerp.variogram.optimize.objective import Objective, Optimum
+from geointerp.variogram.optimize.parameters import ParameterBox
+from geointerp.variogram.optimize.search import Search
+from geointerp.variogram.residuals import Residuals
 from geointerp.variogram.spec import Spec, parse_spec
-from geointerp.variogram.transform import MAX_POWER, BoxCox
 
 log = logging.getLogger(__name__)
 
 _EXACT_UP_TO = 500
 _SAMPLE = 3000
 _ROUNDS = 6
+
+
+def choose_transform(
+    option: Any, problem: Problem, spec: Spec | None = None, method: str = "reml"
+) -> BoxCox | None:
+    """The transform that ``--transform`` asks for, checked against the readings.
+
+    A power that is to be fitted maximises the likelihood ``method`` under ``spec``, by default
+    an exponential model with a nugget.
+    """
+    power = parse_power(option)
+    if power is None:
+        return None
+    _refuse_negative(problem)
+    values = problem.samples.values
+    zeros = int((values == 0).sum())
+    if isinstance(option, BoxCox) and (option.shift or option.power or not zeros):
+        return option
+    shift = 0.0
+    if zeros and power in (0, "boxcox"):
+        shift = half_least(values)
+        log.warning(
+            "Zero has no logarithm, and %s is 0 in %s. Before the transform %g, half the least "
+            "other reading, is added to all; it is taken off again. --transform sqrt needs none.",
+            *(problem.data.name, count(zeros, "reading"), shift),
+        )
+    if isinstance(power, str):
+        power = fit_power(problem.with_values(values + shift), spec, method)
+    return BoxCox(power, shift)
+
+
+def _refuse_negative(problem: Problem) -> None:
+    data = problem.data
+    negative = np.argwhere((data.values < 0) & (problem.sample_of >= 0))
+    if len(negative):
+        raise InputError(
+            f"--transform needs readings of 0 or more, but {data.source} has "
+            f"{count(len(negative), 'negative reading')}, such as "
+            f"{data.values[tuple(negative[0])]:g} at station {data.ids[negative[0][-1]]}. "
+            "Leave the transform out, or name a code for no reading with --missing."
+        )
 
 
 def fit_power(problem: Problem, spec: Spec | None, method: str) -> float:
@@ -38,18 +80,18 @@ def fit_power(problem: Problem, spec: Spec | None, method: str) -> float:
     if len(problem.samples) > _SAMPLE:
         chosen = np.sort(np.random.default_rng(0).permutation(len(problem.samples))[:_SAMPLE])
         problem = replace(problem, samples=problem.samples.take(chosen))
-    if not Readings.of(problem.samples, None).kept.any():
+    if not Residuals.of(problem.samples, None).kept.any():
         return 1.0
     problem, power = _about_one(problem), 0.5
     fit: Optimum | None = None
     with serial_blas():
         for _ in range(_ROUNDS):
-            judge = _judge(problem, power, method)
-            search = Search(judge.evidence, judge.limits)
+            likelihood = _likelihood(problem, power, method)
+            search = Search(likelihood.misfit, likelihood.limits)
             fit = search.objective(spec, 0).best([fit.variogram], 1) if fit else None
             if fit is None or not math.isfinite(fit.loss):
-                (fit,) = search.ladder(spec, 0)
-            power, before = likeliest_power(problem, fit.layout, fit.vector, method), power
+                (fit,) = search.nested_fits(spec, 0)
+            power, before = likeliest_power(problem, fit.box, fit.vector, method), power
             if abs(power - before) < 0.002:
                 break
     bound = ", an end of its span" if power in (0, MAX_POWER) else ""
@@ -57,13 +99,13 @@ def fit_power(problem: Problem, spec: Spec | None, method: str) -> float:
     return power
 
 
-def likeliest_power(problem: Problem, layout: Layout, vector: Floats, method: str) -> float:
+def likeliest_power(problem: Problem, box: ParameterBox, vector: Floats, method: str) -> float:
     """The likeliest power under one correlation."""
     problem = _about_one(problem)
 
     def loss(power: float) -> float:
-        judge = _judge(problem, power, method)
-        return Objective(layout, judge.evidence).at(vector).loss - judge.constant
+        likelihood = _likelihood(problem, power, method)
+        return Objective(box, likelihood.misfit).at(vector).loss - likelihood.constant
 
     found = minimize_scalar(loss, bounds=(0, MAX_POWER), options={"xatol": 2e-4})
     return round(float(found.x), 3)
@@ -80,10 +122,10 @@ def _mean_log(values: Floats) -> Floats:
     return np.nansum(np.log(values), axis=-1, keepdims=True) / np.maximum(counts, 1)
 
 
-def _judge(problem: Problem, power: float, method: str) -> LikelihoodJudge:
+def _likelihood(problem: Problem, power: float, method: str) -> MaximumLikelihood:
     problem = problem.with_values(BoxCox(power).forward(problem.samples.values))
     check_enough(problem, 3, "A Box-Cox power")
-    readings = Readings.of(problem.samples, None)
-    if not readings.kept.any():
+    residuals = Residuals.of(problem.samples, None)
+    if not residuals.kept.any():
         raise ModelError(f"The trend fits exactly at a power of {power:g}. Give that power.")
-    return LikelihoodJudge.of(problem, readings, method, _EXACT_UP_TO)
+    return MaximumLikelihood.of(problem, residuals, method, _EXACT_UP_TO)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from geointerp.arrays import Floats
 from geointerp.plugin import Variogram
-from geointerp.variogram.evidence import Readings
+from geointerp.support.arrays import Floats
+from geointerp.variogram.optimize.vecchia import blocks_of
+from geointerp.variogram.residuals import Residuals
 from geointerp.variogram.scales import covariance_of
-from geointerp.variogram.vecchia import blocks_of
 
 MOST_KEPT = 5
 MOST_KEPT_IF_LARGE = 2
@@ -17,7 +17,7 @@ _NEGLIGIBLE = 0.0005
 _BLOCKS = 12
 
 
-def pruned(models: list[Variogram], weights: Floats, readings: Readings, most: int) -> Floats:
+def pruned(models: list[Variogram], weights: Floats, residuals: Residuals, most: int) -> Floats:
     """The weights, in falling order, with 0 for models that predictions can do without.
 
     Two averages are compared by their leave-one-out errors, as the first model expects them, in
@@ -26,7 +26,7 @@ def pruned(models: list[Variogram], weights: Floats, readings: Readings, most: i
     weights = np.where((weights >= _LEAST_WEIGHT) & (np.arange(len(weights)) < most), weights, 0.0)
     kept = np.flatnonzero(weights)
     if len(kept) > 1:
-        products = _error_products([models[i] for i in kept], readings)
+        products = _error_products([models[i] for i in kept], residuals)
         whole = weights[kept] / weights.sum()
         for last in kept[:0:-1]:
             fewer = np.where(kept == last, 0.0, weights[kept])
@@ -36,11 +36,11 @@ def pruned(models: list[Variogram], weights: Floats, readings: Readings, most: i
     return weights / weights.sum()
 
 
-def _error_products(models: list[Variogram], readings: Readings) -> Floats:
+def _error_products(models: list[Variogram], residuals: Residuals) -> Floats:
     """The covariances of the models' leave-one-out errors, with each block weighed alike."""
     total = np.zeros((len(models), len(models)))
-    for given, own in blocks_of(readings.points, _BLOCKS):
-        points = readings.points[np.r_[given, own]] * readings.extent
+    for given, own in blocks_of(residuals.points, _BLOCKS):
+        points = residuals.points[np.r_[given, own]] * residuals.extent
         covariances = np.array([covariance_of(points, model) for model in models])
         precisions = np.linalg.inv(covariances)
         sums = precisions.sum(axis=2, keepdims=True)

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from geointerp.plugin import Structure, Variogram
-from geointerp.variogram.transform import BoxCox
+from geointerp.problem.transform import BoxCox
 
 FORMAT = 1
 SCORES = ("log_likelihood", "aic", "aicc", "bic", "sse")

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from geointerp.errors import InputError, listing
-from geointerp.problem import TRENDS, MeanOptions
+from geointerp.problem.prepare import TRENDS, MeanOptions
+from geointerp.problem.transform import BoxCox, parse_power
 from geointerp.variogram.result import FORMAT, SCORES, Candidate, VariogramFit
 from geointerp.variogram.spec import parse_spec
-from geointerp.variogram.transform import BoxCox, parse_power
 
 MAX_BYTES = 10_000_000
 MAX_CANDIDATES = 256

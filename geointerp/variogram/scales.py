@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from geointerp.arrays import Flags, Floats, Integers
 from geointerp.errors import ModelError
 from geointerp.execution.threads import serial_blas
 from geointerp.plugin import Samples, Variogram
-from geointerp.variogram.evidence import residuals
+from geointerp.support.arrays import Flags, Floats, Integers
+from geointerp.variogram.residuals import detrended
 
 _GROUP = 256
 """Larger networks are cut into compact groups of up to this many stations, taken as independent."""
@@ -20,7 +20,7 @@ def step_scales(samples: Samples, variogram: Variogram, known_mean: float | None
 
     A step's factor does not depend on which other steps are there.
     """
-    values, variances = residuals(samples, known_mean)
+    values, variances = detrended(samples, known_mean)
     if not variogram.psill + variogram.nugget + variogram.error:
         return np.zeros(len(values))
     squares, freedom = np.zeros((2, len(values)))

@@ -7,18 +7,24 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from geointerp.arrays import Floats
 from geointerp.errors import InputError, ModelError
 from geointerp.execution import Running
-from geointerp.problem import Problem
-from geointerp.variogram.evidence import Readings
-from geointerp.variogram.judge import MAX_EXACT, Jacobian, Judge, LikelihoodJudge, check_enough
-from geointerp.variogram.layout import Layout, Limits
+from geointerp.problem.prepare import Problem
+from geointerp.support.arrays import Floats
 from geointerp.variogram.notes import NO_STRUCTURE, bound_notes
-from geointerp.variogram.objective import Optimum, Penalty
+from geointerp.variogram.optimize.methods import (
+    MAX_EXACT,
+    FitMethod,
+    Jacobian,
+    MaximumLikelihood,
+    check_enough,
+)
+from geointerp.variogram.optimize.objective import Optimum, Penalty
+from geointerp.variogram.optimize.parameters import Limits, ParameterBox
+from geointerp.variogram.optimize.search import Search
 from geointerp.variogram.options import LIKELIHOODS, FitOptions
+from geointerp.variogram.residuals import Residuals
 from geointerp.variogram.result import Candidate
-from geointerp.variogram.search import Search
 from geointerp.variogram.spec import Spec, parse_spec
 
 log = logging.getLogger(__name__)
@@ -30,21 +36,21 @@ STRUCTURE = 2.0
 _WORTH_THREADS = 150
 
 
-class Outcome(NamedTuple):
+class Ranking(NamedTuple):
     """The candidates, best first, and how the best was found."""
 
     candidates: tuple[Candidate, ...]
     best: Optimum
-    judge: Judge
+    method: FitMethod
     penalty: Penalty | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class Estimation:
     """A problem, its readings, and how to fit them."""
 
     problem: Problem
-    readings: Readings
+    residuals: Residuals
     options: FitOptions
     running: Running
     jacobian: Jacobian | None = None
@@ -52,22 +58,22 @@ class Task:
     @property
     def threads(self) -> int:
         """A fit to few readings is mostly Python, which threads only slow down."""
-        return self.running.cores if self.readings.values.size > _WORTH_THREADS else 1
+        return self.running.cores if self.residuals.values.size > _WORTH_THREADS else 1
 
-    def likelihood(self, exact_up_to: int = MAX_EXACT) -> LikelihoodJudge:
+    def likelihood(self, exact_up_to: int = MAX_EXACT) -> MaximumLikelihood:
         """What scores a model by ML or REML."""
-        judge = LikelihoodJudge.of(
-            self.problem, self.readings, self.options.likelihood, exact_up_to
+        method = MaximumLikelihood.of(
+            self.problem, self.residuals, self.options.likelihood, exact_up_to
         )
-        return judge.with_jacobian(self.jacobian, self.readings) if self.jacobian else judge
+        return method.with_jacobian(self.jacobian, self.residuals) if self.jacobian else method
 
-    def judge(self) -> Judge:
+    def fit_method(self) -> FitMethod:
         """What scores a model by the chosen method."""
         if self.options.method in LIKELIHOODS:
             return self.likelihood()
-        from geointerp.variogram.least_squares import SquaresJudge
+        from geointerp.variogram.optimize.least_squares import LeastSquares
 
-        return SquaresJudge.of(self.problem, self.readings, self.options, self.running)
+        return LeastSquares.of(self.problem, self.residuals, self.options, self.running)
 
 
 def with_sectors(options: FitOptions, specs: list[Spec]) -> FitOptions:
@@ -83,37 +89,37 @@ def with_sectors(options: FitOptions, specs: list[Spec]) -> FitOptions:
     return options
 
 
-def select(task: Task, specs: list[Spec]) -> Outcome:
+def select(task: Estimation, specs: list[Spec]) -> Ranking:
     """Each spec with each number of directions that was asked for. The best has all the weight."""
     options, wanted = task.options, _directions(task, specs)
     for spec in specs:
         _check(task, spec, wanted)
-    judge = task.judge()
-    search = Search(judge.evidence, judge.limits)
+    method = task.fit_method()
+    search = Search(method.misfit, method.limits)
     optima = [
         fit
         for spec in specs
-        for fit in search.ladder(spec, wanted[-1])
-        if fit.layout.directions in wanted
+        for fit in search.nested_fits(spec, wanted[-1])
+        if fit.box.directions in wanted
     ]
     ranking = (options.criterion or "aic") if options.method in LIKELIHOODS else "sse"
-    scored = [(replace(judge.candidate(fit), notes=bound_notes(fit)), fit) for fit in optima]
+    scored = [(replace(method.candidate(fit), notes=bound_notes(fit)), fit) for fit in optima]
     scored.sort(key=lambda pair: getattr(pair[0], ranking))
     (winner, best), others = scored[0], [candidate for candidate, _ in scored[1:]]
     notes = (NO_STRUCTURE,) * _structureless(task, best, search) + winner.notes
-    return Outcome((replace(winner, weight=1.0, notes=notes), *others), best, judge)
+    return Ranking((replace(winner, weight=1.0, notes=notes), *others), best, method)
 
 
-def score(task: Task, spec: Spec) -> Outcome:
+def score(task: Estimation, spec: Spec) -> Ranking:
     """A complete spec with its scores."""
-    judge, variogram = task.judge(), spec.variogram()
-    found = Search(judge.evidence, judge.limits).objective(Spec.of(variogram), 0).at(np.empty(0))
-    return Outcome(
-        (replace(judge.candidate(found), variogram=variogram, weight=1.0),), found, judge
+    method, variogram = task.fit_method(), spec.variogram()
+    found = Search(method.misfit, method.limits).objective(Spec.of(variogram), 0).at(np.empty(0))
+    return Ranking(
+        (replace(method.candidate(found), variogram=variogram, weight=1.0),), found, method
     )
 
 
-def _directions(task: Task, specs: list[Spec]) -> range:
+def _directions(task: Estimation, specs: list[Spec]) -> range:
     directions, has_north = task.options.directions, task.problem.space.has_north
     if not has_north and directions == "auto":
         log.info("North has no one meaning among these stations, so the model stays isotropic.")
@@ -124,7 +130,7 @@ def _directions(task: Task, specs: list[Spec]) -> range:
         return range(int(directions or 0), int(directions or 0) + 1)
     plain = all(len(spec.terms) == 1 and _repeatable(spec) for spec in specs)
     # Each direction costs three parameters; AICc needs two readings more than there are in all.
-    room = task.problem.samples.values.size - task.readings.drift.shape[1] - 2
+    room = task.problem.samples.values.size - task.residuals.drift.shape[1] - 2
     most = max(n for n in range(3 if plain else 2) if not n or _size(specs[0], n) <= room)
     return range(most + 1)
 
@@ -134,10 +140,10 @@ def _repeatable(spec: Spec) -> bool:
 
 
 def _size(spec: Spec, directions: int) -> int:
-    return Layout(spec, directions, Limits(1, 1, 1, 1)).size
+    return ParameterBox(spec, directions, Limits(1, 1, 1, 1)).size
 
 
-def _check(task: Task, spec: Spec, wanted: range) -> None:
+def _check(task: Estimation, spec: Spec, wanted: range) -> None:
     if wanted[-1] > 1 and not (len(spec.terms) == 1 and _repeatable(spec)):
         raise InputError(
             f"--directions {wanted[-1]} repeats one structure with a shared minor range. Name one "
@@ -153,21 +159,21 @@ def _check(task: Task, spec: Spec, wanted: range) -> None:
     check_enough(task.problem, _size(spec, wanted[0]), f"Fitting {spec.name}")
 
 
-def _structureless(task: Task, best: Optimum, search: Search) -> bool:
+def _structureless(task: Estimation, best: Optimum, search: Search) -> bool:
     """Whether noise alone does about as well."""
-    if not best.layout.terms:
+    if not best.box.terms:
         return False
     if task.options.method not in LIKELIHOODS:
         # Sums of squares have no scale to judge a gain by, so the likelihood is asked.
-        judge = task.likelihood(exact_up_to=300)
-        search = Search(judge.evidence, judge.limits, thorough=False)
-        best = search.ladder(parse_spec("exponential"), 0)[0]
-    elif best.layout.spec.holds_variance or "range" in best.layout.terms[0].given:
+        method = task.likelihood(exact_up_to=300)
+        search = Search(method.misfit, method.limits, thorough=False)
+        best = search.nested_fits(parse_spec("exponential"), 0)[0]
+    elif best.box.spec.holds_variance or "range" in best.box.terms[0].given:
         return best.variogram.psill < 1e-3 * (best.variogram.nugget + best.variogram.error)
-    return search.ladder(parse_spec("nugget"), 0)[0].loss - best.loss < STRUCTURE
+    return search.nested_fits(parse_spec("nugget"), 0)[0].loss - best.loss < STRUCTURE
 
 
-def coefficients_of(task: Task, fit: Optimum) -> Floats | None:
+def coefficients_of(task: Estimation, fit: Optimum) -> Floats | None:
     """The standardised trend: by generalised least squares after a likelihood, else by ordinary.
 
     None if the mean is known, or each step has its own.
@@ -179,4 +185,4 @@ def coefficients_of(task: Task, fit: Optimum) -> Floats | None:
     if fit.root is None:
         return ordinary
     correction = solve_triangular(fit.root[:-1, :-1], fit.root[:-1, -1])
-    return ordinary + correction * np.sqrt(task.readings.variance)
+    return ordinary + correction * np.sqrt(task.residuals.variance)

@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from geointerp.arrays import Floats
 from geointerp.errors import InputError, did_you_mean, listing
 from geointerp.geo.units import parse_distance
 from geointerp.plugin import Structure, Variogram, VariogramModel, find
+from geointerp.support.arrays import Floats
 
 log = logging.getLogger(__name__)
 

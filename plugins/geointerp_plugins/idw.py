@@ -118,7 +118,7 @@ class GlobalIdw:
     def _sums(self, cells: Floats, values: Floats) -> tuple[Floats, list[farfield.Patch]]:
         """The sums of weight × value and of weight at each cell, and the distinct patches used."""
         shape = cells.shape[:2]
-        tile = farfield.Tile(_Weight(self.samples, self.power), cells, np.empty((*shape, 0)))
+        tile = farfield.FarField(_Weight(self.samples, self.power), cells, np.empty((*shape, 0)))
         sums, patches = np.zeros((2, *shape)), {}
         for stations in np.array_split(
             np.arange(len(values)), 1 + len(values) // _STATIONS_AT_ONCE

@@ -10,9 +10,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import geointerp as gi
-from geointerp import progress
 from geointerp.execution import cluster
 from geointerp.plugin import Structure
+from geointerp.support import progress
 from support import DATA, scattered
 
 distributed = pytest.importorskip("distributed")

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from pyproj import Geod, Transformer
 
 import geointerp as gi
-from geointerp.problem import MeanOptions, prepare
+from geointerp.problem.prepare import MeanOptions, prepare
 
 GEOD = Geod(ellps="WGS84")
 

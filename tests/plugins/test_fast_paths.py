@@ -11,7 +11,7 @@ import geointerp as gi
 from geointerp.plugin import Structure, find
 from geointerp.variogram.spec import parse_spec
 from geointerp_plugins.kriging import kernels
-from geointerp_plugins.kriging.table import Table
+from geointerp_plugins.kriging.curve_table import Table
 from support import cell_centres, plain_kriging, scattered
 
 GRID = gi.Grid((-5, 0, 105, 95), 0.5)

@@ -69,7 +69,7 @@ def test_the_closed_form_is_kriging_with_the_variance_of_the_others():
     """Under a pure nugget, that is the textbook's externally studentised residual."""
     values = np.random.default_rng(0).normal(size=12)
     samples = Samples(np.random.default_rng(1).random((12, 2)), values, np.ones((12, 1)))
-    expected, score, _ = Block.of(samples, np.array([[0.5, 0, 1.0]]), 0).judge()
+    expected, score, _ = Block.of(samples, np.array([[0.5, 0, 1.0]]), 0).scores()
     others = [np.delete(values, station) for station in range(12)]
     textbook = np.abs(values - np.mean(others, axis=1)) / np.std(others, axis=1, ddof=1)
     assert expected == pytest.approx(np.mean(others, axis=1))

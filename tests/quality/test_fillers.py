@@ -5,7 +5,7 @@ import pytest
 
 import geointerp as gi
 from geointerp.plugin import trial_gaps
-from geointerp_plugins.fillers.covariance import _conditional
+from geointerp_plugins.fillers.history_kriging import _conditional
 from quality.networks import archive_of, cells_of, changed, made_up, rainy
 from support import DATA, plain_kriging
 

@@ -9,7 +9,7 @@ import pytest
 
 import geointerp as gi
 from geointerp.plugin import Context, find
-from geointerp.problem import MeanOptions, prepare
+from geointerp.problem.prepare import MeanOptions, prepare
 from quality.networks import archive_of, changed
 from support import DATA, REFERENCE
 

@@ -16,7 +16,7 @@ import rasterio
 from playwright.sync_api import sync_playwright
 
 import geointerp as gi
-from geointerp.report import layout, study, tables
+from geointerp.report import sections, study, tables
 from support import EXP, scattered, square
 
 COLUMN = "<i>강수$x^$&"
@@ -48,8 +48,8 @@ def days(steps=8):
 @pytest.fixture
 def undrawn(monkeypatch):
     """Skips the drawing, which takes most of a report's time."""
-    monkeypatch.setattr(layout, "compose", lambda panels, drawn_text: None)
-    monkeypatch.setattr(layout, "render", lambda *_, **__: b"")
+    monkeypatch.setattr(sections, "compose", lambda panels, drawn_text: None)
+    monkeypatch.setattr(sections, "render", lambda *_, **__: b"")
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 
 import geointerp as gi
 from fields import archive, draws, points_of
-from geointerp.variogram import bins
+from geointerp.variogram.empirical import bins
 from geointerp_plugins.estimators import kth_gap
 from support import DATA, REFERENCE, meuse, scattered
 

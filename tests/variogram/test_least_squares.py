@@ -4,7 +4,7 @@ import pytest
 
 import geointerp as gi
 from fields import archive, draws, turn
-from geointerp.variogram import least_squares
+from geointerp.variogram.optimize import least_squares
 from support import DATA, meuse
 
 

@@ -4,12 +4,12 @@ import pytest
 import geointerp as gi
 from fields import archive, draws, field, log_likelihood, points_of
 from geointerp.execution import Running
-from geointerp.problem import MeanOptions, prepare
-from geointerp.variogram.evidence import Readings
+from geointerp.problem.prepare import MeanOptions, prepare
+from geointerp.variogram.optimize.prior import weak_prior
+from geointerp.variogram.optimize.search import Search
 from geointerp.variogram.options import FitOptions
-from geointerp.variogram.prior import weak_prior
-from geointerp.variogram.search import Search
-from geointerp.variogram.selection import Task
+from geointerp.variogram.residuals import Residuals
+from geointerp.variogram.selection import Estimation
 from geointerp.variogram.spec import parse_spec
 
 POINTS, VALUES = draws("nugget(0.2) + exponential(psill=1, range=20)", 105, 3, seed=0)
@@ -20,20 +20,22 @@ GLOBE = gi.Stations(*(POINTS.T / 3), VALUES[0], crs=4326)
 
 def task(data, **options):
     problem = prepare(data, MeanOptions("linear"))
-    return Task(problem, Readings.of(problem.samples, None), FitOptions(**options), Running())
+    return Estimation(
+        problem, Residuals.of(problem.samples, None), FitOptions(**options), Running()
+    )
 
 
-JUDGES = {
-    "reml": lambda: task(PLANE).judge(),
-    "ml": lambda: task(PLANE, fit="ml").judge(),
-    "globe": lambda: task(GLOBE).judge(),
+METHODS = {
+    "reml": lambda: task(PLANE).fit_method(),
+    "ml": lambda: task(PLANE, fit="ml").fit_method(),
+    "globe": lambda: task(GLOBE).fit_method(),
     "vecchia": lambda: task(PLANE).likelihood(exact_up_to=0),
-    "pooled ml": lambda: task(archive(POINTS, VALUES), fit="ml").judge(),
-    "bins": lambda: task(PLANE, fit="wls", azimuths="0,60,120").judge(),
+    "pooled ml": lambda: task(archive(POINTS, VALUES), fit="ml").fit_method(),
+    "bins": lambda: task(PLANE, fit="wls", azimuths="0,60,120").fit_method(),
 }
 
 
-@pytest.mark.parametrize("judge", JUDGES)
+@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     ("spec", "directions", "penalty"),
     [
@@ -44,13 +46,13 @@ JUDGES = {
         ("exponential + matern(smoothness=1.5)", 1, weak_prior),
     ],
 )
-def test_the_gradient_is_the_slope_of_the_loss(judge, spec, directions, penalty):
-    judge = JUDGES[judge]()
-    objective = Search(judge.evidence, judge.limits, penalty).objective(
+def test_the_gradient_is_the_slope_of_the_loss(method, spec, directions, penalty):
+    method = METHODS[method]()
+    objective = Search(method.misfit, method.limits, penalty).objective(
         parse_spec(spec), directions
     )
     usual = {"noise": 5, "psill": 6, "range": -2}
-    vector = np.array([usual.get(name, 0.5) + 0.3 * i for name, i in objective.layout.slots])
+    vector = np.array([usual.get(name, 0.5) + 0.3 * i for name, i in objective.box.slots])
     value, gradient = objective.with_gradient(vector)
     slopes = [
         (objective.at(vector + step).total - objective.at(vector - step).total) / 2e-5

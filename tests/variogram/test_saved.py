@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import geointerp as gi
-from geointerp.bundled import bundled
+from geointerp.support.bundled import bundled
 from support import DATA, MEUSE_MODEL, REFERENCE, meuse
 
 SCHEMA = json.loads(bundled("schemas/fit.schema.json").read_text("utf-8"))

@@ -4,7 +4,7 @@ from scipy import integrate, stats
 
 import geointerp as gi
 from fields import field, log_likelihood, points_of
-from geointerp.variogram.transform import BoxCox
+from geointerp.problem.transform import BoxCox
 from support import EXP, meuse, square
 
 

@@ -6,14 +6,14 @@ from hypothesis import strategies as st
 import geointerp as gi
 from fields import archive, draws, field, log_likelihood, points_of
 from geointerp.execution import Running
-from geointerp.problem import MeanOptions, prepare
-from geointerp.variogram.evidence import Readings
+from geointerp.problem.prepare import MeanOptions, prepare
+from geointerp.variogram.optimize.search import Search
+from geointerp.variogram.optimize.vecchia import blocks_of
 from geointerp.variogram.options import FitOptions
+from geointerp.variogram.residuals import Residuals
 from geointerp.variogram.scales import step_scales, widening
-from geointerp.variogram.search import Search
-from geointerp.variogram.selection import Task
+from geointerp.variogram.selection import Estimation
 from geointerp.variogram.spec import parse_spec
-from geointerp.variogram.vecchia import blocks_of
 from support import scattered
 
 TRUTH = "nugget(0.2) + exponential(psill=1, range=15)"
@@ -21,10 +21,12 @@ TRUTH = "nugget(0.2) + exponential(psill=1, range=15)"
 
 def approximate_fit(stations, method):
     problem = prepare(stations, MeanOptions())
-    task = Task(problem, Readings.of(problem.samples, None), FitOptions(fit=method), Running())
-    judge = task.likelihood(exact_up_to=0)
-    search = Search(judge.evidence, judge.limits)
-    return judge.candidate(search.ladder(parse_spec("exponential"), 0)[0])
+    task = Estimation(
+        problem, Residuals.of(problem.samples, None), FitOptions(fit=method), Running()
+    )
+    method = task.likelihood(exact_up_to=0)
+    search = Search(method.misfit, method.limits)
+    return method.candidate(search.nested_fits(parse_spec("exponential"), 0)[0])
 
 
 @given(st.integers(1, 700))

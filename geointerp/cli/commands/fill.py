@@ -19,7 +19,7 @@ from geointerp.cli.options import (
     TableOutput,
     plot_group,
 )
-from geointerp.cli.quality import SAVING, run_quality
+from geointerp.cli.quality_runs import SAVING, run_quality
 
 log = logging.getLogger(__name__)
 

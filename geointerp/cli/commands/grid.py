@@ -55,8 +55,8 @@ def grid(
     overwrite: Overwrite = False,
 ) -> None:
     """Interpolate to a raster, with a band for the prediction and one for its error."""
-    from geointerp.engine.export import TIME, check_raster_target
     from geointerp.sources import read_source
+    from geointerp.surface.geotiffs import TIME, check_raster_target
 
     if output.suffix.lower() in (".png", ".svg", ".pdf", ".jpg"):
         raise InputError(f"The output is a .tif or a .nc. For a picture, add --plot {output}.")

@@ -47,9 +47,9 @@ def predict(
     """Predict at the points of another file."""
     import numpy as np
 
-    from geointerp.engine.points import beside
     from geointerp.io.output import check_table_target, write_table
     from geointerp.sources import read_source, read_targets
+    from geointerp.surface.points import beside
 
     check_table_target(output, overwrite)
     data = read_source(source, **given.of(READING, SELECTING))

@@ -41,8 +41,8 @@ def simulate(
     overwrite: Overwrite = False,
 ) -> None:
     """Draw equally likely fields that honour the readings, one to a band."""
-    from geointerp.engine.export import check_raster_target
     from geointerp.sources import read_source
+    from geointerp.surface.geotiffs import check_raster_target
 
     check_raster_target(output, overwrite)
     data = read_source(source, **given.of(READING, SELECTING))

@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow.compute as pc
 from pyproj import CRS
 
-from geointerp.arrays import Flags, Floats
 from geointerp.errors import InputError, count, listing
 from geointerp.geo.crs import impossible, parse_crs, unit_size
 from geointerp.io.tables import names
 from geointerp.io.tables.numbers import CODE, parse_angle, parse_numbers
 from geointerp.io.tables.table import Table, as_text
+from geointerp.support.arrays import Flags, Floats
 
 log = logging.getLogger(__name__)
 

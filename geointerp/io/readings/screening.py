@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geointerp.arrays import Flags, Integers
 from geointerp.errors import InputError, count, listing
-from geointerp.io.readings.model import Readings
 from geointerp.io.readings.options import ReadOptions, Selection
+from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.station_file import StationFile
 from geointerp.periods import label
+from geointerp.support.arrays import Flags, Integers
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geointerp.arrays import Integers
 from geointerp.periods import EARLIEST, LATEST, MOMENT
+from geointerp.support.arrays import Integers
 
 
 def find_spans(station: Integers, valid_from: Any, valid_to: Any) -> pd.DataFrame:

@@ -9,13 +9,12 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from geointerp.archive import Precision
-from geointerp.arrays import Flags, Floats, Integers
 from geointerp.errors import InputError, did_you_mean, listing
-from geointerp.io.readings.model import Places, Readings
 from geointerp.io.readings.options import ReadOptions
 from geointerp.io.readings.positions import no_axes, station_positions
 from geointerp.io.readings.register import join_register, match_ids, read_companion
 from geointerp.io.readings.roles import Roles, find_roles, value_columns
+from geointerp.io.readings.rows import Places, Readings
 from geointerp.io.readings.spans import find_spans, locate
 from geointerp.io.tables import names
 from geointerp.io.tables.files import Source, read_table
@@ -23,6 +22,7 @@ from geointerp.io.tables.frames import Layer
 from geointerp.io.tables.table import Table, as_text
 from geointerp.io.tables.times import PRECISIONS, Times, read_times
 from geointerp.periods import MOMENT
+from geointerp.support.arrays import Flags, Floats, Integers
 
 log = logging.getLogger(__name__)
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geointerp.arrays import Flags
 from geointerp.io import sandbox
-from geointerp.io.readings.model import Readings
+from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.station_file import StationFile
+from geointerp.support.arrays import Flags
 
 
 def holds(condition: str, file: StationFile, readings: Readings) -> Flags:

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from geointerp.errors import InputError, count
-from geointerp.io.output import distinct_names
 from geointerp.io.tables.dates import parse_stamp
+from geointerp.io.tables.names import distinct_names
 from geointerp.io.tables.table import Table, as_text
 
 log = logging.getLogger(__name__)

@@ -16,13 +16,15 @@ import pyarrow as pa
 
 from geointerp.errors import InputError, count, did_you_mean, listing
 from geointerp.geo.crs import parse_crs
-from geointerp.io.output import CRS_KEY
 from geointerp.io.tables import names
 from geointerp.io.tables.encoding import to_utf8
-from geointerp.io.tables.layout import HEAD, column_names, find_layout, tidy
+from geointerp.io.tables.header import HEAD, column_names, find_header, tidy
 from geointerp.io.tables.table import Table, check_width
 
 log = logging.getLogger(__name__)
+
+CRS_KEY = b"geointerp:crs"
+"""Where a Parquet file's metadata names the CRS of its coordinate columns."""
 
 
 @dataclass(frozen=True)
@@ -164,9 +166,9 @@ def read_workbook(path: Path, sheet: Layer, expected: Sequence[str]) -> Table:
             for name in [sheet.choose(sheets, [], "sheet", path)] if sheet.name else sheets:
                 cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
                 rows = [[_written(cell) for cell in row] for row in cells]
-                if layout := find_layout(rows[:HEAD], expected, str(path)):
-                    score = sum(names.key(column) in known for column in layout.columns)
-                    found[name] = score, layout, rows[layout.body :]
+                if header := find_header(rows[:HEAD], expected, str(path)):
+                    score = sum(names.key(column) in known for column in header.columns)
+                    found[name] = score, header, rows[header.body :]
     except CalamineError as error:
         raise InputError(f"Cannot read {path} as a workbook: {error}") from error
     if not found:
@@ -176,10 +178,10 @@ def read_workbook(path: Path, sheet: Layer, expected: Sequence[str]) -> Table:
     best = max(score for score, _, _ in found.values())
     likely = [name for name in found if found[name][0] == best]
     name = sheet.choose(sheets, likely, "sheet", path)
-    _, layout, rows = found[name]
-    columns = [[row[i] or None for row in rows] for i in range(len(layout.columns))]
-    data = pa.table([pa.array(column, pa.string()) for column in columns], names=layout.columns)
-    table = tidy(Table(data, str(path), np.arange(len(rows)) + layout.body + 1), layout)
+    _, header, rows = found[name]
+    columns = [[row[i] or None for row in rows] for i in range(len(header.columns))]
+    data = pa.table([pa.array(column, pa.string()) for column in columns], names=header.columns)
+    table = tidy(Table(data, str(path), np.arange(len(rows)) + header.body + 1), header)
     # Cells that are numbers were printed with a point, whatever the text cells use.
     return replace(table, usual_decimal=".")
 

@@ -5,6 +5,10 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
+# A spreadsheet runs a cell that starts like this, unless an apostrophe comes first. Text that
+# already has such apostrophes gets one more, so that reading can always take one away.
+FORMULA = r"'*[=+\-@\t\r]"
+
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 
 
@@ -121,3 +125,21 @@ def resolve(name: str, choices: Iterable[str]) -> str | None:
         if len(same) == 1 and (form is not key or (key(name) and not unit_in(name))):
             return same[0]
     return None
+
+
+def distinct_names(names: list[str], taken: tuple[str, ...] = ()) -> list[str]:
+    """Names that differ even where case is ignored, as it is in SQL.
+
+    >>> distinct_names(["a", "A", "x"], taken=("x",))
+    ['a', 'A_2', 'x_2']
+    """
+    seen = {name.lower(): 1 for name in taken}
+    result = []
+    for name in names:
+        chosen = name
+        while chosen.lower() in seen:
+            seen[name.lower()] += 1
+            chosen = f"{name}_{seen[name.lower()]}"
+        seen[chosen.lower()] = 1
+        result.append(chosen)
+    return result

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from geointerp.arrays import Flags, Floats
+from geointerp.support.arrays import Flags, Floats
 
 BLANKS = (
     "", "-", "--", "---", ".", "..", "...", "?", "–", "—", "na", "n/a", "n.a.", "nan", "-nan",

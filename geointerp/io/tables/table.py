@@ -12,10 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyproj import CRS
 
-from geointerp.arrays import Flags, Floats, Integers
 from geointerp.errors import InputError, count, did_you_mean, listing
-from geointerp.io.output import FORMULA
 from geointerp.io.tables import names
+from geointerp.io.tables.names import FORMULA
 from geointerp.io.tables.numbers import (
     Parsed,
     blank,
@@ -24,6 +23,7 @@ from geointerp.io.tables.numbers import (
     factorize,
     parse_numbers,
 )
+from geointerp.support.arrays import Flags, Floats, Integers
 
 log = logging.getLogger(__name__)
 

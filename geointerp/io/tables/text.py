@@ -16,7 +16,7 @@ import pyarrow.csv
 
 from geointerp.errors import InputError, count, listing
 from geointerp.io.tables import names
-from geointerp.io.tables.layout import HEAD, Layout, column_names, find_layout, is_numeric, tidy
+from geointerp.io.tables.header import HEAD, Header, column_names, find_header, is_numeric, tidy
 from geointerp.io.tables.table import Table, check_width
 
 log = logging.getLogger(__name__)
@@ -36,15 +36,15 @@ def read_text(data: bytes, source: str, expected: Sequence[str]) -> Table:
     if re.match(rb"(?i)\s*<(!doctype|html|\?xml)", data[:200]):
         raise InputError(f"{source} is a web page or XML, not a table.")
     head = data[:_HEAD_BYTES]
-    separator, layout, skip = _gslib(head, source) or _dialect(head, source, expected)
+    separator, header, skip = _gslib(head, source) or _dialect(head, source, expected)
     if separator != ",":
         log.info("Read %s as separated by %s.", source, _SEPARATORS[separator])
-    if _has_row_names(head, separator, layout, skip):
-        layout = replace(layout, columns=column_names(["", *layout.columns]))
-    table = _read_regular(data, separator, layout, skip, source)
+    if _has_row_names(head, separator, header, skip):
+        header = replace(header, columns=column_names(["", *header.columns]))
+    table = _read_regular(data, separator, header, skip, source)
     if table is None:
-        table = _read_ragged(data, separator, layout, skip, source)
-    return tidy(replace(table, plain=True), layout).with_usual_decimal(
+        table = _read_ragged(data, separator, header, skip, source)
+    return tidy(replace(table, plain=True), header).with_usual_decimal(
         "," if separator == ";" else None
     )
 
@@ -58,10 +58,10 @@ def _rows(data: bytes, separator: str) -> Iterator[Numbered]:
         yield reader.line_num, row
 
 
-def _dialect(head: bytes, source: str, expected: Sequence[str]) -> tuple[str, Layout, int]:
+def _dialect(head: bytes, source: str, expected: Sequence[str]) -> tuple[str, Header, int]:
     """The separator that gives the most known names and numbers, and the lines above the data."""
     known = names.KNOWN | {names.key(name) for name in expected}
-    best: tuple[tuple[int, int], str, Layout, int] | None = None
+    best: tuple[tuple[int, int], str, Header, int] | None = None
     for separator in _SEPARATORS:
         if separator != " " and separator.encode() not in head:
             continue
@@ -71,15 +71,15 @@ def _dialect(head: bytes, source: str, expected: Sequence[str]) -> tuple[str, La
         with suppress(csv.Error):  # a quote that is never closed; the full read says where
             numbered.extend(islice(_rows(head, separator), HEAD))
         rows = [row for _, row in numbered]
-        if (layout := find_layout(rows, expected, source)) is None:
+        if (header := find_header(rows, expected, source)) is None:
             continue
-        body = rows[layout.body : layout.body + 50]
+        body = rows[header.body : header.body + 50]
         score = (
-            sum(names.key(name) in known for name in layout.columns[:200]),
+            sum(names.key(name) in known for name in header.columns[:200]),
             sum(is_numeric(cell) and cell.count(",") < 2 for row in body for cell in row[:200]),
         )
         if best is None or score > best[0]:
-            best = score, separator, layout, numbered[layout.body - 1][0] if layout.body else 0
+            best = score, separator, header, numbered[header.body - 1][0] if header.body else 0
     if best is None:
         raise InputError(
             f"{source} has no table: no line has several cells, separated by commas, "
@@ -88,7 +88,7 @@ def _dialect(head: bytes, source: str, expected: Sequence[str]) -> tuple[str, La
     return best[1:]
 
 
-def _gslib(head: bytes, source: str) -> tuple[str, Layout, int] | None:
+def _gslib(head: bytes, source: str) -> tuple[str, Header, int] | None:
     """A title, the number of columns, a line to name each, and then numbers."""
     lines = head.decode("utf-8", "replace").splitlines()
     declared = re.fullmatch(r"\s*(\d{1,4})(\s+[-\d.\s]*)?", lines[1]) if len(lines) > 3 else None
@@ -105,19 +105,19 @@ def _gslib(head: bytes, source: str) -> tuple[str, Layout, int] | None:
         columns, parts = column_names([title[0] for title in titles]), [[]] * width
     units = {name: p[1] for name, p in zip(columns, parts, strict=True) if p[1:] not in ([], ["-"])}
     log.info("Read %s as GSLIB.", source)
-    return " ", Layout(columns, units, 0, width + 2, named=False), width + 2
+    return " ", Header(columns, units, 0, width + 2, named=False), width + 2
 
 
-def _has_row_names(head: bytes, separator: str, layout: Layout, skip: int) -> bool:
+def _has_row_names(head: bytes, separator: str, header: Header, skip: int) -> bool:
     """R's ``write.table`` starts each row with its number in quotes, and gives that no header."""
     first = b"".join(head.splitlines()[skip : skip + 1])
     numbered = re.match(rb'"\d+"', first) and len(first) < csv.field_size_limit()
     cells = next(_rows(first, separator))[1] if numbered else []
-    return len(cells) == len(layout.columns) + 1 and cells[-1] != ""
+    return len(cells) == len(header.columns) + 1 and cells[-1] != ""
 
 
 def _read_regular(
-    data: bytes, separator: str, layout: Layout, skip: int, source: str
+    data: bytes, separator: str, header: Header, skip: int, source: str
 ) -> Table | None:
     """The fast way, for a file whose rows all have as many cells as its first."""
     start = 0
@@ -129,12 +129,12 @@ def _read_regular(
         return None
     quoted = data.find(b'"', start) >= 0
     padded_quote = quoted and data.find(f'{separator} "'.encode(), start) >= 0
-    extra = len(first) - len(layout.columns)
+    extra = len(first) - len(header.columns)
     if separator == " " or padded_quote or not 0 <= extra <= 1 or (skip and not start):
         return None
     if (quoted and data.count(b'"', start) % 2) or (extra and first[-1].strip()):
         return None
-    columns = column_names(layout.columns + [""] * extra)
+    columns = column_names(header.columns + [""] * extra)
     try:
         cells = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(data)[start:]),
@@ -158,9 +158,9 @@ def _read_regular(
     return None if extra and table.filled(columns[-1]).any() else table
 
 
-def _read_ragged(data: bytes, separator: str, layout: Layout, skip: int, source: str) -> Table:
+def _read_ragged(data: bytes, separator: str, header: Header, skip: int, source: str) -> Table:
     """The slow way, row by row, which can say what is wrong and where."""
-    columns, width = layout.columns, len(layout.columns)
+    columns, width = header.columns, len(header.columns)
     check_width(columns, source)
     schema = pa.schema(dict.fromkeys(columns, pa.string()))
     batches, lines, short = [], [], []

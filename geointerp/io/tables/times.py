@@ -12,13 +12,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from geointerp.archive import Precision
-from geointerp.arrays import Flags, Integers
 from geointerp.errors import InputError
 from geointerp.io.tables import names
 from geointerp.io.tables.dates import Stamp, parse_formatted, parse_stamp
 from geointerp.io.tables.numbers import blank, factorize
 from geointerp.io.tables.table import Table, as_text
 from geointerp.periods import MOMENT, localized
+from geointerp.support.arrays import Flags, Integers
 
 log = logging.getLogger(__name__)
 

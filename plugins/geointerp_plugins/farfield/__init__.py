@@ -73,7 +73,7 @@ class Forms:
 
 
 @dataclass(frozen=True)
-class Tile:
+class FarField:
     """The cells' points ``(rows, columns, 2 or 3)`` and drift ``(rows, columns, p)``."""
 
     influence: Influence

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from geointerp.plugin import Context, Flags, Floats, GapFiller, Samples
-from geointerp_plugins.fillers.covariance import kriged_by_history
+from geointerp_plugins.fillers.history_kriging import kriged_by_history
 from geointerp_plugins.fillers.ridge import NEIGHBORS, regress
 from geointerp_plugins.fillers.stacking import adjacent, explained, tamed, weights_for
 from geointerp_plugins.fillers.weighted import is_signed

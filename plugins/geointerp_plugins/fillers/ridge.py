@@ -15,7 +15,7 @@ import numpy as np
 
 from geointerp.plugin import Flags, Floats, Integers, Samples
 from geointerp_plugins.fillers.stacking import adjacent, explained, size_of, tamed, weights_for
-from geointerp_plugins.fillers.weighted import Nearest, is_signed
+from geointerp_plugins.fillers.weighted import Neighbors, is_signed
 
 NEIGHBORS = 12
 
@@ -44,12 +44,12 @@ def regress(
     for batch in np.array_split(stations, min(batches, len(stations))):
         own = cells & np.isin(stations, batch)
         if own.any():
-            nearest = Nearest.of(samples, own, count, radius)
+            nearest = Neighbors.of(samples, own, count, radius)
             result.expected[own], result.spread[own] = _regress(samples, nearest)
     return result
 
 
-def _regress(samples: Samples, nearest: Nearest) -> tuple[Floats, Floats]:
+def _regress(samples: Samples, nearest: Neighbors) -> tuple[Floats, Floats]:
     series, reached = samples.values, np.isfinite(nearest.distances)
     signed, lone = is_signed(series), ~reached[:, 0]
     observed = np.where(lone, np.nan, series[nearest.steps, nearest.stations])
@@ -70,7 +70,7 @@ def _regress(samples: Samples, nearest: Nearest) -> tuple[Floats, Floats]:
     return np.where(lone, np.nan, np.where(dry, 0.0, expected)), spread * ~dry
 
 
-def _kriging_weights(points: Floats, nearest: Nearest) -> list[Floats]:
+def _kriging_weights(points: Floats, nearest: Neighbors) -> list[Floats]:
     """Weights that allow for clustered neighbours: those of a linear variogram with a nugget."""
     count = nearest.pair.shape[1]
     keys = nearest.pair @ np.random.default_rng(0).integers(2**62, size=count)
@@ -99,7 +99,7 @@ def _levels(estimate: Floats, signed: bool) -> list[Floats]:
     return [np.sqrt(np.maximum(estimate, 0)), estimate]
 
 
-def _changes(estimate: Floats, nearest: Nearest, steps: int) -> list[Floats]:
+def _changes(estimate: Floats, nearest: Neighbors, steps: int) -> list[Floats]:
     """How much higher the station's estimate is at the step before, and at the one after."""
     at = nearest.steps, nearest.stations - nearest.stations.min()
     series = np.full((steps, at[1].max() + 1), np.nan)
@@ -107,7 +107,7 @@ def _changes(estimate: Floats, nearest: Nearest, steps: int) -> list[Floats]:
     return [np.nan_to_num(other[at] - estimate) for other in adjacent(series)]
 
 
-def _slots(nearest: Nearest) -> Integers:
+def _slots(nearest: Neighbors) -> Integers:
     """For each neighbour, its rank among those that its station has most often."""
     uses = np.bincount(nearest.pair[np.isfinite(nearest.distances)], minlength=len(nearest.pairs))
     owners = nearest.pairs[:, 0]  # ascending
@@ -117,7 +117,7 @@ def _slots(nearest: Nearest) -> Integers:
 
 
 def _by_station(
-    nearest: Nearest, departures: Floats, levels: Floats, errors: Floats, weights: Floats
+    nearest: Neighbors, departures: Floats, levels: Floats, errors: Floats, weights: Floats
 ) -> Floats:
     """What each station's own ridge regression explains, leaving out the cell itself."""
     slots = departures.shape[1] + _SPARE_SLOTS

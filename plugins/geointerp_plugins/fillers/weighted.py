@@ -14,7 +14,7 @@ _BATCH_ENTRIES = 2**20
 
 
 @dataclass(frozen=True, eq=False)
-class Nearest:
+class Neighbors:
     """Cells of a series with their nearest reporting stations, a row for each cell."""
 
     steps: Integers
@@ -29,7 +29,7 @@ class Nearest:
     """Each distinct station and neighbour."""
 
     @classmethod
-    def of(cls, samples: Samples, wanted: Flags, count: int, radius: float | None) -> "Nearest":
+    def of(cls, samples: Samples, wanted: Flags, count: int, radius: float | None) -> "Neighbors":
         steps, stations = np.nonzero(wanted)
         index = nearest_reporting(samples.points, ~np.isnan(samples.values), wanted, count)
         size = len(samples)
@@ -101,9 +101,9 @@ def _common_sums(series: Floats, pairs: Integers) -> Floats:
     return sums
 
 
-def _nearest(samples: Samples, wanted: Flags, context: Context) -> tuple[Nearest, Floats | float]:
+def _nearest(samples: Samples, wanted: Flags, context: Context) -> tuple[Neighbors, Floats | float]:
     settings, powers = context.settings, context.powers
-    nearest = Nearest.of(samples, wanted, settings.neighbors or NEIGHBORS, settings.radius)
+    nearest = Neighbors.of(samples, wanted, settings.neighbors or NEIGHBORS, settings.radius)
     return nearest, settings.power if powers is None else powers[np.nonzero(wanted)[1], None]
 
 

@@ -23,7 +23,7 @@ from geointerp.plugin import (
 )
 from geointerp_plugins.farfield.kernels import distance_and_radius
 from geointerp_plugins.kriging import kernels
-from geointerp_plugins.kriging.table import COINCIDENT, Table
+from geointerp_plugins.kriging.curve_table import COINCIDENT, CurveTable
 
 _NO_STRUCTURE = Structure(VariogramModel("none", np.zeros_like), psill=0, range=1)
 _NEAR = 1.8  # radii of a patch
@@ -34,7 +34,7 @@ def plain(array: np.ndarray) -> np.ndarray:
     return np.require(array, requirements=["C", "W"])
 
 
-class Field:
+class FieldModel:
     """The model of the field at and around the stations, in the form that kriging solves."""
 
     def __init__(self, samples: Samples, settings: Settings) -> None:
@@ -58,8 +58,8 @@ class Field:
         self.extent = float(span) or self.variogram.structures[0].range
 
     @cached_property
-    def table(self) -> Table:
-        return Table.of(self.variogram, self.extent)
+    def table(self) -> CurveTable:
+        return CurveTable.of(self.variogram, self.extent)
 
     def semivariances(self, a: Floats, b: Floats) -> Floats:
         """From the curves themselves, with the nugget wherever two places differ."""
@@ -113,12 +113,14 @@ class Field:
         )
 
 
-class Covariance:
+class CovarianceInfluence:
     """Covariances with the stations: an `Influence` for the far field."""
 
     nodes = 10
 
-    def __init__(self, field: Field, sill: float, tabulated: bool, tolerance: float = 0) -> None:
+    def __init__(
+        self, field: FieldModel, sill: float, tabulated: bool, tolerance: float = 0
+    ) -> None:
         self.tolerance = tolerance
         self._field, self._sill, self._tabulated = field, sill, tabulated
 

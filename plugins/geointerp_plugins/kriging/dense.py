@@ -17,8 +17,8 @@ from geointerp.plugin import (
     Targets,
 )
 from geointerp_plugins import farfield
-from geointerp_plugins.kriging import table
-from geointerp_plugins.kriging.covariance import Covariance, Field
+from geointerp_plugins.kriging import curve_table
+from geointerp_plugins.kriging.covariance import CovarianceInfluence, FieldModel
 
 log = logging.getLogger("geointerp.plugins")
 
@@ -43,7 +43,7 @@ class System:
     covariances c and the drift f, and with a = L⁻¹c, the variance is sill − |a|² + |Uᵀa − R⁻ᵀf|².
     """
 
-    def __init__(self, field: Field) -> None:
+    def __init__(self, field: FieldModel) -> None:
         samples = field.samples
         if len(samples) > MAX_STATIONS:
             raise ModelError(
@@ -90,7 +90,7 @@ class System:
         return self.sill - np.einsum("ij,ij->j", white, white) + (unbiased**2).sum(axis=0)
 
 
-def _cholesky(field: Field) -> tuple[float, Floats]:
+def _cholesky(field: FieldModel) -> tuple[float, Floats]:
     points = field.samples.points
     semivariances = np.zeros((len(points),) * 2)
     for start in range(0, len(points), 256):
@@ -111,19 +111,19 @@ class GlobalKriging:
     """Predicts from every station."""
 
     def __init__(self, samples: Samples, settings: Settings) -> None:
-        self._field = field = Field(samples, settings)
+        self._field = field = FieldModel(samples, settings)
         self._system = system = System(field)
         departures = samples.values - field.centre
         self._dual = system.dual(departures)
         self._spread = float(np.sqrt(np.mean(departures**2)))
         # The weights magnify any error in a covariance, so large ones rule the table out.
         gain = field.sill * np.linalg.norm(self._dual[: len(samples)])
-        self._exact = Covariance(field, system.sill, tabulated=False)
-        tabulated = gain * table.TOLERANCE <= 1e-6 * self._spread
+        self._exact = CovarianceInfluence(field, system.sill, tabulated=False)
+        tabulated = gain * curve_table.TOLERANCE <= 1e-6 * self._spread
         # The highest coefficients are some ten times the error that interpolation leaves.
         largest = field.sill * np.abs(self._dual[: len(samples)]).max()
         tail = 5 * TOLERANCE * field.sill * (min(1, self._spread / largest) if largest else 1)
-        self._fast = Covariance(field, system.sill, tabulated, tail)
+        self._fast = CovarianceInfluence(field, system.sill, tabulated, tail)
         if gain * np.finfo(float).eps > 1e-6 * self._spread:
             log.warning("The result may be unreliable. %s", field.unsolvable())
 
@@ -132,7 +132,7 @@ class GlobalKriging:
         mean, variance = self._solve(targets, self._fast if large else self._exact)
         return self._field.finish(targets, mean, variance)
 
-    def _solve(self, targets: Targets, covariance: Covariance) -> tuple[Floats, Floats]:
+    def _solve(self, targets: Targets, covariance: CovarianceInfluence) -> tuple[Floats, Floats]:
         mean, variance = np.empty((2, len(targets)))
         for start in range(0, len(targets), _BATCH):
             rows = slice(start, start + _BATCH)
@@ -169,7 +169,7 @@ class GlobalKriging:
             return self.predict(targets)
         field, system = self._field, self._system
         drift = targets.drift.reshape(*shape, -1)[..., : field.terms]
-        tile = farfield.Tile(self._fast, targets.points.reshape(*shape, -1), drift)
+        tile = farfield.FarField(self._fast, targets.points.reshape(*shape, -1), drift)
         forms = farfield.Forms(np.arange(len(field.samples)), self._dual[None], self._quadratic)
         mean, variance = np.empty((2, len(targets)))
         patches = list(tile.evaluate(forms))

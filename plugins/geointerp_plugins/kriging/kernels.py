@@ -1,6 +1,6 @@
 """Kriging's compiled loops. They share one file because numba's cache watches only that.
 
-``metrics``, ``spans`` and ``pieces`` are the arrays of a `Table`.
+``metrics``, ``spans`` and ``pieces`` are the arrays of a `CurveTable`.
 """
 
 import numpy as np

@@ -16,7 +16,7 @@ from geointerp.plugin import (
     shared_neighborhoods,
 )
 from geointerp_plugins.kriging import kernels
-from geointerp_plugins.kriging.covariance import Field, plain
+from geointerp_plugins.kriging.covariance import FieldModel, plain
 from geointerp_plugins.kriging.dense import GlobalKriging, UndeterminedTrend
 
 _MOST_IN_KERNEL = 200
@@ -30,7 +30,7 @@ class LocalKriging:
 
     def __init__(self, samples: Samples, settings: Settings) -> None:
         self._settings = settings
-        self._field = field = Field(samples, settings)
+        self._field = field = FieldModel(samples, settings)
         self._neighborhood = settings.neighborhood(samples)
         self._stations = (
             plain(samples.points),

@@ -17,7 +17,7 @@ from geointerp.plugin import (
     Settings,
     Targets,
 )
-from geointerp_plugins.kriging.covariance import Covariance, Field
+from geointerp_plugins.kriging.covariance import CovarianceInfluence, FieldModel
 from geointerp_plugins.kriging.dense import System
 
 _BATCH = 1024
@@ -30,13 +30,13 @@ class SeriesKriging:
     """Predicts every step from the stations that report at it."""
 
     def __init__(self, samples: Samples, settings: Settings) -> None:
-        self._field = field = Field(samples, settings)
+        self._field = field = FieldModel(samples, settings)
         self._system = system = System(field)
         size = len(samples)
         self._inverse = system.inverse
         if system.sill * np.abs(self._inverse[:size, :size]).max() > _WORST_CONDITION:
             raise field.unsolvable()
-        self._covariance = Covariance(field, system.sill, tabulated=True)
+        self._covariance = CovarianceInfluence(field, system.sill, tabulated=True)
         known = settings.mean is not None
         self._centres = (
             np.full(len(samples.values), field.centre)

@@ -101,7 +101,7 @@ class Block:
         whole = len(self.values) - self.terms - 1
         return max(whole - dry, min(whole, 3), 1)
 
-    def judge(self) -> tuple[Floats, Floats, Floats]:
+    def scores(self) -> tuple[Floats, Floats, Floats]:
         """Each station's expected value and score, and each model's mean weight."""
         scales, jacobians = self._scales()
         diagonal = np.einsum("mii->mi", self.precision)
@@ -166,13 +166,13 @@ def examine(block: Block, limit: Limit) -> Detection:
     expected, score = np.empty((2, len(stations)))
     flagged: Flags = np.zeros(len(stations), dtype=bool)
     kept = np.setdiff1d(stations, outliers)
-    expected[kept], score[kept], _ = block.without(outliers).judge()
+    expected[kept], score[kept], _ = block.without(outliers).scores()
     for station in outliers:
         restored, place = (
             block.without([o for o in outliers if o != station]),
             (kept < station).sum(),
         )
-        expected[station], score[station] = (part[place] for part in restored.judge()[:2])
+        expected[station], score[station] = (part[place] for part in restored.scores()[:2])
         flagged[station] = score[station] > limit.at(restored.freedom)
     return Detection(expected, score, flagged)
 
@@ -187,7 +187,7 @@ def _outliers(block: Block, limit: Limit) -> list[int]:
     found, ahead = 0, min(_LOOK_AHEAD, len(left) // 8)
     most = min(len(left) // 4 + 1, len(left) - block.terms - FEWEST_FREEDOM)
     while len(removed) < most and len(removed) - found <= ahead:
-        score = np.nan_to_num(block.judge()[1])
+        score = np.nan_to_num(block.scores()[1])
         worst, tests = int(score.argmax()), 1 if len(removed) == found else len(left)
         if score[worst] < 1.5:
             break

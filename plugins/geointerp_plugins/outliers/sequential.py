@@ -24,7 +24,7 @@ def detect(samples: Samples, context: Context) -> Detection:
     blocks, models = list(blocks_of(samples.points, _WHOLE)), MODELS
     if len(blocks) > _TRIED_BLOCKS:
         tried = (samples.take(members) for members, _ in blocks[:: len(blocks) // _TRIED_BLOCKS])
-        weights = np.sum([Block.of(part, models, step).judge()[2] for part in tried], axis=0)
+        weights = np.sum([Block.of(part, models, step).scores()[2] for part in tried], axis=0)
         models = models[np.argsort(-weights, kind="stable")[:_KEPT_MODELS]]
     expected, score = np.empty((2, len(samples)))
     whole = Detection(expected, score, np.empty(len(samples), dtype=bool))

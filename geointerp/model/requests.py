@@ -1,0 +1,111 @@
+"""Questions for a predictor. Each uses the predictor's shortcut, or else a general way."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Protocol
+
+import numpy as np
+
+from geointerp.errors import PluginError
+from geointerp.plugin import Areas, Estimate, Predictor, Targets
+from geointerp.plugin.interpolation import PredictsAreas, PredictsTiles
+from geointerp.support.arrays import Flags, Floats, Integers
+
+
+class Request(Protocol):
+    def __len__(self) -> int:
+        """How many answers there are."""
+
+    def ask(self, predictor: Predictor) -> Estimate:
+        """The predictor's answers, along the last axis."""
+
+
+@dataclass(frozen=True, eq=False)
+class AtPoints:
+    """Predictions at the ``wanted`` targets, and NaN at the rest."""
+
+    targets: Targets
+    wanted: Flags
+    lattice: tuple[int, int] | None = None
+    """The rows and columns, if the targets are the cells of a tile."""
+
+    def __len__(self) -> int:
+        return len(self.targets)
+
+    def ask(self, predictor: Predictor) -> Estimate:
+        targets, wanted = self.targets, self.wanted
+        if self.lattice and isinstance(predictor, PredictsTiles) and self._suits_a_tile():
+            whole = Targets(targets.points, np.nan_to_num(targets.drift))
+            estimate = _checked(predictor.predict_tile(whole, self.lattice), len(whole))
+            return estimate if wanted.all() else _placed(estimate, wanted, wanted, len(self))
+        if wanted.all() and not self.lattice:
+            return _checked(predictor.predict(targets), len(targets))
+        order = _z_order(*self.lattice) if self.lattice else np.arange(len(targets))
+        order = order[wanted[order]]
+        estimate = _checked(predictor.predict(targets.take(order)), len(order))
+        return _placed(estimate, slice(None), order, len(self))
+
+    def _suits_a_tile(self) -> bool:
+        return bool(
+            np.count_nonzero(self.wanted) > 0.02 * len(self)
+            and np.isfinite(self.targets.points.sum())
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class OverAreas:
+    """Weighted means over areas, whose points follow one another in ``targets``."""
+
+    targets: Targets
+    weights: Floats
+    """Shape ``(areas, points)``."""
+    blocks: bool
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @property
+    def points(self) -> AtPoints:
+        """The request for the points themselves."""
+        return AtPoints(self.targets, np.ones(len(self.targets), dtype=bool))
+
+    def average(self, at_points: Floats) -> Floats:
+        """Each area's mean of values at the points."""
+        return (at_points.reshape(*at_points.shape[:-1], *self.weights.shape) * self.weights).sum(
+            -1
+        )
+
+    def ask(self, predictor: Predictor) -> Estimate:
+        if not isinstance(predictor, PredictsAreas):
+            return Estimate(self.average(self.points.ask(predictor).mean))
+        points = self.targets.points.reshape(*self.weights.shape, -1)
+        areas = Areas(points, self.weights, self.average(self.targets.drift.T).T, self.blocks)
+        return _checked(predictor.predict_areas(areas), len(self))
+
+
+def _checked(estimate: Estimate, size: int) -> Estimate:
+    parts = (
+        [part for part in estimate if part is not None] if isinstance(estimate, Estimate) else []
+    )
+    if not parts or any(np.shape(part)[-1:] != (size,) for part in parts):
+        raise PluginError("An interpolator must return an Estimate with one value for each target.")
+    return Estimate(*(np.asarray(part, dtype=float) for part in parts))
+
+
+def _placed(
+    estimate: Estimate, source: Flags | slice, target: Flags | Integers, size: int
+) -> Estimate:
+    def place(values: Floats) -> Floats:
+        whole = np.full((*values.shape[:-1], size), np.nan)
+        whole[..., target] = values[..., source]
+        return whole
+
+    return Estimate(*(place(part) for part in estimate if part is not None))
+
+
+@lru_cache(maxsize=16)
+def _z_order(rows: int, columns: int) -> Integers:
+    """A tile's cells along a Z curve, on which successive cells share most of their neighbours."""
+    row, column = np.indices((rows, columns)).reshape(2, -1)
+    bits = range(max(rows, columns).bit_length())
+    return np.argsort(sum((row >> b & 1) << 2 * b + 1 | (column >> b & 1) << 2 * b for b in bits))

@@ -1,0 +1,1 @@
+"""From readings to the arrays that the mathematics works on."""

@@ -1,0 +1,72 @@
+"""Covariates away from the stations, read from their rasters."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from geointerp.errors import InputError
+from geointerp.problem.prepare import MeanOptions
+from geointerp.stations import Network
+from geointerp.support.arrays import Floats
+
+log = logging.getLogger(__name__)
+
+Data = TypeVar("Data", bound=Network)
+
+
+def with_raster_covariates(data: Data, options: MeanOptions) -> Data:
+    """Check each raster against its column, or make the column from the raster if there is none."""
+    if not isinstance(data, Network):
+        return data
+    for name in options.rasters:
+        alike = [column for column in data.attributes if str(column).lower() == name.lower()]
+        if len(alike) == 1 and name not in alike:
+            data = replace(data, attributes=data.attributes.rename(columns={alike[0]: name}))
+    rasters = {name: path for name, path in options.rasters.items() if path}
+    if not rasters:
+        return data
+    from geointerp.io.rasters import raster_crs
+
+    for name, sampled in sample_covariates(rasters, data.x, data.y, data.crs).items():
+        path = rasters[name]
+        if (raster_crs(path) is None) != (data.crs is None):
+            log.warning("Of %s and the stations only one has a CRS: taking them to share it.", path)
+        if name not in data.attributes:
+            columns = ", ".join(map(str, data.attributes.select_dtypes("number"))) or "none"
+            log.warning(
+                '%s has no column "%s" (its numeric ones: %s), so it is read from %s.',
+                *(data.source, name, columns, path),
+            )
+            data = replace(data, attributes=data.attributes.assign(**{name: sampled}))
+        both = np.array([data.covariate(name), sampled])
+        both = both[:, np.isfinite(both).all(axis=0)]
+        if both.shape[1] >= 5 and np.mean((both[0] - both[1]) ** 2) > both[0].var():
+            log.warning(
+                'At the stations, "%s" averages %.6g but %s averages %.6g, and they differ by more '
+                "than the column varies. Are they the same quantity, in the same unit?",
+                *(name, both[0].mean(), path, both[1].mean()),
+            )
+    return data
+
+
+def sample_covariates(
+    rasters: Mapping[str, Path | None], x: Floats, y: Floats, crs: Any
+) -> dict[str, Floats]:
+    """Each covariate at some places."""
+    if not rasters:
+        return {}
+    from geointerp.io.rasters import sample_raster
+
+    values = {}
+    for name, path in rasters.items():
+        if path is None:
+            raise InputError(
+                f'The covariate "{name}" is needed where the prediction is made too. '
+                f"Give its raster: --covariate {name}=RASTER.tif"
+            )
+        values[name] = sample_raster(path, x, y, crs)
+    return values

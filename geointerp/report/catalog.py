@@ -1,0 +1,83 @@
+"""Which plots each thing has."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from geointerp.archive import Archive
+from geointerp.errors import InputError, did_you_mean, listing
+from geointerp.plugin import Variogram
+from geointerp.report import extreme_pairs, maps, station_plots, validation_plots, variogram_plots
+from geointerp.report.figure import Panel
+from geointerp.scores import Validation
+from geointerp.stations import Network
+from geointerp.surface.fitted import Surface
+from geointerp.variogram.result import VariogramFit
+
+Kinds = dict[str, Callable[..., list[Panel]]]
+"""By name. The first is the default."""
+
+_OF_READINGS: Kinds = {
+    "variogram": variogram_plots.binned,
+    "cloud": variogram_plots.cloud,
+    "directions": variogram_plots.directions,
+}
+_OF_A_MODEL: Kinds = {**_OF_READINGS, "covariance": variogram_plots.covariance}
+_MAPS: Kinds = {"map": maps.band_maps, "interval": maps.interval_maps, "surface": maps.perspective}
+
+
+def panels_of(thing: Any, kind: str | None, options: Mapping[str, Any]) -> list[Panel]:
+    """The panels of one kind of plot."""
+    options = {keyword: value for keyword, value in options.items() if value is not None}
+    if not isinstance(options.get("data"), Network | None):
+        raise InputError("data= takes Stations or an Archive, from read_stations or read_archive.")
+    kinds = _kinds_of(thing, options)
+    kind = kind or next(iter(kinds))
+    if kind not in kinds:
+        raise InputError(
+            f'This result has no plot "{kind}".{did_you_mean(kind, kinds)} '
+            f"Its plots are: {listing(kinds)}."
+        )
+    try:
+        inspect.signature(kinds[kind]).bind(thing, **options)
+    except TypeError as error:
+        raise InputError(f'The plot "{kind}" {error}.') from None
+    return kinds[kind](thing, **options)
+
+
+def _kinds_of(thing: Any, options: Mapping[str, Any]) -> Kinds:
+    if isinstance(thing, Surface):
+        steps: Kinds = {"steps": maps.step_maps} if thing.times else {}
+        return (_MAPS | steps if "at" in options else steps | _MAPS) | _OF_A_MODEL
+    if isinstance(thing, VariogramFit | Variogram):
+        return _OF_A_MODEL
+    if isinstance(thing, Validation):
+        return {"validation": validation_plots.validation}
+    if isinstance(thing, Network):
+        series: Kinds = {"series": station_plots.series} if isinstance(thing, Archive) else {}
+        others = {**_OF_READINGS, "pairs": extreme_pairs.limit, "power": validation_plots.power}
+        return {"stations": station_plots.stations, **series, **others}
+    if isinstance(thing, pd.DataFrame) and (kinds := _of_a_table(thing, "data" in options)):
+        return kinds
+    raise InputError(
+        f"There is no plot of this {type(thing).__name__}. There are plots of stations, archives, "
+        "surfaces, variograms and validations, and of the tables of empirical_variogram, "
+        "detect_outliers, clean, fill_gaps and calibrate_idw."
+    )
+
+
+def _of_a_table(table: pd.DataFrame, placed: bool) -> Kinds:
+    if table.empty:
+        return {}
+    if {"azimuth", "distance", "semivariance"} <= set(table):
+        return {"variogram": variogram_plots.from_table}
+    if {"station", "power", "rmse", "rmse_power_2"} <= set(table):
+        return {"power": validation_plots.calibration}
+    if not {"station", "time", "value"} <= set(table):
+        return {}
+    kinds: Kinds = {"series": station_plots.series} if table["time"].nunique() > 1 else {}
+    scores: Kinds = {"scores": station_plots.scores} if "expected" in table else {}
+    on_a_map: Kinds = {"stations": station_plots.stations}
+    return kinds | (on_a_map | scores if placed or "x" in table else scores | on_a_map)

@@ -1,0 +1,1 @@
+"""`fit`, and the points, rasters, zones and simulations of the surface that it returns."""

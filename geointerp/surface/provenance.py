@@ -1,0 +1,71 @@
+"""What a map was made from, in words for people and in tags for files."""
+
+import json
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from geointerp import __version__
+from geointerp.archive import Archive
+from geointerp.errors import count
+from geointerp.execution import PLACEMENT
+from geointerp.model.learn import Fitted
+from geointerp.variogram.result import rounded
+
+
+def describe(fitted: Fitted) -> dict[str, str]:
+    """The facts of a fitted surface, each as a short text."""
+    problem, settings, fit = fitted.problem, fitted.settings, fitted.variogram_fit
+    data, interpolator = problem.data, fitted.interpolator
+    facts: dict[str, Any] = {
+        "variable": data.name,
+        "source": PurePath(data.source).name,
+        "stations": len(problem.samples),
+        "time": _period(data) if isinstance(data, Archive) else getattr(data, "time", None),
+        "method": interpolator.name,
+        "power": f"{settings.power:g}" if "power" in interpolator.accepts else None,
+        "parameters": ", ".join(f"{key}={value}" for key, value in settings.params.items()),
+        "neighbors": "the nearest and a sample of distant ones"
+        if settings.spread
+        else settings.neighbors,
+        "radius": settings.radius,
+        "mean": settings.mean,
+        "trend": problem.drift.trend if problem.drift.trend != "constant" else None,
+        "covariates": ", ".join(problem.drift.covariates),
+        "transform": fitted.model.transform,
+    }
+    if fit is not None:
+        used = sum(candidate.weight > 0 for candidate in fit.candidates)
+        facts["variogram"] = rounded(fit.variogram) if fit.fitted else fit.variogram
+        facts["averaged"] = f"{used} variograms, of which that is the best" if used > 1 else None
+        if fitted.refit and fitted.options.get("refit") and fit.pooled:
+            facts["steps"] = "each has its own variogram; the one above is the pooled one"
+        elif fit.pooled:
+            facts["steps"] = "the correlation is pooled, and each step has its own scale"
+    return {name: str(fact) for name, fact in facts.items() if fact is not None and fact != ""}
+
+
+def tags(fitted: Fitted, options: Mapping[str, Any]) -> dict[str, str]:
+    """The facts, the options as JSON, and the fit as ``--variogram`` reads it."""
+    fit, options = fitted.variogram_fit, {**fitted.options, **options}
+    given = {k: v for k, v in options.items() if k not in PLACEMENT and v is not None}
+    recorded = {"software": f"geointerp {__version__}", **describe(fitted)}
+    recorded["options"] = json.dumps(given, default=_plain, ensure_ascii=False)
+    if fit is not None:
+        recorded["variogram"] = str(fit.variogram)
+        recorded["fit"] = json.dumps(fit.to_dict())
+    return recorded
+
+
+def _period(archive: Archive) -> str:
+    labels = archive.labels
+    return f"{labels[0]} to {labels[-1]}, {count(len(labels), 'step')}"
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    text = str(value)
+    return text if len(text) < 500 and "\n" not in text else type(value).__name__

@@ -1,0 +1,109 @@
+"""A raster as independent tiles, computed in parallel and delivered in order."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geointerp.errors import InputError, listing
+from geointerp.execution import Running
+from geointerp.geo.grid import Window
+from geointerp.io.stack import Tile
+from geointerp.model.bands import Tally
+from geointerp.model.prediction import Model, Sites
+from geointerp.problem.covariates import sample_covariates
+from geointerp.support.arrays import Floats
+from geointerp.support.progress import track
+from geointerp.surface.domain import Domain
+
+MAX_VALUES_IN_MEMORY = 2 * 10**9
+
+
+class _Task(NamedTuple):
+    steps: range
+    window: Window
+    covariates: dict[str, Floats]
+    """Read where the task is made, so that workers need no access to the rasters."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tiling:
+    """The job of computing some bands of a model on a grid."""
+
+    model: Model
+    domain: Domain
+    bands: tuple[str, ...]
+    dtype: Any = np.float64
+
+    @property
+    def side(self) -> int:
+        """The tiles' side. It depends on the job alone, so the threads cannot change the result."""
+        if self.model.output.block is not None:
+            return 32
+        rows, columns = self.domain.grid.shape
+        return 256 if rows * columns > 512**2 and len(self.model.step_runs()[0]) <= 4 else 128
+
+    def tiles(self, rasters: Mapping[str, Path | None], running: Running) -> Iterator[Tile]:
+        """Yield every tile of one run of steps before the next run, then report on the whole."""
+        grid, runs = self.domain.grid, self.model.step_runs()
+        windows = list(grid.windows(self.side))
+
+        def covariates(window: Window) -> dict[str, Floats]:
+            return sample_covariates(rasters, *grid.centres(window), grid.crs) if rasters else {}
+
+        tasks = (_Task(steps, window, covariates(window)) for steps in runs for window in windows)
+        total = Tally()
+        for tile, tally in track(
+            running.map(_compute, self, tasks), "Mapping", len(runs) * len(windows)
+        ):
+            total += tally
+            yield tile
+        if not total.wanted:
+            raise InputError(
+                "No cell's centre is inside the mask. Check --mask, --bounds and --resolution."
+            )
+        if total.unplaced == total.wanted:
+            raise InputError(
+                "No cell of the grid has a place in the stations' CRS. Check --bounds."
+            )
+        if total.uncovered + total.unplaced == total.wanted:
+            names = listing(f"{name}={path}" for name, path in rasters.items())
+            raise InputError(
+                f"The covariate {names} has no value anywhere on the grid. Check its CRS."
+            )
+        total.report("cell")
+
+    def arrays(self, rasters: Mapping[str, Path | None], running: Running) -> dict[str, Floats]:
+        """Each band whole, of shape ``(steps, rows, columns)``."""
+        whole = allocate((len(self.bands), self.model.steps, *self.domain.grid.shape))
+        for steps, window, values in self.tiles(rasters, running):
+            for band, part in zip(whole, values, strict=True):
+                band[steps.start : steps.stop, *window] = part
+        return dict(zip(self.bands, whole, strict=True))
+
+
+def allocate(shape: tuple[int, ...]) -> Floats:
+    """An array for a result, if it is of a size to hold in memory."""
+    if math.prod(shape) > MAX_VALUES_IN_MEMORY:
+        raise InputError(
+            f"The result has {math.prod(shape):,} values, and the limit in memory is "
+            f"{MAX_VALUES_IN_MEMORY:,}. Write it to a file, or use a coarser --resolution."
+        )
+    return np.empty(shape)
+
+
+def _compute(job: Tiling, task: _Task) -> tuple[Tile, Tally]:
+    grid, mask = job.domain
+    x, y = grid.centres(task.window)
+    wanted = mask.contains(x, y, grid.crs) if mask else None
+    shape = (len(task.steps), *task.window.shape)
+    if wanted is not None and not wanted.any():
+        empty = np.full(shape, np.nan, dtype=job.dtype)
+        return Tile(task.steps, task.window, [empty] * len(job.bands)), Tally()
+    places = Sites(x, y, task.covariates, grid.crs, wanted, task.window.shape)
+    bands, tally = job.model.at(places, task.steps)
+    values = [bands[name].reshape(shape).astype(job.dtype, copy=False) for name in job.bands]
+    return Tile(task.steps, task.window, values), tally

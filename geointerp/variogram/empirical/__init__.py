@@ -1,0 +1,1 @@
+"""Bins and clouds of the pairs of stations."""

@@ -1,0 +1,1 @@
+"""Finding the parameters of a variogram that fit best."""
