@@ -1,6 +1,5 @@
 """`cross_validate`: hide stations, predict them from the rest, and score the errors."""
 
-import logging
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
@@ -22,10 +21,7 @@ from geointerp.quality.inputs import measured_only
 from geointerp.scores import Validation, crps
 from geointerp.stations import Network
 from geointerp.support.arrays import Flags, Floats, Integers
-from geointerp.support.notices import muted
-from geointerp.support.progress import track
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log, muted, track
 
 DEFAULT_BLOCK_FOLDS = 5
 

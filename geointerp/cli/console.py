@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
-from geointerp.support import progress
+from geointerp.support.notices import listening
 
 
 class _Notices(logging.Handler):
@@ -33,7 +33,7 @@ def reporting(quiet: bool) -> Iterator[None]:
         logger.setLevel(logging.WARNING if quiet else logging.INFO)
         logger.addHandler(handler)
         if sys.stderr.isatty() and not quiet:
-            undo.callback(progress.listener.reset, progress.listener.set(_bar(undo)))
+            undo.enter_context(listening(_bar(undo)))
         yield
 
 

@@ -5,10 +5,13 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from contextvars import copy_context
 from functools import cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
+
+from geointerp.support.notices import listening
 
 _limit = ExitStack()
 _limit_lock = threading.Lock()
@@ -48,10 +51,12 @@ def map_on_threads(
             yield from (work(shared, task) for task in tasks)
             return
         pool = ThreadPoolExecutor(threads, thread_name_prefix="geointerp")
+        with listening(None):  # tasks are muted or recorded as their caller is, but draw no bars
+            context = copy_context()
         in_flight: deque[Future[Any]] = deque()
         try:
             for task in tasks:
-                in_flight.append(pool.submit(work, shared, task))
+                in_flight.append(pool.submit(context.copy().run, work, shared, task))
                 if len(in_flight) > 2 * threads:
                     yield in_flight.popleft().result()
             while in_flight:

@@ -1,6 +1,5 @@
 """Isolines of a raster, as a vector layer."""
 
-import logging
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -15,8 +14,7 @@ from geointerp.errors import InputError
 from geointerp.geo.grid import Grid
 from geointerp.io.output import write_table
 from geointerp.support.arrays import Floats
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 MAX_LEVELS = 1000
 

@@ -1,6 +1,5 @@
 """Reading polygons, for masks and zonal means."""
 
-import logging
 import os
 from pathlib import Path
 from typing import Any
@@ -13,8 +12,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from geointerp.errors import InputError, count, listing
 from geointerp.geo.crs import impossible, parse_crs
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 
 def read_polygons(source: Any, stations_crs: Any, layer: str | None = None) -> gpd.GeoDataFrame:

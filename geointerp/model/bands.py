@@ -12,8 +12,7 @@ from geointerp.model.options import OutputOptions
 from geointerp.plugin import Estimate
 from geointerp.problem.transform import BoxCox
 from geointerp.support.arrays import Floats
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 
 @dataclass(frozen=True, eq=False)

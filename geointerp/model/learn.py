@@ -1,6 +1,5 @@
 """From stations and options to a fitted model."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -28,12 +27,11 @@ from geointerp.problem.covariates import with_raster_covariates
 from geointerp.problem.prepare import MeanOptions, Problem, prepare
 from geointerp.problem.transform import BoxCox
 from geointerp.stations import Network
+from geointerp.support.notices import log
 from geointerp.variogram.fit import fit_model
 from geointerp.variogram.options import FitOptions
 from geointerp.variogram.power import choose_transform
 from geointerp.variogram.result import VariogramFit
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)

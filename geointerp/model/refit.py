@@ -1,6 +1,5 @@
 """Fitting the variogram anew to part of the data: one time step, or the stations of one fold."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -13,12 +12,9 @@ from geointerp.model.settings import methods_by_step
 from geointerp.problem.prepare import Problem
 from geointerp.stations import Stations
 from geointerp.support.arrays import Floats
-from geointerp.support.notices import muted
-from geointerp.support.progress import track
+from geointerp.support.notices import log, muted, track
 from geointerp.variogram.fit import fit_model
 from geointerp.variogram.options import FitOptions
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,5 @@
 """From the user's options to a method: the interpolator, its settings and its variograms."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any
@@ -16,11 +15,10 @@ from geointerp.model.options import MethodOptions
 from geointerp.plugin import Interpolator, Samples, Settings, Variogram
 from geointerp.plugin.quality import QualityPlugin
 from geointerp.problem.prepare import MeanOptions
+from geointerp.support.notices import log
 from geointerp.variogram.options import FitOptions
 from geointerp.variogram.result import VariogramFit
 from geointerp.variogram.scales import step_scales
-
-log = logging.getLogger(__name__)
 
 POWERS = (0.0, 7.0)
 """Where the best power of IDW is sought."""

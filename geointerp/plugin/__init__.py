@@ -31,6 +31,7 @@ from geointerp.plugin.variogram import (
 )
 from geointerp.support.arrays import Flags, Floats, Integers
 from geointerp.support.compiled import kernel
+from geointerp.support.notices import log
 
 __all__ = [
     "Areas",
@@ -60,6 +61,7 @@ __all__ = [
     "find_all",
     "hookimpl",
     "kernel",
+    "log",
     "nearest_reporting",
     "shared_neighborhoods",
     "trial_gaps",

@@ -1,6 +1,5 @@
 """Finding plugins, and looking them up by name."""
 
-import logging
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import entry_points
@@ -11,8 +10,7 @@ import pluggy
 from geointerp.errors import InputError, PluginError, did_you_mean, listing
 from geointerp.plugin import hookspecs
 from geointerp.plugin.base import Plugin
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 P = TypeVar("P", bound=Plugin)
 

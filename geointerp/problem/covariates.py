@@ -1,6 +1,5 @@
 """Covariates away from the stations, read from their rasters."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,8 +11,7 @@ from geointerp.errors import InputError
 from geointerp.problem.prepare import MeanOptions
 from geointerp.stations import Network
 from geointerp.support.arrays import Floats
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 Data = TypeVar("Data", bound=Network)
 

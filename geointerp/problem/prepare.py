@@ -1,6 +1,5 @@
 """From stations as they were read to the arrays that plugins work on."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,8 +13,7 @@ from geointerp.keywords import check_choice, check_number
 from geointerp.plugin import Samples, Targets
 from geointerp.stations import Network
 from geointerp.support.arrays import Floats, Integers
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 TRENDS = ("constant", "linear", "quadratic")
 

@@ -1,6 +1,5 @@
 """Box-Cox transforms, and the unbiased way back."""
 
-import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,8 +11,6 @@ from scipy.special import boxcox, logsumexp
 
 from geointerp.errors import InputError, did_you_mean
 from geointerp.support.arrays import Floats
-
-log = logging.getLogger(__name__)
 
 MAX_POWER = 2.0
 

@@ -1,6 +1,5 @@
 """`calibrate_idw`: the power of IDW that best restores each station from its neighbours."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,9 +16,7 @@ from geointerp.plugin import Samples, nearest_reporting
 from geointerp.plugin.quality import QualityPlugin
 from geointerp.quality.inputs import PluginInput, check_data
 from geointerp.support.arrays import Flags, Floats
-from geointerp.support.progress import track
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log, track
 
 NEIGHBORS = 4
 

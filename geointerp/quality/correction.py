@@ -1,6 +1,5 @@
 """`clean`: any detector joined to any corrector."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -18,10 +17,7 @@ from geointerp.quality.saving import check_savable, save_run
 from geointerp.quality.tabulation import named, readings_of, tabulate
 from geointerp.stations import Network, Stations
 from geointerp.support.arrays import Flags, Floats
-from geointerp.support.notices import muted
-from geointerp.support.progress import track
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log, muted, track
 
 N = TypeVar("N", bound=Network)
 

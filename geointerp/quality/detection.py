@@ -1,6 +1,5 @@
 """`detect_outliers`: an expected value, a score and a flag for each reading."""
 
-import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,10 +15,7 @@ from geointerp.quality.options import refuse_unused
 from geointerp.quality.saving import check_savable, save_run
 from geointerp.quality.tabulation import readings_of, tabulate
 from geointerp.stations import Network, Stations
-from geointerp.support.notices import muted
-from geointerp.support.progress import track
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log, muted, track
 
 DEFAULT_DETECTOR = "sequential"
 _COLUMNS = ("station", "time", "value", "expected", "score", "flagged")

@@ -1,6 +1,5 @@
 """`fill_gaps`: estimates for the readings that a station lacks, and the error to expect."""
 
-import logging
 from dataclasses import replace
 from typing import Any
 
@@ -18,9 +17,7 @@ from geointerp.quality.options import refuse_unused
 from geointerp.quality.saving import check_savable, save_run
 from geointerp.quality.tabulation import readings_of, tabulate
 from geointerp.support.arrays import Flags, Floats
-from geointerp.support.notices import muted
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log, muted
 
 
 def fill_gaps(

@@ -1,6 +1,5 @@
 """Quality control ahead of a fit: what the user asked for, or a glance for gross errors."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
@@ -15,10 +14,9 @@ from geointerp.quality.options import DetectorOptions, refuse_unused, used_by
 from geointerp.quality.tabulation import named
 from geointerp.stations import Network
 from geointerp.support.arrays import Floats
+from geointerp.support.notices import log
 from geointerp.variogram import fit as fitting
 from geointerp.variogram.result import VariogramFit
-
-log = logging.getLogger(__name__)
 
 _TESTS = tuple(field.name for field in fields(DetectorOptions))
 KEYWORDS = ("detector", "corrector", *_TESTS)

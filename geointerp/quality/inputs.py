@@ -1,6 +1,5 @@
 """From stations or an archive to what a quality plugin works on, and back."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -21,10 +20,8 @@ from geointerp.quality.options import GROUPS, used_by
 from geointerp.quality.variograms import Variograms, whole_fit
 from geointerp.stations import Network
 from geointerp.support.arrays import Flags, Floats, Integers
-from geointerp.support.notices import muted
+from geointerp.support.notices import log, muted
 from geointerp.variogram.power import choose_transform
-
-log = logging.getLogger(__name__)
 
 N = TypeVar("N", bound=Network)
 

@@ -1,6 +1,5 @@
 """Keeping the results of quality control in the store that the readings came from."""
 
-import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,9 +11,7 @@ from geointerp.quality.inputs import measured_only
 from geointerp.quality.tabulation import readings_of, tabulate
 from geointerp.stations import Network
 from geointerp.stores.kinds import is_store
-from geointerp.support.notices import muted
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log, muted
 
 
 def check_savable(data: Network) -> None:

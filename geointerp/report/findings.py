@@ -3,10 +3,10 @@
 from scipy.stats import binomtest
 
 from geointerp.errors import count, listing
-from geointerp.report.recording import Notice
 from geointerp.report.study import Study
 from geointerp.report.tables import number
 from geointerp.scores import Validation
+from geointerp.support.notices import Notice
 from geointerp.variogram.options import LIKELIHOODS
 from geointerp.variogram.result import VariogramFit
 

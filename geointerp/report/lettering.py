@@ -1,6 +1,5 @@
 """Users' words in a figure: shown as they are, in a font that has their letters."""
 
-import logging
 from collections.abc import Iterator
 from functools import cache
 
@@ -10,8 +9,7 @@ from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
 from geointerp.errors import listing
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 LONGEST = 48
 

@@ -1,6 +1,5 @@
 """Maps of a fitted surface, and its view in perspective."""
 
-import logging
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -22,10 +21,8 @@ from geointerp.periods import parse_period
 from geointerp.report.figure import ERRORS, VALUES, Panel, colorbar
 from geointerp.report.labels import Ground, Quantity
 from geointerp.support.arrays import Floats
-from geointerp.support.notices import muted
+from geointerp.support.notices import log, muted
 from geointerp.surface.fitted import Surface
-
-log = logging.getLogger(__name__)
 
 MOST_CELLS = 700
 """On the long side. A panel has no more pixels, so a finer grid is drawn with larger cells."""

@@ -22,9 +22,8 @@ from geointerp.report import (
 )
 from geointerp.report.figure import WIDTH, Panel, compose, render
 from geointerp.report.recipe import recipes
-from geointerp.report.recording import Notice, recording
 from geointerp.report.study import RASTER, Study
-from geointerp.support.notices import muted
+from geointerp.support.notices import Notice, muted, recording
 from geointerp.surface.provenance import describe
 
 STEPS_SHOWN = 6

@@ -1,6 +1,5 @@
 """Plots of the readings themselves, with what quality control flagged, replaced and filled."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -29,8 +28,7 @@ from geointerp.report.figure import (
 )
 from geointerp.report.labels import Ground, Quantity
 from geointerp.stations import Network
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 DEFAULT_STATIONS = 4
 MOST_STATIONS = 24

@@ -1,6 +1,5 @@
 """The analyses behind a report: reading, fitting, checking and validating."""
 
-import logging
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, fields, replace
@@ -21,16 +20,13 @@ from geointerp.problem.prepare import MeanOptions
 from geointerp.quality.detection import DEFAULT_DETECTOR, detect_outliers
 from geointerp.quality.options import DetectorOptions, refuse_unused, used_by
 from geointerp.quality.tabulation import readings_of
-from geointerp.report.recording import Notice, recording
 from geointerp.scores import Validation
 from geointerp.sources import read_source
 from geointerp.stations import Network
-from geointerp.support.notices import muted
+from geointerp.support.notices import Notice, log, muted, recording
 from geointerp.surface.fitted import Surface, fit
 from geointerp.validation import FoldOptions, cross_validate
 from geointerp.variogram.options import FitOptions
-
-log = logging.getLogger(__name__)
 
 MOST_VALIDATED_STEPS = 400
 MOST_VALIDATED_READINGS = 100_000

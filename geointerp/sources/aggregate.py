@@ -1,6 +1,5 @@
 """Combining readings over time, without passing a period with gaps off as complete."""
 
-import logging
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from typing import Any
@@ -24,8 +23,7 @@ from geointerp.periods import (
     wall_clock,
 )
 from geointerp.support.arrays import Floats, Integers
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 _COARSE_TO_FINE = ("year", "month", "day", "hour", "instant")
 _NOUNS = {"sum": "total", "mean": "mean", "min": "minimum", "max": "maximum"}

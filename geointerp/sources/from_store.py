@@ -1,6 +1,5 @@
 """A store as the source of an analysis."""
 
-import logging
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,8 +16,7 @@ from geointerp.keywords import flag
 from geointerp.stores import opening
 from geointerp.stores.fetch import fetch, time_range
 from geointerp.stores.variables import find_variable
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 _FOR_FILES = ("station", "time", "stations", "encoding", "date_format", "decimal", "duplicates")
 

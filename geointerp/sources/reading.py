@@ -1,6 +1,5 @@
 """Reading a source, selecting from it, and laying the result out by station and time."""
 
-import logging
 from typing import Any
 
 import numpy as np
@@ -23,8 +22,7 @@ from geointerp.periods import label
 from geointerp.sources.aggregate import aggregate
 from geointerp.stations import Stations
 from geointerp.stores.kinds import is_store
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 MOST_CELLS = 500_000_000
 """The most steps times stations in an `Archive`, which takes 8 bytes for each."""

@@ -1,7 +1,5 @@
 """The user's own columns in a store's table of stations: numbers or text."""
 
-import logging
-
 import numpy as np
 import pandas as pd
 
@@ -10,8 +8,7 @@ from geointerp.io.tables.frames import arrow_column
 from geointerp.io.tables.names import distinct_names
 from geointerp.io.tables.table import as_text
 from geointerp.stores.database import STATION_COLUMNS
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 MOST_ATTRIBUTES = 1000
 """SQLite allows a table 2,000 columns."""

@@ -1,6 +1,5 @@
 """Making a file ready for a store, before the store is opened."""
 
-import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,8 +19,7 @@ from geointerp.io.readings.screening import (
 from geointerp.io.readings.station_file import StationFile, open_station_file
 from geointerp.io.tables.files import Source
 from geointerp.periods import MOMENT
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 _OF_AN_EXPORT = ("status", "unit", "crs")
 

@@ -1,6 +1,5 @@
 """Copying a store: whole into another store, or its readings into a table."""
 
-import logging
 from datetime import tzinfo
 from pathlib import Path
 
@@ -18,8 +17,7 @@ from geointerp.stores.database import LARGE_TABLES, Database
 from geointerp.stores.fetch import fetch_rows
 from geointerp.stores.geopackage import other_layers
 from geointerp.stores.variables import Variable
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 
 def copy_store(source: Database, path: Path, overwrite: bool) -> int:

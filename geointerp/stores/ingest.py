@@ -1,6 +1,5 @@
 """Adding a file's readings to a store."""
 
-import logging
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -20,8 +19,7 @@ from geointerp.stores.database import Database
 from geointerp.stores.fetch import stored
 from geointerp.stores.places import merge_places
 from geointerp.stores.variables import Variable, read_variables, write_variable
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 _FEW_READINGS = 100_000
 

@@ -1,6 +1,5 @@
 """Opening a store for one transaction: all of it is kept, or none."""
 
-import logging
 import os
 import tempfile
 import threading
@@ -14,8 +13,7 @@ from geointerp.io.atomic import check_target
 from geointerp.io.tables.files import no_such_file
 from geointerp.stores import duck, geopackage, kinds, migrations
 from geointerp.stores.database import Database, busy
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 _CONNECT = {"duckdb": duck.connect, "geopackage": geopackage.connect}
 

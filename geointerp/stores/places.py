@@ -1,6 +1,5 @@
 """Merging a file's stations into a store's: new ones, known ones, and those that have moved."""
 
-import logging
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,8 +16,7 @@ from geointerp.stores.attributes import merge_attributes
 from geointerp.stores.batch import visits
 from geointerp.stores.database import STATION_COLUMNS, Database
 from geointerp.support.arrays import Flags, Integers
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 _SAME_METRES = 1.0
 """Positions this close are one, as coordinates are rounded differently in each CRS."""

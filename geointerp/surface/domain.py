@@ -1,6 +1,5 @@
 """Where a raster lies: its grid and its mask, from the user's options."""
 
-import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,12 +13,11 @@ from geointerp.keywords import flag
 from geointerp.model.options import RasterOptions
 from geointerp.problem.prepare import Problem
 from geointerp.stations import Network
+from geointerp.support.notices import log
 from geointerp.surface.slips import box_of, remote
 
 if TYPE_CHECKING:
     from geointerp.geo.mask import Mask
-
-log = logging.getLogger(__name__)
 
 
 class Domain(NamedTuple):

@@ -1,6 +1,5 @@
 """Predictions at listed places."""
 
-import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,11 +15,9 @@ from geointerp.model.prediction import Model, Sites
 from geointerp.problem.covariates import sample_covariates
 from geointerp.problem.prepare import Problem
 from geointerp.support.arrays import Floats
-from geointerp.support.progress import track
+from geointerp.support.notices import log, track
 from geointerp.surface.raster import allocate
 from geointerp.surface.slips import box_of, remote
-
-log = logging.getLogger(__name__)
 
 
 def to_places(

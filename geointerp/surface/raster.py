@@ -16,7 +16,7 @@ from geointerp.model.bands import Tally
 from geointerp.model.prediction import Model, Sites
 from geointerp.problem.covariates import sample_covariates
 from geointerp.support.arrays import Floats
-from geointerp.support.progress import track
+from geointerp.support.notices import track
 from geointerp.surface.domain import Domain
 
 MAX_VALUES_IN_MEMORY = 2 * 10**9

@@ -20,7 +20,7 @@ from geointerp.model.options import OutputOptions
 from geointerp.model.prediction import Model
 from geointerp.plugin import Estimate, Variogram
 from geointerp.support.arrays import Flags, Floats, Integers
-from geointerp.support.progress import track
+from geointerp.support.notices import track
 from geointerp.surface.domain import Domain
 from geointerp.surface.random_field import Sequence
 from geointerp.surface.raster import Tiling, allocate

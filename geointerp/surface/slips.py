@@ -1,14 +1,11 @@
 """Signs of a slip in a unit or a CRS, which would give a map, but a useless one."""
 
-import logging
-
 import numpy as np
 
 from geointerp.geo.tree_search import tree_of
 from geointerp.plugin import Samples, Variogram
 from geointerp.support.arrays import Floats
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 _REMOTE = 2  # widths of the network
 _SHORT = 0.1  # of the stations' spacing

@@ -1,6 +1,5 @@
 """Means over polygons."""
 
-import logging
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,10 +14,8 @@ from geointerp.model.prediction import Model, Sites
 from geointerp.model.requests import OverAreas
 from geointerp.problem.covariates import sample_covariates
 from geointerp.support.arrays import Floats
-from geointerp.support.progress import track
+from geointerp.support.notices import log, track
 from geointerp.surface.slips import box_of, remote
-
-log = logging.getLogger(__name__)
 
 POINTS = 1600
 """For each polygon. A variance needs every pair of them; without one, there are ten times more."""

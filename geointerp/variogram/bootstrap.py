@@ -1,6 +1,5 @@
 """Parametric bootstrap: draw fields from a fitted model, refit each, and take percentiles."""
 
-import logging
 from dataclasses import dataclass, replace
 from itertools import permutations
 
@@ -12,16 +11,13 @@ from geointerp.execution import Running
 from geointerp.plugin import Structure, Variogram
 from geointerp.problem.transform import BoxCox
 from geointerp.support.arrays import Floats
-from geointerp.support.notices import muted
-from geointerp.support.progress import track
+from geointerp.support.notices import log, muted, track
 from geointerp.variogram.optimize.objective import Optimum, Penalty
 from geointerp.variogram.optimize.search import Search
 from geointerp.variogram.power import likeliest_power
 from geointerp.variogram.residuals import Residuals
 from geointerp.variogram.scales import covariance_of
 from geointerp.variogram.selection import Estimation, Ranking, coefficients_of
-
-log = logging.getLogger(__name__)
 
 MAX_STATIONS = 5000
 

@@ -1,6 +1,5 @@
 """From stations and options to a fitted variogram."""
 
-import logging
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -17,6 +16,7 @@ from geointerp.plugin import Variogram
 from geointerp.problem.prepare import MeanOptions, Problem, prepare
 from geointerp.problem.transform import parse_power
 from geointerp.stations import Network
+from geointerp.support.notices import log
 from geointerp.variogram.automatic import automatic_specs, average
 from geointerp.variogram.bootstrap import check_bootstrap, intervals
 from geointerp.variogram.notes import CONSTANT, EXACT_TREND, FEW_STATIONS, ISOTROPIC, NO_STRUCTURE
@@ -35,8 +35,6 @@ from geointerp.variogram.selection import (
     with_sectors,
 )
 from geointerp.variogram.spec import Spec, parse_spec
-
-log = logging.getLogger(__name__)
 
 
 def fit_variogram(data: Network, *, level: float = 0.95, **options: Any) -> VariogramFit:

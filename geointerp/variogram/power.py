@@ -1,6 +1,5 @@
 """Choosing a Box-Cox transform, and fitting its power by likelihood."""
 
-import logging
 import math
 from dataclasses import replace
 from typing import Any
@@ -13,14 +12,13 @@ from geointerp.execution.threads import serial_blas
 from geointerp.problem.prepare import Problem
 from geointerp.problem.transform import MAX_POWER, BoxCox, half_least, parse_power
 from geointerp.support.arrays import Floats
+from geointerp.support.notices import log
 from geointerp.variogram.optimize.methods import MaximumLikelihood, check_enough
 from geointerp.variogram.optimize.objective import Objective, Optimum
 from geointerp.variogram.optimize.parameters import ParameterBox
 from geointerp.variogram.optimize.search import Search
 from geointerp.variogram.residuals import Residuals
 from geointerp.variogram.spec import Spec, parse_spec
-
-log = logging.getLogger(__name__)
 
 _EXACT_UP_TO = 500
 _SAMPLE = 3000

@@ -1,6 +1,5 @@
 """Fitting the models that the user names, and picking one winner."""
 
-import logging
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ from geointerp.errors import InputError, ModelError
 from geointerp.execution import Running
 from geointerp.problem.prepare import Problem
 from geointerp.support.arrays import Floats
+from geointerp.support.notices import log
 from geointerp.variogram.notes import NO_STRUCTURE, bound_notes
 from geointerp.variogram.optimize.methods import (
     MAX_EXACT,
@@ -26,8 +26,6 @@ from geointerp.variogram.options import LIKELIHOODS, FitOptions
 from geointerp.variogram.residuals import Residuals
 from geointerp.variogram.result import Candidate
 from geointerp.variogram.spec import Spec, parse_spec
-
-log = logging.getLogger(__name__)
 
 AZIMUTHS = (0, 45, 90, 135)
 """The sectors of an anisotropic fit to bins, if none are given."""

@@ -1,6 +1,5 @@
 """Variogram specs, such as ``nugget(0.05) + spherical(psill=0.59, range=897)``."""
 
-import logging
 import math
 import re
 from collections.abc import Mapping
@@ -13,8 +12,7 @@ from geointerp.errors import InputError, did_you_mean, listing
 from geointerp.geo.units import parse_distance
 from geointerp.plugin import Structure, Variogram, VariogramModel, find
 from geointerp.support.arrays import Floats
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 MAX_LENGTH = 10_000
 MAX_STRUCTURES = 16

@@ -1,6 +1,5 @@
 """Inverse distance weighting."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -18,11 +17,10 @@ from geointerp.plugin import (
     Settings,
     Targets,
     kernel,
+    log,
 )
 from geointerp_plugins import farfield
 from geointerp_plugins.farfield.kernels import distance_and_radius
-
-log = logging.getLogger("geointerp.plugins")
 
 _SLOW_ABOVE = 30_000  # stations
 _BATCH_ENTRIES = 2**16

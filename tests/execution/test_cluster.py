@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 import geointerp as gi
 from geointerp.execution import cluster
 from geointerp.plugin import Structure
-from geointerp.support import progress
+from geointerp.support.notices import listening
 from support import DATA, scattered
 
 distributed = pytest.importorskip("distributed")
@@ -71,11 +71,8 @@ def test_a_raster_survives_a_worker_that_is_killed_midway(client):
             os.kill(victim, signal.SIGKILL)
             killed.append(total - done)
 
-    token = progress.listener.set(kill)
-    try:
+    with listening(kill):
         spread = surface.to_arrays(resolution=0.08, scheduler=client)
-    finally:
-        progress.listener.reset(token)
     assert killed[0] > 10
     assert_array_equal(list(spread.values()), list(threaded.values()))
 

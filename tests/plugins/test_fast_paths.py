@@ -11,7 +11,7 @@ import geointerp as gi
 from geointerp.plugin import Structure, find
 from geointerp.variogram.spec import parse_spec
 from geointerp_plugins.kriging import kernels
-from geointerp_plugins.kriging.curve_table import Table
+from geointerp_plugins.kriging.curve_table import CurveTable
 from support import cell_centres, plain_kriging, scattered
 
 GRID = gi.Grid((-5, 0, 105, 95), 0.5)
@@ -131,7 +131,7 @@ def test_tiled_idw_sums_a_large_network_in_parts():
 @each_model
 def test_the_table_follows_the_curve(variogram):
     variogram = variogram if variogram.structures else MODELS["circular"]
-    table = Table.of(variogram, extent=100)
+    table = CurveTable.of(variogram, extent=100)
     targets = (
         np.random.default_rng(0).normal(size=(5000, 2)) * np.geomspace(1e-6, 100, 5000)[:, None]
     )

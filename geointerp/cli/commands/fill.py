@@ -1,6 +1,5 @@
 """``geointerp fill``."""
 
-import logging
 from functools import partial
 
 import geointerp as gi
@@ -20,8 +19,7 @@ from geointerp.cli.options import (
     plot_group,
 )
 from geointerp.cli.quality_runs import SAVING, run_quality
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 FILLER = Group(
     "Filling",

@@ -1,6 +1,5 @@
 """A table's coordinates, and their CRS."""
 
-import logging
 import re
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,8 +14,7 @@ from geointerp.io.tables import names
 from geointerp.io.tables.numbers import CODE, parse_angle, parse_numbers
 from geointerp.io.tables.table import Table, as_text
 from geointerp.support.arrays import Flags, Floats
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 _POINT = r"(?i)^\s*POINT\s*Z?\s*\(\s*(?P<x>[^\s)]+)\s+(?P<y>[^\s)]+)[^)]*\)\s*$"
 

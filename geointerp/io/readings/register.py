@@ -1,6 +1,5 @@
 """A second file that holds the stations' coordinates, and matching its ids to the readings'."""
 
-import logging
 import os
 import re
 from collections.abc import Callable, Sequence
@@ -23,8 +22,7 @@ from geointerp.io.tables.frames import Layer
 from geointerp.io.tables.table import Table
 from geointerp.io.tables.times import read_times
 from geointerp.periods import MOMENT, TICK, UNITS, edges_in_utc
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 
 @dataclass(frozen=True)

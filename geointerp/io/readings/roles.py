@@ -1,6 +1,5 @@
 """Deciding what each column of a table is for."""
 
-import logging
 import re
 from dataclasses import dataclass, replace
 
@@ -12,8 +11,6 @@ from geointerp.io.readings.wide import dated_columns, melt
 from geointerp.io.tables import names
 from geointerp.io.tables.table import Table
 from geointerp.io.tables.times import dates_by_content, time_columns
-
-log = logging.getLogger(__name__)
 
 _COORDINATES = names.LONGITUDE + names.LATITUDE + names.EASTING + names.NORTHING
 _NEVER_VALUES = frozenset(_COORDINATES + names.STATION + names.COUNTER + names.CALENDAR)

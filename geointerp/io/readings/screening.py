@@ -1,6 +1,5 @@
 """Keeping the rows that were asked for and can be used, and saying what became of the rest."""
 
-import logging
 from dataclasses import replace
 from typing import Any
 
@@ -13,8 +12,7 @@ from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.station_file import StationFile
 from geointerp.periods import label
 from geointerp.support.arrays import Flags, Integers
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 
 def select(

@@ -1,6 +1,5 @@
 """A file of readings, with its stations, times and places worked out."""
 
-import logging
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,8 +22,7 @@ from geointerp.io.tables.table import Table, as_text
 from geointerp.io.tables.times import PRECISIONS, Times, read_times
 from geointerp.periods import MOMENT
 from geointerp.support.arrays import Flags, Floats, Integers
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,5 @@
 """Turning a wide table into a long one."""
 
-import logging
 from dataclasses import replace
 from typing import Any
 
@@ -11,8 +10,7 @@ from geointerp.errors import InputError, count
 from geointerp.io.tables.dates import parse_stamp
 from geointerp.io.tables.names import distinct_names
 from geointerp.io.tables.table import Table, as_text
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 
 def dated_columns(table: Table) -> list[str]:

@@ -1,12 +1,10 @@
 """From the bytes of a text file to UTF-8."""
 
 import codecs
-import logging
 import re
 
 from geointerp.errors import InputError, count
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

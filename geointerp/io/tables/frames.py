@@ -1,7 +1,6 @@
 """Tables from formats that have types: DataFrames, vector files, Parquet and workbooks."""
 
 import json
-import logging
 import re
 import warnings
 from collections.abc import Sequence
@@ -20,8 +19,7 @@ from geointerp.io.tables import names
 from geointerp.io.tables.encoding import to_utf8
 from geointerp.io.tables.header import HEAD, column_names, find_header, tidy
 from geointerp.io.tables.table import Table, check_width
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 CRS_KEY = b"geointerp:crs"
 """Where a Parquet file's metadata names the CRS of its coordinate columns."""

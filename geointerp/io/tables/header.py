@@ -1,6 +1,5 @@
 """Finding the table among the titles, units and notes of a sheet or a text file."""
 
-import logging
 import re
 import unicodedata
 from collections import Counter
@@ -17,8 +16,7 @@ from geointerp.io.tables.dates import parse_stamp
 from geointerp.io.tables.names import FORMULA, distinct_names
 from geointerp.io.tables.numbers import BLANKS, parse_angle
 from geointerp.io.tables.table import Table, check_width
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 HEAD = 1000
 """The header must be within this many rows of the top."""

@@ -1,6 +1,5 @@
 """Named columns, with what is needed to read their cells and to point at a bad one."""
 
-import logging
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -24,8 +23,7 @@ from geointerp.io.tables.numbers import (
     parse_numbers,
 )
 from geointerp.support.arrays import Flags, Floats, Integers
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 MOST_COLUMNS = 100_000
 _SAMPLE = 2000

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import logging
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -18,8 +17,7 @@ from geointerp.errors import InputError, count, listing
 from geointerp.io.tables import names
 from geointerp.io.tables.header import HEAD, Header, column_names, find_header, is_numeric, tidy
 from geointerp.io.tables.table import Table, check_width
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 _HEAD_BYTES = 2**21

@@ -1,6 +1,5 @@
 """A table's times: from one column, from a date and a clock, or from year, month and day."""
 
-import logging
 import re
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
@@ -19,8 +18,7 @@ from geointerp.io.tables.numbers import blank, factorize
 from geointerp.io.tables.table import Table, as_text
 from geointerp.periods import MOMENT, localized
 from geointerp.support.arrays import Flags, Integers
-
-log = logging.getLogger(__name__)
+from geointerp.support.notices import log
 
 PRECISIONS: tuple[Precision, ...] = ("year", "month", "day", "instant")
 _DATE = r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\w{1,3}[-/.]\d{4})([T ].*)?"

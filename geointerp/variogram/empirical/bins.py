@@ -1,6 +1,5 @@
 """The binned variogram of a problem."""
 
-import logging
 import math
 from dataclasses import dataclass
 from itertools import pairwise
@@ -13,11 +12,10 @@ from geointerp.execution import Running
 from geointerp.plugin import Samples, VariogramEstimator, find
 from geointerp.problem.prepare import Problem
 from geointerp.support.arrays import Floats, Integers
+from geointerp.support.notices import log
 from geointerp.variogram.empirical.pair_sums import Pairs
 from geointerp.variogram.options import BinOptions
 from geointerp.variogram.residuals import detrended, largest_distance
-
-log = logging.getLogger(__name__)
 
 BINS = 15
 MAX_BINS = 100_000

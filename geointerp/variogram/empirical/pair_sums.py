@@ -10,7 +10,7 @@ from geointerp.execution import Running
 from geointerp.geo.space import arc, chord
 from geointerp.support.arrays import Floats, Integers
 from geointerp.support.compiled import kernel
-from geointerp.support.progress import track
+from geointerp.support.notices import track
 
 _PAIRS_PER_TASK = 4_000_000
 _RUN = 512

@@ -1,6 +1,5 @@
 """The filler that best restores known readings."""
 
-import logging
 from contextlib import suppress
 from dataclasses import replace
 
@@ -15,12 +14,11 @@ from geointerp.plugin import (
     Samples,
     find,
     find_all,
+    log,
     trial_gaps,
 )
 from geointerp_plugins.fillers.weighted import OPTIONS
 from geointerp_plugins.kriged import KRIGING_OPTIONS
-
-log = logging.getLogger("geointerp.plugins")
 
 _READINGS, _MOST_TRIALS = 200_000, 4
 """A few storms can decide one trial, so a small series gets several."""

@@ -1,6 +1,5 @@
 """Kriging from all stations, with one factorisation."""
 
-import logging
 from functools import cached_property
 
 import numpy as np
@@ -15,12 +14,11 @@ from geointerp.plugin import (
     Samples,
     Settings,
     Targets,
+    log,
 )
 from geointerp_plugins import farfield
 from geointerp_plugins.kriging import curve_table
 from geointerp_plugins.kriging.covariance import CovarianceInfluence, FieldModel
-
-log = logging.getLogger("geointerp.plugins")
 
 MAX_STATIONS = 20_000
 

@@ -1,16 +1,12 @@
 """The default detector: remove the worst station while it fails a t test, and look again."""
 
-import logging
-
 import numpy as np
 
-from geointerp.plugin import Context, Detection, OutlierDetector, Samples
+from geointerp.plugin import Context, Detection, OutlierDetector, Samples, log
 from geointerp_plugins.blocks import blocks_of
 from geointerp_plugins.outliers import history
 from geointerp_plugins.outliers.block import MODELS, Block, Limit, examine
 from geointerp_plugins.outliers.scores import resolution
-
-log = logging.getLogger("geointerp.plugins")
 
 ALPHA = 0.003
 
