@@ -19,8 +19,7 @@ from geointerp.plugin import Samples, Settings, Targets
 from geointerp.support.compiled import kernel
 from geointerp.variogram.spec import parse_spec
 from geointerp_plugins import farfield
-from geointerp_plugins.kriging.covariance import Covariance, Field
-from geointerp_plugins.kriging.dense import System
+from geointerp_plugins.kriging.covariance import CovarianceInfluence, FieldModel
 from geointerp_plugins.kriging.local import LocalKriging
 from geointerp_plugins.kriging.series import SeriesKriging
 
@@ -65,7 +64,7 @@ def matrix_product() -> Kernel:
 
 def covariances() -> Kernel:
     samples, settings, targets = problem(200)
-    covariance = Covariance(Field(samples, settings), 109, tabulated=True)
+    covariance = CovarianceInfluence(FieldModel(samples, settings), tabulated=True)
     batches = np.split(targets.points, 128)
     operations = PER_COVARIANCE * len(samples) * len(targets)
     return operations, lambda: [covariance.between(slice(None), b).shape for b in batches]
@@ -91,8 +90,9 @@ class _CountingTile(farfield.Tile):
 
 def far_field() -> Kernel:
     samples, settings, targets = problem(1000)
-    system = System(Field(samples, settings))
-    covariance = Covariance(system.field, system.sill, tabulated=True, tolerance=1e-2)
+    field = FieldModel(samples, settings)
+    system = field.system()
+    covariance = CovarianceInfluence(field, tabulated=True, tolerance=1e-2)
     forms = farfield.Forms(np.arange(1000), system.dual(samples.values)[None], system.inverse)
     cells = (part.reshape(TILE, TILE, -1) for part in (targets.points, targets.drift))
     tile = _CountingTile(covariance, *cells)

@@ -3,6 +3,7 @@
 from geointerp.errors import InputError, ModelError
 from geointerp.geo.neighbors import Neighborhood, shared_neighborhoods
 from geointerp.geo.reporting import nearest_reporting
+from geointerp.plugin.gaussian import Covariance, KrigingSystem, TrendError
 from geointerp.plugin.holdout import trial_gaps
 from geointerp.plugin.hookspecs import hookimpl
 from geointerp.plugin.interpolation import (
@@ -36,6 +37,7 @@ from geointerp.support.notices import log
 __all__ = [
     "Areas",
     "Context",
+    "Covariance",
     "Detection",
     "Estimate",
     "Flags",
@@ -44,6 +46,7 @@ __all__ = [
     "InputError",
     "Integers",
     "Interpolator",
+    "KrigingSystem",
     "ModelError",
     "Neighborhood",
     "OutlierCorrector",
@@ -54,6 +57,7 @@ __all__ = [
     "Shape",
     "Structure",
     "Targets",
+    "TrendError",
     "Variogram",
     "VariogramEstimator",
     "VariogramModel",

@@ -25,6 +25,11 @@ class Samples:
     """The trend's terms, shape ``(n, p)``: a column of ones, then polynomials, then covariates."""
     earth_radius: float | None = None
     earth_centre: Floats | None = None
+    _: KW_ONLY
+    error: Floats | None = None
+    """The variance of each reading's own error, of shape ``(n,)`` or like ``values``."""
+    replicates: Floats | None = None
+    """How many readings at one place each value is the mean of, shaped as ``error`` is."""
 
     def __len__(self) -> int:
         return len(self.points)
@@ -40,14 +45,35 @@ class Samples:
         return arc(chord, self.earth_radius, (first, second))
 
     def take(self, index: Integers | Flags) -> "Samples":
-        """Some of the stations."""
+        """Some of the stations.
+
+        Args:
+            index: Their numbers, or a flag for each station.
+        """
+        own = {name: at[..., index] for name, at in self._by_reading().items()}
+        return replace(self, points=self.points[index], drift=self.drift[index], **own)
+
+    def take_steps(self, index: Integers | list[int] | int) -> "Samples":
+        """Some steps of a series, at all of its stations.
+
+        Args:
+            index: Their numbers. A single number gives values of shape ``(n,)``.
+        """
         return replace(
-            self, points=self.points[index], values=self.values[..., index], drift=self.drift[index]
+            self, **{n: at[index] for n, at in self._by_reading().items() if at.ndim > 1}
         )
 
     def step(self, index: int) -> "Samples":
-        """The stations of a series that report at one step."""
-        return replace(self, values=self.values[index]).take(~np.isnan(self.values[index]))
+        """The stations of a series that report at one step.
+
+        Args:
+            index: The step's number.
+        """
+        return self.take_steps(index).take(~np.isnan(self.values[index]))
+
+    def _by_reading(self) -> dict[str, Any]:
+        arrays = {"values": self.values, "error": self.error, "replicates": self.replicates}
+        return {name: array for name, array in arrays.items() if array is not None}
 
 
 @dataclass(frozen=True, eq=False)

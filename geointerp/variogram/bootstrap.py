@@ -49,7 +49,7 @@ def intervals(
     """``parameter, estimate, lower, upper`` for the best model."""
     best, problem, draws = ranking.best, task.problem, task.options.bootstrap or 0
     try:
-        factor = np.linalg.cholesky(covariance_of(problem.samples.points, best.variogram))
+        factor = np.linalg.cholesky(covariance_of(problem.samples, best.variogram))
     except np.linalg.LinAlgError:
         raise ModelError(
             "No field can be drawn from the fitted model: it is not valid on these stations. "

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geointerp.plugin import Variogram
+from geointerp.plugin import KrigingSystem, Samples, Variogram
 from geointerp.support.arrays import Floats
 from geointerp.variogram.optimize.vecchia import blocks_of
 from geointerp.variogram.residuals import Residuals
@@ -41,10 +41,9 @@ def _error_products(models: list[Variogram], residuals: Residuals) -> Floats:
     total = np.zeros((len(models), len(models)))
     for given, own in blocks_of(residuals.points, _BLOCKS):
         points = residuals.points[np.r_[given, own]] * residuals.extent
-        covariances = np.array([covariance_of(points, model) for model in models])
-        precisions = np.linalg.inv(covariances)
-        sums = precisions.sum(axis=2, keepdims=True)
-        precisions -= sums * sums.mT / sums.sum(axis=1, keepdims=True)  # the mean is unknown
+        block = Samples(points, points[:, 0], np.ones((len(points), 1)))
+        covariances = [covariance_of(block, model) for model in models]
+        precisions = np.array([KrigingSystem(c.copy(), block.drift).precision for c in covariances])
         errors = (precisions / precisions.diagonal(axis1=1, axis2=2)[..., None])[:, len(given) :]
         products = np.einsum("aij,bij->ab", errors @ covariances[0], errors)
         total += products / products[0, 0]

@@ -1,11 +1,9 @@
 """Each time step's own variance, under a correlation model that the steps share."""
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
-from geointerp.errors import ModelError
 from geointerp.execution.threads import serial_blas
-from geointerp.plugin import Samples, Variogram
+from geointerp.plugin import Covariance, KrigingSystem, Samples, Variogram
 from geointerp.support.arrays import Flags, Floats, Integers
 from geointerp.variogram.residuals import detrended
 
@@ -20,6 +18,9 @@ def step_scales(samples: Samples, variogram: Variogram, known_mean: float | None
 
     A step's factor does not depend on which other steps are there.
     """
+    if Covariance(samples, variogram).errors.ndim > 1:  # so the steps share no matrix
+        steps = (samples.step(step) for step in range(len(samples.values)))
+        return np.array([step_scales(s, variogram, known_mean)[0] if len(s) else 0 for s in steps])
     values, variances = detrended(samples, known_mean)
     if not variogram.psill + variogram.nugget + variogram.error:
         return np.zeros(len(values))
@@ -27,7 +28,7 @@ def step_scales(samples: Samples, variogram: Variogram, known_mean: float | None
     with serial_blas():
         for group in _groups(samples.points, np.arange(len(samples))):
             drift = samples.drift[group, : 0 if known_mean is not None else None]
-            sums = _sums(covariance_of(samples.points[group], variogram), drift, values[:, group])
+            sums = _sums(covariance_of(samples.take(group), variogram), drift, values[:, group])
             squares, freedom = squares + sums[0], freedom + sums[1]
     borrowed = np.maximum(_ENOUGH - freedom, 0)
     # One reading is constant but says nothing of the variance, unlike several that agree.
@@ -49,22 +50,16 @@ def _groups(points: Floats, members: Integers) -> list[Integers]:
     return [group for half in np.array_split(members[order], 2) for group in _groups(points, half)]
 
 
-def covariance_of(points: Floats, variogram: Variogram) -> Floats:
-    """The covariance of readings. With no sill it is one that gives the same differences."""
-    gamma = variogram.between(points, points)
-    sill = variogram.psill if variogram.bounded else 1e3 * gamma.max() + variogram.psill
-    noise = max(variogram.nugget + variogram.error, 1e-12 * sill)
-    return sill - gamma + noise * np.eye(len(points))
+def covariance_of(samples: Samples, variogram: Variogram) -> Floats:
+    """The covariance of the readings, with enough noise to be factored where a model has none."""
+    matrix = Covariance(samples, variogram).matrix()
+    lacking = 1e-12 * matrix.max() - variogram.nugget - variogram.error
+    return matrix + max(lacking, 0) * np.eye(len(matrix))
 
 
 def _sums(covariance: Floats, drift: Floats, values: Floats) -> tuple[Floats, Floats]:
     """Each step's generalised sum of squares about its trend, and its degrees of freedom."""
-    try:
-        precision = cho_solve(cho_factor(covariance), np.eye(len(covariance)))
-    except np.linalg.LinAlgError:
-        raise ModelError(
-            "The pooled variogram is not valid on these stations. Fit it again on them."
-        ) from None
+    precision = KrigingSystem(covariance.copy(), drift[:, :0]).precision
     squares, freedom = np.zeros((2, len(values)))
     patterns: dict[bytes, list[int]] = {}
     for step, gaps in enumerate(np.isnan(values)):

@@ -5,16 +5,19 @@ from scipy.spatial import cKDTree
 
 from geointerp.plugin import (
     Context,
+    Covariance,
     Flags,
     Floats,
     InputError,
     Integers,
+    KrigingSystem,
     ModelError,
     OutlierCorrector,
     Samples,
+    Variogram,
     nearest_reporting,
 )
-from geointerp_plugins.kriged import KRIGING_OPTIONS, is_flat, krige
+from geointerp_plugins.kriged import KRIGING_OPTIONS, is_flat, krige, solvable
 
 MEDIAN_NEIGHBORS = 8
 WINSORIZE_NEIGHBORS = 200
@@ -86,28 +89,18 @@ def winsorize(samples: Samples, flagged: Flags, context: Context) -> Floats:
     pulled = []
     for station, row in zip(np.flatnonzero(flagged), nearest, strict=True):
         others = row[row >= 0]
-        points = samples.points[np.r_[station, others]]
-        gamma = variogram.between(points, points)
-        gamma += (variogram.nugget + variogram.error + is_flat(variogram)) * (
-            1 - np.eye(len(gamma))
-        )
-        weights, variance = _ordinary_weights(gamma)
+        weights, variance = _ordinary_weights(samples.take(np.r_[station, others]), variogram)
         centre = _weighted_median(samples.values[others], weights)
-        margin = 0.0 if is_flat(variogram) else reach * np.sqrt(max(variance, 0))
+        margin = 0.0 if is_flat(variogram) else reach * np.sqrt(variance)
         pulled.append(np.clip(samples.values[station], centre - margin, centre + margin))
     return np.array(pulled)
 
 
-def _ordinary_weights(gamma: Floats) -> tuple[Floats, float]:
-    """The weights and the variance of kriging the first point from the others."""
-    unit = gamma.max()
-    system, right = gamma / unit, np.r_[1.0, gamma[0, 1:] / unit]
-    system[0, 1:] = system[1:, 0] = 1  # the first row and column now hold the constraint
-    try:
-        solution = np.linalg.solve(system, right)
-    except np.linalg.LinAlgError:
-        raise ModelError("The variogram cannot be solved here. Give it a nugget.") from None
-    return solution[1:], float(unit * solution @ right)
+def _ordinary_weights(samples: Samples, variogram: Variogram) -> tuple[Floats, float]:
+    """The weights and the variance of kriging the first reading from the others."""
+    covariance = Covariance(samples, solvable(variogram))
+    row = KrigingSystem(covariance.matrix(), samples.drift[:, :1]).precision[0]
+    return -row[1:] / row[0], 1 / row[0]
 
 
 def _weighted_median(values: Floats, weights: Floats) -> float:

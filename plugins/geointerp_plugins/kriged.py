@@ -25,10 +25,14 @@ def is_flat(variogram: Variogram) -> bool:
     return not (variogram.psill or variogram.nugget or variogram.error)
 
 
+def solvable(variogram: Variogram) -> Variogram:
+    """The variogram, or for a flat one, pure noise: that gives the trend alone."""
+    return Variogram(nugget=1.0) if is_flat(variogram) else variogram
+
+
 def settings_for(variogram: Variogram, context: Context) -> Settings:
-    """The user's settings with a variogram. A flat one gives the trend alone."""
-    solvable = Variogram(nugget=1.0) if is_flat(variogram) else variogram
-    return replace(context.settings, variogram=solvable, params={})
+    """The user's settings with a variogram."""
+    return replace(context.settings, variogram=solvable(variogram), params={})
 
 
 def krige(samples: Samples, hidden: Flags, variogram: Variogram, context: Context) -> Estimate:

@@ -1,7 +1,6 @@
 """Kriging from each step's stations, under a variogram that the steps share."""
 
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -25,7 +24,7 @@ def fill(samples: Samples, wanted: Flags, context: Context) -> Floats:
     steps, stations = np.flatnonzero(wanted.any(axis=1)), np.flatnonzero(wanted.any(axis=0))
     # The shortcut has one model, and takes it that every step determines the trend.
     if kriging.fit_series and context.refits != "all" and samples.drift.shape[1] == 1:
-        series = kriging.fit_series(replace(samples, values=samples.values[steps]), settings)
+        series = kriging.fit_series(samples.take_steps(steps), settings)
         if series:
             return series.predict(everyone.take(stations)).mean[wanted[steps][:, stations]]
     values = np.full(wanted.shape, np.nan)

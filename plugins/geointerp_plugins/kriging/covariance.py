@@ -5,25 +5,29 @@ from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
-from scipy.spatial.distance import cdist
 
 from geointerp.plugin import (
     Areas,
+    Covariance,
     Estimate,
     Flags,
     Floats,
     InputError,
     Integers,
+    KrigingSystem,
     ModelError,
     Samples,
     Settings,
     Structure,
     Targets,
+    TrendError,
     VariogramModel,
 )
 from geointerp_plugins.farfield.kernels import distance_and_radius
 from geointerp_plugins.kriging import kernels
-from geointerp_plugins.kriging.curve_table import COINCIDENT, CurveTable
+from geointerp_plugins.kriging.curve_table import CurveTable
+
+MAX_STATIONS = 20_000
 
 _NO_STRUCTURE = Structure(VariogramModel("none", np.zeros_like), psill=0, range=1)
 _NEAR = 1.8  # radii of a patch
@@ -34,8 +38,8 @@ def plain(array: np.ndarray) -> np.ndarray:
     return np.require(array, requirements=["C", "W"])
 
 
-class FieldModel:
-    """The model of the field at and around the stations, in the form that kriging solves."""
+class FieldModel(Covariance):
+    """The covariance with what the fast paths need: its table, its mean, and checks."""
 
     def __init__(self, samples: Samples, settings: Settings) -> None:
         variogram = settings.variogram
@@ -43,28 +47,36 @@ class FieldModel:
             raise InputError("Kriging needs a variogram.")
         if settings.mean is not None and not variogram.bounded:
             raise InputError(
-                "--mean needs a variogram with a sill. Leave it out, or change the model."
+                "--mean needs a variogram with a sill. Leave it out, or change --variogram."
             )
-        self.samples = samples
-        self.variogram = replace(variogram, structures=variogram.structures or (_NO_STRUCTURE,))
-        self.sill = variogram.nugget + variogram.psill
+        structures = variogram.structures or (_NO_STRUCTURE,)
+        super().__init__(samples, replace(variogram, structures=structures))
+        self.scale = variogram.nugget + variogram.psill
+        """The sill, or for a model with none, a variance of the usual size."""
         self.terms = 0 if settings.mean is not None else samples.drift.shape[1]
         """How many columns of the drift have unknown coefficients."""
         self.centre = (
             float(np.nanmedian(samples.values)) if settings.mean is None else settings.mean
         )
         """Taken from the values before solving, which keeps a constant field exact."""
-        span = np.max([np.ptp(axis) for axis in samples.points.T])
-        self.extent = float(span) or self.variogram.structures[0].range
 
     @cached_property
     def table(self) -> CurveTable:
         return CurveTable.of(self.variogram, self.extent)
 
-    def semivariances(self, a: Floats, b: Floats) -> Floats:
-        """From the curves themselves, with the nugget wherever two places differ."""
-        apart = cdist(a, b) > COINCIDENT * self.extent
-        return (self.variogram.between(a, b) + self.variogram.nugget) * apart
+    def system(self) -> KrigingSystem:
+        """The equations of all the stations."""
+        if len(self.samples) > MAX_STATIONS:
+            raise ModelError(
+                f"One kriging system takes up to {MAX_STATIONS:,} stations, not "
+                f"{len(self.samples):,}. Use fewer --neighbors, or a smaller --radius."
+            )
+        try:
+            return KrigingSystem(self.matrix(), self.samples.drift[:, : self.terms])
+        except TrendError:
+            raise
+        except ModelError:
+            raise self.unsolvable() from None
 
     def with_areas(self, points: Floats, areas: Areas) -> Floats:
         """Each area's mean semivariance with its row of points, or with the one row for all."""
@@ -83,15 +95,16 @@ class FieldModel:
 
     def finish(self, targets: Targets, mean: Floats, variance: Floats) -> Estimate:
         """Make the result exact at the stations, and refuse a variance that is truly negative."""
-        small = np.flatnonzero(variance < 1e-6 * self.sill)
+        small = np.flatnonzero(variance < 1e-6 * self.scale)
         if len(small):
-            if variance[small].min() < -1e-6 * max(self.sill, float(np.nanmax(variance))):
+            if variance[small].min() < -1e-6 * max(self.scale, float(np.nanmax(variance))):
                 raise self.unsolvable()
             variance[small] = np.maximum(variance[small], 0)
-            if not self.variogram.error:
+            if not self.errors.all():
                 distance, station = self._tree.query(targets.points[small])
                 gap = np.abs(self.samples.drift[station] - targets.drift[small]).max(axis=1)
-                same = (distance <= COINCIDENT * self.extent) & (gap < 1e-9)
+                same = (distance <= self.COINCIDENT * self.extent) & (gap < 1e-9)
+                same &= self.errors[station] == 0
                 mean[small[same]], variance[small[same]] = self.samples.values[station[same]], 0
         return Estimate(mean, variance)
 
@@ -109,7 +122,7 @@ class FieldModel:
                 )
         return ModelError(
             "The kriging system is singular or ill-conditioned: the model is too smooth for "
-            f"stations this close. Add a nugget, such as nugget({(self.sill or 1) / 1000:.2g})."
+            f"stations this close. Add a nugget, such as nugget({(self.scale or 1) / 1000:.2g})."
         )
 
 
@@ -118,11 +131,9 @@ class CovarianceInfluence:
 
     nodes = 10
 
-    def __init__(
-        self, field: FieldModel, sill: float, tabulated: bool, tolerance: float = 0
-    ) -> None:
+    def __init__(self, field: FieldModel, tabulated: bool, tolerance: float = 0) -> None:
         self.tolerance = tolerance
-        self._field, self._sill, self._tabulated = field, sill, tabulated
+        self._field, self._sill, self._tabulated = field, field.sill, tabulated
 
     def between(self, stations: Integers | slice, points: Floats) -> Floats:
         field = self._field

@@ -11,14 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geointerp.plugin import Flags, Floats, Integers, Structure, Variogram
+from geointerp.plugin import Covariance, Flags, Floats, Integers, Structure, Variogram
 from geointerp_plugins.kriging.kernels import BRANCHES, PIECE_SHIFT
 
 TOLERANCE = 1e-10
 """Of a structure's partial sill."""
-
-COINCIDENT = 2.0**-38
-"""Places closer than this share of the stations' extent are one place."""
 
 _FARTHEST = 16.0  # station extents
 _MAX_DEPTH, _MAX_PIECES = 6, 2**17
@@ -47,7 +44,11 @@ class CurveTable:
         """The table for stations that span ``extent``."""
         spans, pieces, kinks, start = [], [], [], 0
         for structure in variogram.structures:
-            ends = extent / structure.range * np.array([COINCIDENT, _FARTHEST / structure.ratio])
+            ends = (
+                extent
+                / structure.range
+                * np.array([Covariance.COINCIDENT, _FARTHEST / structure.ratio])
+            )
             keys = np.arange(*_key(ends**2))
             own, kinked = _tabulate(structure, keys)
             divided = np.isnan(own[:, 0])

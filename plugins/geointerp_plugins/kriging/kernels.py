@@ -95,7 +95,7 @@ def krige_neighborhoods(
     averaged: Floats,
     noise: Floats,
     sill: float,
-    error: float,
+    errors: Floats,
     metrics: Floats,
     spans: Integers,
     pieces: Floats,
@@ -124,7 +124,10 @@ def krige_neighborhoods(
         for lane in range(LANES if len(averaged) else 0):
             for i in range(size):
                 system[size, i * LANES + lane] = -averaged[lanes[lane], i]
-        _to_covariances(system, size, present, sills, sill == 0, error)
+        _to_covariances(system, size, present, sills, sill == 0)
+        for lane in range(LANES):
+            for i in range(size):
+                system[i, i * LANES + lane] = sills[lane] + errors[max(index[lanes[lane], i], 0)]
         for lane in range(LANES if len(noise) else 0):
             for i in range(size):
                 at = i * LANES + lane
@@ -199,9 +202,9 @@ def _negative_semivariances(
 
 @kernel
 def _to_covariances(
-    system: Floats, size: int, present: Floats, sills: Floats, unbounded: bool, error: float
+    system: Floats, size: int, present: Floats, sills: Floats, unbounded: bool
 ) -> None:
-    """Add the sill and the diagonal. An absent station becomes independent of all others."""
+    """Add the sill below the diagonal. An absent station becomes independent of all others."""
     if unbounded:  # any large enough constant serves, since the weights sum to 1
         for lane in range(LANES):
             sills[lane] = -16 * system[size, lane : size * LANES : LANES].min() + 1e-300
@@ -211,9 +214,6 @@ def _to_covariances(
             for lane in range(LANES):
                 a, b = np.uint64(i * LANES + lane), np.uint64(j * LANES + lane)
                 row[b] = (row[b] + sills[lane]) * present[a] * present[b]
-        if i < size:
-            for lane in range(LANES):
-                row[i * LANES + lane] = sills[lane] + error
 
 
 @kernel

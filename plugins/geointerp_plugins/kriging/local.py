@@ -13,11 +13,12 @@ from geointerp.plugin import (
     Samples,
     Settings,
     Targets,
+    TrendError,
     shared_neighborhoods,
 )
 from geointerp_plugins.kriging import kernels
 from geointerp_plugins.kriging.covariance import FieldModel, plain
-from geointerp_plugins.kriging.dense import GlobalKriging, UndeterminedTrend
+from geointerp_plugins.kriging.dense import GlobalKriging
 
 _MOST_IN_KERNEL = 200
 """Past this many neighbours, LAPACK on each distinct set is faster."""
@@ -82,7 +83,7 @@ class LocalKriging:
             variance[rows][left] = np.nan
             for stations, sharing in shared_neighborhoods(index[left]):
                 own = rows.start + left[sharing]
-                with suppress(UndeterminedTrend):
+                with suppress(TrendError):
                     mean[own], variance[own] = self._by_lapack(targets.take(own), stations)
         return mean, variance
 
@@ -108,8 +109,8 @@ class LocalKriging:
             plain(index),
             averaged,
             noise,
-            float(field.sill) if field.variogram.bounded else 0.0,
-            float(field.variogram.error),
+            float(field.scale) if field.variogram.bounded else 0.0,
+            field.errors,
             table.metrics,
             table.spans,
             table.pieces,

@@ -18,7 +18,6 @@ from geointerp.plugin import (
     Targets,
 )
 from geointerp_plugins.kriging.covariance import CovarianceInfluence, FieldModel
-from geointerp_plugins.kriging.dense import System
 
 _BATCH = 1024
 _SQUARED_STATIONS_PER_STEP = 20_000
@@ -31,12 +30,13 @@ class SeriesKriging:
 
     def __init__(self, samples: Samples, settings: Settings) -> None:
         self._field = field = FieldModel(samples, settings)
-        self._system = system = System(field)
+        if field.errors.ndim > 1:
+            raise ModelError("Steps whose errors differ share no system.")
         size = len(samples)
-        self._inverse = system.inverse
-        if system.sill * np.abs(self._inverse[:size, :size]).max() > _WORST_CONDITION:
+        self._inverse = field.system().inverse
+        if self._field.sill * np.abs(self._inverse[:size, :size]).max() > _WORST_CONDITION:
             raise field.unsolvable()
-        self._covariance = CovarianceInfluence(field, system.sill, tabulated=True)
+        self._covariance = CovarianceInfluence(field, tabulated=True)
         known = settings.mean is not None
         self._centres = (
             np.full(len(samples.values), field.centre)
@@ -65,7 +65,7 @@ class SeriesKriging:
 
     def predict_areas(self, areas: Areas) -> Estimate:
         field = self._field
-        covariances = self._system.sill - field.with_areas(field.samples.points, areas).T
+        covariances = self._field.sill - field.with_areas(field.samples.points, areas).T
         mean, variance = self._krige(covariances, areas.drift)
         return Estimate(mean, np.maximum(variance - field.within(areas), 0))
 
@@ -74,15 +74,15 @@ class SeriesKriging:
         weights = self._inverse @ right
         mean = self._values @ weights[: len(covariances)]
         mean += self._centres[:, None]
-        complete = self._system.sill - np.einsum("ij,ij->j", right, weights)
-        if complete.min() < -1e-6 * self._system.sill:
+        complete = self._field.sill - np.einsum("ij,ij->j", right, weights)
+        if complete.min() < -1e-6 * self._field.sill:
             raise self._field.unsolvable()
         variance = np.empty_like(mean)
         for step, (missing, root) in enumerate(self._gaps):
             lost = root @ weights[missing]
             np.einsum("ij,ij->j", lost, lost, out=variance[step])
         variance += complete
-        variance[variance < 1e-12 * self._system.sill] = 0
+        variance[variance < 1e-12 * self._field.sill] = 0
         return mean, variance
 
 

@@ -1,6 +1,6 @@
 """The sequential test on a block of up to a few hundred stations.
 
-Under each of a grid of correlation models, with Q as in `projected_inverse` and d = Qz, station i
+Under each of a grid of correlation models, with Q the system's `precision` and d = Qz, station i
 has the leave-one-out error dᵢ/Qᵢᵢ. The others' sum of squares is zᵀd − dᵢ²/Qᵢᵢ and their log
 determinant is that of all plus log Qᵢᵢ. So each station's models are weighed, and its error is
 studentised, by the other stations alone, with no fit.
@@ -14,8 +14,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import softmax, stdtr, stdtrit
 
-from geointerp.plugin import Detection, Flags, Floats, Integers, ModelError, Samples
-from geointerp_plugins.outliers.precision import projected_inverse
+from geointerp.plugin import Detection, Flags, Floats, Integers, KrigingSystem, ModelError, Samples
 from geointerp_plugins.outliers.scores import ratio
 from geointerp_plugins.variograms import matern
 
@@ -74,8 +73,11 @@ class Block:
         values = samples.values
         wet = values[values > 0]
         shift = 0.5 * float(np.median(wet)) if len(wet) and values.min() >= 0 else None
-        inverse = projected_inverse(np.array(covariances), drift)
-        return cls(values, distances, drift.shape[1], resolution, *inverse, shift)
+        systems = (KrigingSystem(covariance, drift) for covariance in covariances)
+        precision, logs = map(
+            np.array, zip(*((s.precision, s.log_determinant) for s in systems), strict=True)
+        )
+        return cls(values, distances, drift.shape[1], resolution, precision, logs, shift)
 
     def without(self, gone: list[int]) -> "Block":
         """The block less some stations: a low-rank update."""

@@ -9,18 +9,19 @@ from scipy.special import ndtri
 
 from geointerp.plugin import (
     Context,
+    Covariance,
     Detection,
     Estimate,
     Floats,
     InputError,
     Integers,
+    KrigingSystem,
     ModelError,
     OutlierDetector,
     Samples,
     Variogram,
 )
 from geointerp_plugins.kriged import KRIGING_OPTIONS, is_flat, krige, leave_one_out
-from geointerp_plugins.outliers.precision import projected_inverse
 from geointerp_plugins.outliers.scores import ratio
 
 ALPHA = 0.01
@@ -89,12 +90,9 @@ def _closed_form(
 ) -> Estimate:
     """For a set S, the errors are (Q_SS)⁻¹ (Qz)_S and their covariance is (Q_SS)⁻¹."""
     known = context.settings.mean
-    gamma = variogram.between(samples.points, samples.points)
-    sill = variogram.psill if variogram.bounded else 1e3 * gamma.max()
-    covariance = sill - gamma + (variogram.nugget + variogram.error) * np.eye(len(gamma))
     drift = samples.drift[:, : None if known is None else 0]
     values = samples.values - (samples.values.mean() if known is None else known)
-    precision = projected_inverse(covariance[None], drift).precision[0]
+    precision = KrigingSystem(Covariance(samples, variogram).matrix(), drift).precision
     dual = precision @ values
     among = np.linalg.pinv(precision[subsets[:, :, None], subsets[:, None]], hermitian=True)
     errors = np.einsum("sij,sj->si", among, dual[subsets])
