@@ -21,7 +21,8 @@ import pandas as pd
 
 import geointerp as gi
 from geointerp.execution.threads import serial_blas
-from geointerp.problem.prepare import MeanOptions, prepare
+from geointerp.keywords import Options
+from geointerp.problem.prepare import prepare
 from geointerp.variogram.optimize.methods import MaximumLikelihood
 from geointerp.variogram.optimize.search import Search
 from geointerp.variogram.residuals import Residuals
@@ -68,7 +69,7 @@ def score(scenario: str, replicate: int) -> pd.DataFrame:
 
 def pick_from_one_start(replicate: int) -> int:
     """AIC's choice if M.1 and M.2 each get one descent, from near the isotropic fit."""
-    problem = prepare(simulate("M.0", replicate), MeanOptions("linear"))
+    problem = prepare(simulate("M.0", replicate), Options({"trend": "linear"}))
     method = MaximumLikelihood.of(problem, Residuals.of(problem.samples, None), "ml")
     search, spec = Search(method.misfit, method.limits), parse_spec("spherical")
     fits = search.nested_fits(spec, 0)

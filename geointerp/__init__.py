@@ -27,10 +27,8 @@ if TYPE_CHECKING:
     from geointerp.quality.correction import clean as clean
     from geointerp.quality.detection import detect_outliers as detect_outliers
     from geointerp.quality.gaps import fill_gaps as fill_gaps
-    from geointerp.quality.gross_errors import fit_variogram as fit_variogram
     from geointerp.report.page import write_report as write_report
     from geointerp.report.plots import plot as plot
-    from geointerp.scores import Validation as Validation
     from geointerp.sources.reading import read_archive as read_archive
     from geointerp.sources.reading import read_stations as read_stations
     from geointerp.stations import Stations as Stations
@@ -38,9 +36,11 @@ if TYPE_CHECKING:
     from geointerp.stores.store import open_store as open_store
     from geointerp.surface.fitted import Surface as Surface
     from geointerp.surface.fitted import fit as fit
+    from geointerp.validation import Validation as Validation
     from geointerp.validation import cross_validate as cross_validate
     from geointerp.variogram.result import VariogramFit as VariogramFit
     from geointerp.variography import empirical_variogram as empirical_variogram
+    from geointerp.variography import fit_variogram as fit_variogram
 
 __version__ = "0.1.0"
 
@@ -58,7 +58,7 @@ _HOMES = {
     "Stations": "stations",
     "Store": "stores.store",
     "Surface": "surface.fitted",
-    "Validation": "scores",
+    "Validation": "validation",
     "Variogram": "plugin.variogram",
     "VariogramEstimator": "plugin.variogram",
     "VariogramFit": "variogram.result",
@@ -70,7 +70,7 @@ _HOMES = {
     "empirical_variogram": "variography",
     "fill_gaps": "quality.gaps",
     "fit": "surface.fitted",
-    "fit_variogram": "quality.gross_errors",
+    "fit_variogram": "variography",
     "hookimpl": "plugin.hookspecs",
     "list_plugins": "plugin.registry",
     "plot": "report.plots",

@@ -12,8 +12,8 @@ from typing import Any
 import pandas as pd
 
 from geointerp.errors import InputError, listing
-from geointerp.keywords import check_number
 from geointerp.plugin import Structure, Variogram, VariogramModel, find
+from geointerp.support.option_kinds import check_number
 from geointerp.variogram.spec import parse_spec
 
 __all__ = ["from_gstat", "from_gstools", "from_pykrige"]

@@ -1,193 +1,208 @@
 """`cross_validate`: hide stations, predict them from the rest, and score the errors."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from html import escape
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
 from geointerp.archive import Archive
 from geointerp.errors import InputError, ModelError, count
-from geointerp.geo.units import Distance, parse_distance
-from geointerp.keywords import check_whole, flag, split_keywords
+from geointerp.execution import Running
+from geointerp.keywords import Options, public
 from geointerp.model.bands import Bands
-from geointerp.model.blend import Method, held_out, nothing
-from geointerp.model.learn import Fitted, fit_parts
-from geointerp.model.refit import Refit
-from geointerp.model.settings import unused_keywords
-from geointerp.plugin import Estimate, Interpolator, Samples, find
-from geointerp.quality.gross_errors import screened
+from geointerp.model.blend import gathered
+from geointerp.model.field import Field
+from geointerp.model.learn import Model, learn_from
+from geointerp.options import ValidationKeywords
+from geointerp.plugin import Estimate, Interpolator, find
+from geointerp.problem.prepare import check_network
+from geointerp.quality.correction import screened
 from geointerp.quality.inputs import measured_only
-from geointerp.scores import Validation, crps
 from geointerp.stations import Network
-from geointerp.support.arrays import Flags, Floats, Integers
+from geointerp.support.arrays import Floats, Integers
 from geointerp.support.notices import log, muted, track
 
 DEFAULT_BLOCK_FOLDS = 5
+SCORES = ("n", "rmse", "mae", "bias", "press", "crps", "coverage")
 
 
-@dataclass(frozen=True)
-class FoldOptions:
-    """Which stations are hidden together. By default, each by itself."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation:
+    """What `cross_validate` returns.
 
-    folds: int | None = None
-    spatial_blocks: Distance | None = None
+    The first method's scores are attributes: ``n``, ``rmse``, ``mae``, ``bias`` (prediction minus
+    reading), ``press``, ``crps`` and ``coverage``. The last two are None with no error variance.
+    """
 
-    def __post_init__(self) -> None:
-        check_whole("folds", self.folds, 2, 10**9)
+    residuals: pd.DataFrame
+    """A row for each method and reading. ``residual`` is the reading minus its prediction."""
+    scheme: str
+    level: float
+    refitted: Mapping[str, bool]
+    """For each method, whether its variogram was fitted anew in each fold."""
 
-    def assign(self, points: Floats, seed: int) -> tuple[Integers | None, str]:
-        """Each sample's fold, or None for leave-one-out, and the scheme's name."""
-        if self.folds is None and self.spatial_blocks is None:
-            return None, "leave-one-out"
-        folds, groups, name = self.folds or DEFAULT_BLOCK_FOLDS, np.arange(len(points)), "station"
-        scheme = f"{folds}-fold"
-        if self.spatial_blocks is not None:
-            offsets = points - points.min(axis=0)
-            if self.spatial_blocks == "auto":
-                side = 1.001 * offsets.max() / np.ceil(2 * np.sqrt(folds)) or 1.0
-            else:
-                side = parse_distance(self.spatial_blocks, "--spatial-blocks")
-            groups = np.unique(offsets // side, axis=0, return_inverse=True)[1].ravel()
-            name, scheme = "block", f"{scheme}, by spatial blocks of {side:.6g}"
-        available = int(groups.max()) + 1
-        if available < (self.folds or 2):
-            raise InputError(
-                f"{folds} folds need as many {name}s, but there are {available}. Use fewer --folds"
-                + (" or smaller --spatial-blocks." if name == "block" else ".")
-            )
-        return (np.random.default_rng(seed).permutation(available) % folds)[groups], scheme
+    @cached_property
+    def _rows(self) -> list[dict[str, Any]]:
+        by_method = self.residuals.dropna(subset="prediction").groupby("method", sort=False)
+        return [
+            {"method": name, **_scores(table), "refitted": self.refitted[str(name)]}
+            for name, table in by_method
+        ]
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in SCORES:
+            raise AttributeError(f"A Validation has no attribute {name!r}")
+        return self._rows[0][name]
+
+    def to_frame(self) -> pd.DataFrame:
+        """The scores, a row for each method."""
+        return pd.DataFrame(self._rows).astype({"crps": float, "coverage": float})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document of ``geointerp validate --json``: the first method, then all of them."""
+        methods = [dict(row) for row in self._rows]
+        return {**methods[0], "scheme": self.scheme, "level": self.level, "methods": methods}
+
+    def _caption(self) -> str:
+        refit = "was" if any(self.refitted.values()) else "was not"
+        return (
+            f"Cross-validation, {self.scheme}; coverage of {100 * self.level:g}% intervals. "
+            f"The model {refit} refitted in each fold."
+        )
+
+    def __repr__(self) -> str:
+        table = self.to_frame().drop(columns="refitted")
+        return f"{table.to_string(index=False, na_rep='-', float_format='%.6g')}\n{self._caption()}"
+
+    def _repr_html_(self) -> str:
+        return f"{self.to_frame().to_html(index=False, na_rep='-')}<p>{escape(self._caption())}</p>"
 
 
-class _Job(NamedTuple):
-    samples: Samples
-    folds: Integers | None
-    refit: Refit | None
-
-
-class _Task(NamedTuple):
-    step: int
-    fold: int | None
-    """None is every station in turn."""
-    method: Method
-
-
-def cross_validate(data: Network, **options: Any) -> Validation:
+@public
+def cross_validate(data: Network, **options: Unpack[ValidationKeywords]) -> Validation:
     """Score one method, or several side by side, on stations that they did not see.
 
-    It takes the keywords of `fit`, where ``method`` may be a list, and:
+    An archive is validated step by step, and its errors are pooled. Corrections and fills are left
+    out, whether they were saved or ``detector`` makes them, so the scores do not show outliers.
 
-    - ``folds``: hide one of that many random groups at a time, not each station by itself;
-    - ``spatial_blocks``: form the groups from squares of this side, or ``"auto"``;
-    - ``refit``: fit the variogram anew in each fold.
+    >>> import geointerp as gi
+    >>> line = gi.Stations([0, 1, 3, 7], [0] * 4, [1, 2, 4, 8])
+    >>> gi.cross_validate(line, method="nearest").mae
+    2.0
 
-    An archive is validated step by step, and its errors are pooled. A store's saved corrections
-    and fills are left out. With ``detector``, the scores are those of the cleaned readings.
+    Args:
+        data: Stations or an archive.
     """
-    own = {field.name: options.pop(field.name, None) for field in fields(FoldOptions)}
-    (folding,) = split_keywords(own, FoldOptions)
-    interpolators = _interpolators(options.pop("method", None) or "kriging")
-    if options.get("block") is not None:
+    asked = Options(options)
+    if asked.block is not None:
         raise InputError("A reading is of a point, so it cannot validate --block.")
-    data, options = screened(_measured(data), options | {"method": interpolators[0]})
-    del options["method"]
-    unused = [unused_keywords(interpolator, options) for interpolator in interpolators]
-    for keyword in set.intersection(*map(set, unused)):
-        raise InputError(f"{flag(keyword)} does nothing with the methods chosen.")
-    tables, refitted = [], {}
-    for interpolator, idle in zip(interpolators, unused, strict=True):
-        keywords = {key: value for key, value in options.items() if key not in idle}
-        if len(interpolators) > 1 and not interpolator.params:
-            keywords.pop("param", None)
-        fitted = fit_parts(data, {**keywords, "method": interpolator, "refit": None})
-        refitted[interpolator.name] = bool(keywords.get("refit") and fitted.refit)
-        folds, scheme = folding.assign(fitted.problem.samples.points, fitted.running.seed)
-        estimate = _held_out(fitted, folds, fitted.refit if refitted[interpolator.name] else None)
-        tables.append(_residuals(fitted, estimate, folds))
-    return Validation(
-        pd.concat(tables, ignore_index=True), scheme, fitted.model.output.level, refitted
-    )
+    interpolators = _interpolators(asked.method)
+    data, tables, refitted = _measured(screened(data, asked, interpolators)), [], {}
+    for interpolator in interpolators:
+        model = learn_from(data, asked.replace(method=interpolator))
+        model.tell()
+        folds, scheme = _folds(model.problem.samples.points, asked)
+        tables.append(_residuals(model, _held_out(model, folds), folds))
+        refitted[interpolator.name] = model.refits
+    return Validation(pd.concat(tables, ignore_index=True), scheme, asked.level, refitted)
 
 
 def _measured(data: Network) -> Network:
-    """Without saved corrections and fills, which the method would only be asked to repeat."""
-    if not isinstance(data, Network) or data.estimated is None or not data.estimated.any():
-        return data
-    log.info("Left out %s, as no test of a method.", count(int(data.estimated.sum()), "estimate"))
+    """Without corrections and fills, which the method would only be asked to repeat."""
+    check_network(data)
+    if data.estimated is not None and (number := int(data.estimated.sum())):
+        log.info("Left out %s, as no test of a method.", count(number, "estimate"))
     return measured_only(data)
 
 
 def _interpolators(method: Any) -> list[Interpolator]:
-    given = method if isinstance(method, list | tuple) else [method]
+    given = [method] if isinstance(method, str) or not np.iterable(method) else method
     names = [
         n
         for one in given
         for n in (one.replace(",", " ").split() if isinstance(one, str) else [one])
     ]
-    found = [find(Interpolator, name) for name in names]
+    found = [find(Interpolator, name) for name in names or ["kriging"]]
     return list({interpolator.name: interpolator for interpolator in found}.values())
 
 
-def _held_out(fitted: Fitted, folds: Integers | None, refit: Refit | None) -> Estimate:
+def _folds(points: Floats, options: Options) -> tuple[Integers | None, str]:
+    """Each sample's fold, or None for leave-one-out, and the scheme's name."""
+    side = options.spatial_blocks
+    if options.folds is None and side is None:
+        return None, "leave-one-out"
+    folds, groups, name = options.folds or DEFAULT_BLOCK_FOLDS, np.arange(len(points)), "station"
+    scheme = f"{folds}-fold"
+    if side is not None:
+        offsets = points - points.min(axis=0)
+        if side == "auto":
+            side = 1.001 * offsets.max() / np.ceil(2 * np.sqrt(folds)) or 1.0
+        groups = np.unique(offsets // side, axis=0, return_inverse=True)[1].ravel()
+        name, scheme = "block", f"{scheme}, by spatial blocks of {side:.6g}"
+    available = int(groups.max()) + 1
+    if available < (options.folds or 2):
+        raise InputError(
+            f"{folds} folds need as many {name}s, but there are {available}. Use fewer --folds"
+            + (" or smaller --spatial-blocks." if name == "block" else ".")
+        )
+    return (np.random.default_rng(options.seed).permutation(available) % folds)[groups], scheme
+
+
+def _held_out(model: Model, folds: Integers | None) -> Estimate:
     """Estimates of each reading, ``(steps, samples)``, with measurement error in their variance."""
-    samples = replace(fitted.problem.samples, values=np.atleast_2d(fitted.problem.samples.values))
-    if folds is None and refit:
-        folds = np.arange(len(samples))
-    tasks = [
-        _Task(step, fold, method)
-        for step, method in enumerate(fitted.methods)
-        if method
-        for fold in ([None] if folds is None else np.unique(folds[~np.isnan(samples.values[step])]))
-    ]
-    whole = nothing(samples.values.shape, fitted.model.has_variance)
-    results = track(
-        fitted.running.map(_predict, _Job(samples, folds, refit), tasks), "Validating", len(tasks)
-    )
-    with muted():
-        for (hidden, estimate), task in zip(results, tasks, strict=True):
-            whole.mean[task.step, hidden] = estimate.mean
-            if whole.variance is not None:
-                whole.variance[task.step, hidden] = estimate.variance
-    return whole
-
-
-def _predict(job: _Job, task: _Task) -> tuple[Flags, Estimate]:
-    values = job.samples.values[task.step]
-    present = ~np.isnan(values)
-    hidden = present if task.fold is None else present & (job.folds == task.fold)
-    method: Method | None = task.method
-    if job.refit:
-        method = job.refit.method(np.where(hidden, np.nan, values), task.method)
-    if method is None:
-        return hidden, nothing(int(hidden.sum()), True)
-    samples = job.samples.step(task.step)
-    if task.fold is None:
-        mean, variance = method.fit(samples).leave_one_out()
+    shape = np.atleast_2d(model.problem.samples.values).shape
+    folds = np.arange(shape[1]) if folds is None and model.refits else folds
+    tasks: list[tuple[int | None, range]]
+    if folds is None:
+        tasks = [(None, range(step, step + 1)) for step in range(shape[0])]
     else:
-        mean, variance = held_out(method, samples, hidden[present])
-    return hidden, Estimate(mean, None if variance is None else variance + method.error)
+        runs = [range(shape[0])] if model.refits else model.field.runs
+        tasks = [(fold, steps) for fold in np.unique(folds).tolist() for steps in runs]
+    job = model if model.refits else model.field, folds
+    results = track(Running.of(model.options).map(_predict, job, tasks), "Validating", len(tasks))
+    with muted():
+        return gathered(shape, [part for parts in results for part in parts])
 
 
-def _residuals(fitted: Fitted, estimate: Estimate, folds: Integers | None) -> pd.DataFrame:
-    problem, model = fitted.problem, fitted.model
+def _predict(
+    job: tuple[Model | Field, Any], task: tuple[int | None, range]
+) -> list[tuple[Any, Estimate]]:
+    (field, folds), (fold, steps) = job, task
+    hidden, runs = None if fold is None else folds == fold, [steps]
+    if isinstance(field, Model):
+        try:
+            field = field.field_of(field.anew(field.problem.hiding(folds == fold)).blends())
+        except ModelError:
+            return []
+        runs = field.runs
+    own = slice(None) if hidden is None else np.flatnonzero(hidden)
+    return [((slice(run.start, run.stop), own), field.held_out(hidden, run)) for run in runs]
+
+
+def _residuals(model: Model, estimate: Estimate, folds: Integers | None) -> pd.DataFrame:
+    problem = model.problem
     data, values = problem.data, np.atleast_2d(problem.samples.values)
-    samples, first = np.unique(problem.sample_of, return_index=True)
-    rows = np.sort(first[samples >= 0])  # one station for each place, in the order of the file
+    rows = np.sort(problem.first_stations)  # one station for each place, in the order of the file
     step, column = np.nonzero(~np.isnan(values[:, problem.sample_of[rows]]))
     row = rows[column]
     at = step, problem.sample_of[row]
     observed = np.atleast_2d(data.values)[step, row]
     merged = np.bincount(problem.sample_of[problem.sample_of >= 0])[at[1]] > 1
-    observed[merged] = (model.transform.inverse(values[at]) if model.transform else values[at])[
+    observed[merged] = (problem.transform.inverse(values[at]) if problem.transform else values[at])[
         merged
     ]
     bands = Bands(
-        Estimate(*(p[at] for p in estimate if p is not None)), model.transform, model.output
+        Estimate(*(p[at] for p in estimate if p is not None)), problem.transform, model.options
     )
     times = data.labels if isinstance(data, Archive) else [getattr(data, "time", None)]
     table = pd.DataFrame(
         {
-            "method": fitted.interpolator.name,
+            "method": model.interpolator.name,
             "station": data.ids[row].tolist(),
             "time": np.array(times)[step],
             "x": data.x[row],
@@ -196,7 +211,7 @@ def _residuals(fitted: Fitted, estimate: Estimate, folds: Integers | None) -> pd
             "value": observed,
             **{name: bands[name] for name in ("prediction", "std", "lower", "upper")},
             "residual": observed - bands["prediction"],
-            "crps": crps(bands, observed),
+            "crps": _crps(bands, observed),
         }
     )
     missed = int(table["prediction"].isna().sum())
@@ -207,3 +222,37 @@ def _residuals(fitted: Fitted, estimate: Estimate, folds: Integers | None) -> pd
             "Left out of the scores %s with too few stations in reach.", count(missed, "reading")
         )
     return table
+
+
+def _scores(table: pd.DataFrame) -> dict[str, Any]:
+    errors, value = -table["residual"].to_numpy(), table["value"]
+    has_error = table["std"].notna().all()
+    slack = 1e-12 * value.abs()
+    inside = (table["lower"] - slack <= value) & (value <= table["upper"] + slack)
+    return {
+        "n": len(errors),
+        "rmse": float(np.sqrt(np.mean(errors**2))),
+        "mae": float(np.abs(errors).mean()),
+        "bias": float(errors.mean()),
+        "press": float((errors**2).sum()),
+        "crps": float(table["crps"].mean()) if has_error else None,
+        "coverage": float(inside.mean()) if has_error else None,
+    }
+
+
+def _crps(bands: Bands, observed: Floats) -> Floats:
+    """The continuous ranked probability score of each reading."""
+    if bands.transform is None and bands.options.min is None and bands.options.max is None:
+        # The closed form for a Gaussian (Gneiting and Raftery, 2007).
+        error, std = np.abs(observed - bands["prediction"]), bands["std"]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            z = error / std
+            density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+            score = error * (2 * ndtr(z) - 1) + std * (2 * density - 1 / np.sqrt(np.pi))
+        return np.where(std == 0, error, score)
+    # Twice the mean pinball loss over the quantiles.
+    levels, total = (np.arange(400) + 0.5) / 400, np.zeros(len(observed))
+    for level in levels:
+        excess = observed - bands.quantile(ndtri(level))
+        total += excess * (level - (excess < 0))
+    return 2 * total / len(levels)

@@ -1,28 +1,33 @@
-"""``empirical_variogram``."""
+"""`empirical_variogram` and `fit_variogram`: the variogram by itself, with no map."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Unpack
 
 import pandas as pd
 
 from geointerp.errors import InputError, listing
 from geointerp.execution import Running
-from geointerp.keywords import split_keywords
-from geointerp.problem.prepare import MeanOptions, prepare
+from geointerp.keywords import Options, public
+from geointerp.model.learn import learn_from
+from geointerp.options import EmpiricalKeywords, ModelKeywords
+from geointerp.plugin import Interpolator, find
+from geointerp.problem.prepare import prepare
+from geointerp.quality.correction import screened
 from geointerp.stations import Network
 from geointerp.variogram.empirical.bins import Binner
 from geointerp.variogram.empirical.cloud import cloud_table
-from geointerp.variogram.options import BinOptions
-from geointerp.variogram.power import choose_transform
+from geointerp.variogram.power import transformed
+from geointerp.variogram.result import VariogramFit
 
 
+@public
 def empirical_variogram(
-    data: Network, *, cloud: bool = False, transform: Any = None, **options: Any
+    data: Network, *, cloud: bool = False, **options: Unpack[EmpiricalKeywords]
 ) -> pd.DataFrame:
-    """The variogram of stations or an archive: ``azimuth, pairs, distance, semivariance`` by bin.
+    """How readings differ with distance: ``azimuth, pairs, distance, semivariance`` by bin.
 
-    ``estimator``, ``lag``, ``cutoff``, ``min_pairs`` and ``azimuths`` shape the bins. With a
-    ``trend`` or a ``covariate`` it is that of the residuals. ``cloud=True`` gives a row for each
-    pair instead. An archive's pairs are pooled over its steps, each brought to the same variance.
+    With a trend or a covariate it is the variogram of the residuals. An archive's pairs are pooled
+    over its steps, each brought to the same variance. Corrections and fills are left out.
 
     >>> import geointerp as gi
     >>> line = gi.Stations([0, 1, 2, 3], [0, 0, 0, 0], [1, 3, 2, 6])
@@ -30,13 +35,41 @@ def empirical_variogram(
        azimuth  pairs  distance  semivariance
     0      NaN      3       1.0           3.5
     1      NaN      2       2.0           2.5
+
+    Args:
+        data: Stations or an archive.
     """
-    bins, mean, running = split_keywords(options, BinOptions, MeanOptions, Running)
-    if cloud and (idle := bins.given("estimator", "lag", "min_pairs", "azimuths")):
-        raise InputError(f"The cloud has no bins, so {listing(idle)} would do nothing.")
-    problem = prepare(data, mean)
-    if chosen := choose_transform(transform, problem):
-        problem = problem.with_values(chosen.forward(problem.samples.values))
+    asked = Options(options)
+    if cloud and (idle := asked.flags("estimator", "lag", "min_pairs", "azimuths")):
+        raise InputError(f"--cloud has no bins, so {listing(idle)} would do nothing.")
+    problem = transformed(prepare(data, asked), asked).measured
     if cloud:
-        return cloud_table(problem, bins.cutoff)
-    return Binner.of(problem, bins, running).table(bins)
+        return cloud_table(problem, asked.cutoff)
+    return Binner.of(problem, asked, Running.of(asked)).table(asked)
+
+
+@public
+def fit_variogram(
+    data: Network,
+    *,
+    param: Mapping[str, Any] | Sequence[str] | None = None,
+    **options: Unpack[ModelKeywords],
+) -> VariogramFit:
+    """Fit variogram models to stations, or pool one over the steps of an archive.
+
+    The missing parameters of a spec are fitted. A complete spec or a saved fit is only scored.
+
+    >>> import geointerp as gi
+    >>> line = gi.Stations(range(8), [0] * 8, [1, 2, 4, 5, 4, 4, 2, 3])
+    >>> fit = gi.fit_variogram(line, variogram="nugget(0) + exponential(range=2)")
+    >>> round(fit.variogram.psill, 3)
+    2.302
+
+    Args:
+        data: Stations or an archive.
+    """
+    asked = Options({**options, "param": param})
+    data = screened(data, asked, [find(Interpolator, asked.method)])
+    fit = learn_from(data, asked, scored=True).variogram_fit
+    assert fit is not None
+    return fit

@@ -1,9 +1,8 @@
-"""Giving a command its groups of options."""
+"""From the table of options to a command's flags, and the arguments that commands share."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,54 +10,54 @@ from typing import Annotated, Any
 import typer
 
 from geointerp.cli.console import reporting
-from geointerp.cli.options import Group, Option
 from geointerp.errors import InputError
-from geointerp.keywords import flag
+from geointerp.keywords import Keywords, Options, help_of, keywords_of
+from geointerp.options import OPTIONS, TITLES
+from geointerp.support.option_kinds import flag
 
 Command = Callable[..., None]
 
+
+def argument(metavar: str, text: str) -> Any:
+    return typer.Argument(metavar=metavar, help=text)
+
+
+def output_of(text: str) -> Any:
+    return typer.Option("--output", "-o", metavar="FILE", help=text)
+
+
+Source = Annotated[Path, argument("SOURCE", "A table, a vector file or a store.")]
+StorePath = Annotated[Path, argument("STORE", "A .duckdb or .gpkg store.")]
+TableOutput = Annotated[
+    Path | None, output_of("Write to a .csv, .parquet, .gpkg or .geojson file.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of a table.")]
+_Quiet = Annotated[bool, typer.Option("--quiet", help="Show warnings and errors only.")]
+
 _OUTPUTS = {"output", "contours", "plot"}
-_QUIET = Option("quiet", bool, None, "Show warnings and errors only.")
 
 
-@dataclass(frozen=True)
-class Given:
-    """The grouped options that the user gave."""
+def command(
+    *groups: Keywords, without: Sequence[Keywords] = (), several: str = "", examples: list[str]
+) -> Callable[[Command], Command]:
+    """Give a function the groups' options, which it gets as ``options``, and ``--quiet``.
 
-    values: dict[str, Any]
-
-    def of(self, *groups: Group) -> dict[str, Any]:
-        """Those that belong to the groups, as keywords for the Python API."""
-        keywords = {option.keyword for group in groups for option in group.options}
-        return {keyword: value for keyword, value in self.values.items() if keyword in keywords}
-
-
-def command(*groups: Group, examples: list[str]) -> Callable[[Command], Command]:
-    """Add the groups' options and ``--quiet`` to a function, which gets them as ``given``.
-
-    The examples close its help.
+    ``several`` names an option that may be repeated here alone. The examples close its help.
     """
-    grouped = [_parameter(option, group.title) for group in groups for option in group.options]
+    keywords = [key for key in keywords_of(*groups) if key not in keywords_of(*without)]
 
     def decorate(function: Command) -> Command:
         @wraps(function)
         def run(quiet: bool, **arguments: Any) -> None:
-            values = {parameter.name: arguments.pop(parameter.name) for parameter in grouped}
-            given = {
-                keyword: value
-                for keyword, value in values.items()
-                if value is not None and value is not False and value != []
-            }
-            _protect_inputs(arguments | given)
+            options = Options({keyword: arguments.pop(keyword) for keyword in keywords})
+            _protect_inputs(arguments | options.given)
             with reporting(quiet):
-                function(given=Given(given), **arguments)
+                function(options=options, **arguments)
 
-        own = [
-            parameter.replace(kind=parameter.KEYWORD_ONLY)
-            for parameter in inspect.signature(function).parameters.values()
-            if parameter.name != "given"
-        ]
-        parameters = [*own, *grouped, _parameter(_QUIET, None)]
+        own = [p for p in inspect.signature(function).parameters.values() if p.name != "options"]
+        parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in own]
+        parameters += [_parameter(keyword, keyword == several) for keyword in keywords]
+        parameters += [_keyword("quiet", False, _Quiet)]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         vars(run).update(__signature__=inspect.Signature(parameters), examples=examples)
         return run
@@ -76,20 +75,23 @@ def _protect_inputs(arguments: dict[str, Any]) -> None:
             raise InputError(f"{files[key]} is an input itself. Give {flag(key)} another name.")
 
 
-def _parameter(option: Option, panel: str | None) -> inspect.Parameter:
-    switch = option.type is bool
+def _parameter(keyword: str, several: bool) -> inspect.Parameter:
+    kind: Any = list[str] if several else OPTIONS[keyword].kind.type
     declaration = typer.Option(
-        option.flag or flag(option.keyword),
-        metavar=option.metavar,
-        help=option.help,
-        rich_help_panel=panel,
+        flag(keyword),
+        metavar=OPTIONS[keyword].metavar,
+        help=help_of(keyword) + " Repeatable." * (kind == list[str]),
+        rich_help_panel=TITLES[keyword],
         show_default=False,
     )
+    if kind is bool:
+        return _keyword(keyword, False, Annotated[bool, declaration])
+    return _keyword(keyword, None, Annotated[kind | None, declaration])
+
+
+def _keyword(name: str, default: Any, annotation: Any) -> inspect.Parameter:
     return inspect.Parameter(
-        option.keyword,
-        inspect.Parameter.KEYWORD_ONLY,
-        default=False if switch else None,
-        annotation=Annotated[option.type if switch else option.type | None, declaration],
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
     )
 
 

@@ -4,23 +4,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from geointerp.cli.command import Given
-from geointerp.cli.options import READING, SELECTING, Group, Option
 from geointerp.cli.plotting import plotting
-
-SAVING = Group(
-    "Saving",
-    (Option("save", bool, None, "Keep the result in the store, as a run that can be undone."),),
-)
+from geointerp.keywords import Options
+from geointerp.options import CleanKeywords, FillKeywords, SourceKeywords
 
 
 def run_quality(
-    command: str,
-    work: Callable[[Any], Any],
-    source: Path,
-    given: Given,
-    output: Path | None,
-    overwrite: bool,
+    command: str, work: Callable[..., Any], source: Path, options: Options, output: Path | None
 ) -> None:
     """Read the source, and draw, save and write the table that ``work`` makes of it.
 
@@ -31,15 +21,15 @@ def run_quality(
     from geointerp.quality.tabulation import positions
     from geointerp.sources import read_archive, read_source
 
-    check_table_target(output, overwrite)
-    with plotting(given, overwrite) as draw:
+    check_table_target(output, options.overwrite)
+    with plotting(options) as draw:
         read = read_archive if command == "fill" else read_source
-        data = read(source, **given.of(READING, SELECTING))
-        if saving := given.of(SAVING):
+        data = read(source, **options.of(SourceKeywords))
+        if options.save:
             check_savable(data)
-        table = work(data)
+        table = work(data, **options.without("save").of(CleanKeywords, FillKeywords))
         draw(table, data=data)
-        if saving:
-            save_run(table, data, command, given.values)
+        if options.save:
+            save_run(table, data, command, options.without("overwrite"))
         x, y = ("x", "y") if command != "outliers" else positions(data)
-        write_table(table, output, overwrite=overwrite, x=x, y=y, crs=data.crs)
+        write_table(table, output, overwrite=options.overwrite, x=x, y=y, crs=data.crs)

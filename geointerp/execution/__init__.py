@@ -6,16 +6,11 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from geointerp.execution.threads import map_on_threads
-from geointerp.keywords import check_whole
+from geointerp.keywords import Options
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-
-MAX_THREADS = 1024
-
-PLACEMENT = ("threads", "scheduler")
-"""The options that say where work runs. They never change a result, so they are not recorded."""
 
 
 @dataclass(frozen=True)
@@ -27,20 +22,23 @@ class Running:
     """A Dask scheduler's address, ``"local"``, or a ``distributed.Client``."""
     seed: int = 0
 
-    def __post_init__(self) -> None:
-        check_whole("threads", self.threads, 1, MAX_THREADS)
-        check_whole("seed", self.seed, 0, 2**63 - 1)
+    @classmethod
+    def of(cls, options: Options) -> "Running":
+        return cls(options.threads, options.scheduler, options.seed)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # A connection cannot travel, and a task must not hand work back to its own cluster.
-        return Running, (self.threads, None, self.seed)
+        return Running, (self.threads, None, self.seed)  # as for `Options`
 
     @property
     def cores(self) -> int:
         """The threads to use on this machine."""
         if self.threads is not None:
             return self.threads
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else _cpu_count()
+        return (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )
 
     def map(
         self, work: Callable[[Shared, Task], Result], shared: Shared, tasks: Iterable[Task]
@@ -54,7 +52,3 @@ class Running:
         from geointerp.execution.cluster import map_on_cluster
 
         return map_on_cluster(work, shared, tasks, self.scheduler, self.cores)
-
-
-def _cpu_count() -> int:
-    return os.cpu_count() or 1

@@ -8,8 +8,8 @@ from pyproj import CRS
 from geointerp.errors import InputError
 from geointerp.geo.crs import unit_size
 from geointerp.geo.grid import Grid, cell_size
-from geointerp.geo.units import Distance
 from geointerp.support.arrays import Floats
+from geointerp.support.units import Distance
 
 CELLS_ON_THE_LONG_SIDE = 500
 

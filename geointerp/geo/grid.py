@@ -10,8 +10,8 @@ from pyproj import CRS
 
 from geointerp.errors import InputError
 from geointerp.geo.crs import parse_crs, unit_size
-from geointerp.geo.units import Distance, has_unit, parse_distance
 from geointerp.support.arrays import Floats
+from geointerp.support.units import Distance, has_unit, parse_distance
 
 MAX_CELLS = 4 * 10**9
 MAX_SIDE = 2 * 10**6

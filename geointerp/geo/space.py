@@ -73,6 +73,15 @@ class Space:
             points[:, axis] = sum(s * row for s, row in zip(shares, offsets, strict=True) if s)
         return points
 
+    def positions(self, points: Floats) -> tuple[Floats, Floats]:
+        """The x and y, in the stations' CRS, of the ground under some points."""
+        offsets = (points @ np.linalg.inv(self.axes) + self.origin).T
+        if self.crs is None or self.earth_radius is None:
+            return offsets[0], offsets[1]
+        geodetic, degrees, cartesian = _to_geocentric(self.crs.srs)
+        lon, lat, _ = cartesian.transform(offsets[0], offsets[1], offsets[2], direction="INVERSE")
+        return reproject(lon / degrees, lat / degrees, geodetic, self.crs)
+
     @property
     def earth_centre(self) -> Floats | None:
         """Where the centre of the earth is, as a point; None on a plane."""

@@ -43,6 +43,13 @@ def raster_crs(path: Path) -> CRS | None:
         return _crs_of(raster)
 
 
+def cell_side(path: Path, crs: CRS | None) -> float:
+    """About the shorter side of a raster's cells, in metres. ``crs`` serves if it has none."""
+    with _opened(path) as raster:
+        crs = _crs_of(raster) or crs
+        return min(raster.res) * unit_size(crs) * (111e3 if crs and crs.is_geographic else 1)
+
+
 def read_grid(path: Path) -> Grid:
     """The cells of a raster, north up."""
     with _opened(path) as raster:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from geointerp.errors import count
-from geointerp.model.options import OutputOptions
+from geointerp.keywords import Options
 from geointerp.plugin import Estimate
 from geointerp.problem.transform import BoxCox
 from geointerp.support.arrays import Floats
@@ -21,7 +21,7 @@ class Bands:
 
     estimate: Estimate
     transform: BoxCox | None
-    options: OutputOptions
+    options: Options
 
     @cached_property
     def _spread(self) -> Floats:
@@ -95,7 +95,7 @@ class Tally:
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
 
-    def judging(self, bands: Bands, span: tuple[float, float]) -> "Tally":
+    def counting(self, bands: Bands, span: tuple[float, float]) -> "Tally":
         """With the counts for these predictions, from readings that lie within ``span``."""
         raw, shown = bands.moments[0], bands["prediction"]
         low, high = span

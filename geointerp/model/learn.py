@@ -1,130 +1,143 @@
-"""From stations and options to a fitted model."""
+"""`learn`: the one place where a model is estimated, for a whole problem or for any part of it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
-from geointerp.archive import Archive
-from geointerp.errors import ModelError, count, listing
-from geointerp.execution import PLACEMENT, Running
-from geointerp.keywords import split_keywords
-from geointerp.model.blend import Method, Mixture
-from geointerp.model.field import Series
-from geointerp.model.options import MethodOptions, OutputOptions
-from geointerp.model.prediction import Model
-from geointerp.model.refit import Refit
-from geointerp.model.settings import (
-    base_settings,
-    best_power,
-    methods_by_step,
-    refuse_unused,
-    sized_for,
-)
-from geointerp.plugin import Interpolator, Samples, Settings, find
-from geointerp.problem.covariates import with_raster_covariates
-from geointerp.problem.prepare import MeanOptions, Problem, prepare
-from geointerp.problem.transform import BoxCox
+from geointerp.errors import ModelError, count
+from geointerp.execution import Running
+from geointerp.keywords import Options
+from geointerp.model.blend import Blend, Member
+from geointerp.model.field import Field
+from geointerp.model.idw_power import best_power
+from geointerp.model.settings import routed, settings_for
+from geointerp.plugin import Interpolator, Settings, Variogram, find
+from geointerp.problem.prepare import Problem, prepare
 from geointerp.stations import Network
-from geointerp.support.notices import log
-from geointerp.variogram.fit import fit_model
-from geointerp.variogram.options import FitOptions
-from geointerp.variogram.power import choose_transform
+from geointerp.support.notices import log, muted, track
+from geointerp.variogram.fit import fit_problem
+from geointerp.variogram.power import transformed
 from geointerp.variogram.result import VariogramFit
+from geointerp.variogram.saved import inherited
+from geointerp.variogram.scales import step_scales
+
+
+def learn_from(data: Network, options: Options, scored: bool = False) -> "Model":
+    """`learn`, from readings as they were read."""
+    options = inherited(routed(options, find(Interpolator, options.method)))
+    return learn(prepare(data, options), options, scored)
+
+
+def learn(problem: Problem, options: Options, scored: bool = False) -> "Model":
+    """Estimate all that the options leave open: the transform, the variograms, the power.
+
+    A problem that is already transformed keeps its transform. ``scored`` asks for the likelihood
+    of a variogram that is given.
+    """
+    interpolator, fit = find(Interpolator, options.method), None
+    options = routed(options, interpolator)
+    if "variogram" in interpolator.accepts:
+        problem, fit = fit_problem(problem, options, scored)
+    else:
+        problem = transformed(problem, options)
+    settings = settings_for(interpolator, options, problem.samples, interpolator.max_stations)
+    if options.power == "auto":
+        power = best_power(problem.measured.samples, Member(interpolator, settings))
+        settings = replace(settings, power=power)
+    return Model(problem, options, interpolator, settings, fit)
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
-    """The parts of a fit, from which surfaces, validations and checks are made."""
+class Model:
+    """What was learned, and from what."""
 
     problem: Problem
-    model: Model
+    """On the transformed scale."""
+    options: Options
     interpolator: Interpolator
     settings: Settings
+    """What its members share: all but the variogram."""
     variogram_fit: VariogramFit | None
-    refit: Refit | None
-    """None unless a variogram was fitted."""
-    running: Running
-    options: Mapping[str, Any]
 
     @property
-    def methods(self) -> tuple[Method | None, ...]:
-        """The method at each step."""
-        field = self.model.field
-        return field.methods if isinstance(field, Series) else (field.method,)
+    def refits(self) -> bool:
+        """Whether ``--refit`` is given, and there is a variogram for it to fit."""
+        return bool(self.options.refit and self.variogram_fit and self.variogram_fit.fitted)
 
+    def tell(self) -> None:
+        """Say what a user should know of its predictions."""
+        interpolator, estimated = self.interpolator, self.problem.estimated
+        if self.settings.spread:
+            log.info(
+                "With over %s stations, each place is predicted from its nearest ones and a "
+                "thinning sample of more distant ones. --neighbors chooses another neighbourhood.",
+                f"{interpolator.max_stations:,}",
+            )
+        if self.problem.transform and not interpolator.has_variance:
+            log.info("With no error variance, the way back from the transform gives a median.")
+        if estimated is not None and interpolator.has_variance:
+            values = count(int(estimated.sum()), "corrected or filled value")
+            log.info("The prediction uses %s. The model and the std rest on measured ones.", values)
 
-def fit_parts(data: Network, options: Mapping[str, Any]) -> Fitted:
-    """Check the options of `fit`, and fit all that they ask for."""
-    choice, mean, fitting, output, running = split_keywords(
-        options, MethodOptions, MeanOptions, FitOptions, OutputOptions, Running
-    )
-    interpolator = find(Interpolator, choice.method)
-    refuse_unused(interpolator, options)
-    settings = base_settings(interpolator, choice)
-    data = with_raster_covariates(data, mean)
-    problem, variogram_fit, transform = _model_of(data, interpolator, mean, fitting, running)
-    samples = problem.samples
-    settings = sized_for(samples, interpolator, replace(settings, mean=problem.options.mean))
-    if choice.power == "auto":
-        settings = best_power(samples, interpolator, settings)
-    methods = methods_by_step(samples, interpolator, settings, variogram_fit)
-    refit = Refit(problem, fitting) if variogram_fit and variogram_fit.fitted else None
-    if choice.refit and not (refit and isinstance(data, Archive)):
-        log.warning("--refit does nothing without several steps and a variogram that is fitted.")
-    field: Mixture | Series
-    if isinstance(data, Archive):
-        possible = _where_possible(methods, samples, data)
-        field = Series(
-            tuple(refit.each_step(possible, running) if refit and choice.refit else possible),
-            samples,
+    def anew(self, part: Problem) -> "Model":
+        """The model that the same options give on a part of the problem, on one thread."""
+        return learn(part, self.options.replace(bootstrap=None, threads=1, scheduler=None))
+
+    @cached_property
+    def field(self) -> Field:
+        """The model on its stations."""
+        return self.field_of(self.blends())
+
+    def field_of(self, blends: tuple[Blend, ...]) -> Field:
+        """The problem's stations under any blends."""
+        samples, estimated = self.problem.samples, self.problem.estimated
+        samples = replace(samples, values=np.atleast_2d(samples.values))
+        return Field(samples, blends, None if estimated is None else np.atleast_2d(estimated))
+
+    def blends(self) -> tuple[Blend, ...]:
+        """The blend of each step: its own under ``--refit``, if it has enough stations for one."""
+        pooled = self._pooled()
+        if not self.refits or self.problem.samples.values.ndim == 1:
+            return pooled
+        steps = np.flatnonzero(~np.isnan(self.problem.samples.values).all(axis=1)).tolist()
+        results = track(
+            Running.of(self.options).map(_of_step, self, steps), "Fitting each step", len(steps)
         )
-    else:
-        field = methods[0].fit(samples)
-    span = float(np.nanmin(data.values)), float(np.nanmax(data.values))
-    model = Model(
-        problem.space, problem.drift, field, transform, span, interpolator.has_variance, output
-    )
-    # How it ran does not change the result, and a Dask client could not be pickled.
-    recorded = {key: options[key] for key in options if key not in PLACEMENT}
-    return Fitted(problem, model, interpolator, settings, variogram_fit, refit, running, recorded)
+        with muted():
+            own = {step: blend for blend, step in zip(results, steps, strict=True) if blend}
+        if failed := len(steps) - len(own):
+            log.warning(
+                "Kept the pooled variogram at %s with too few stations.", count(failed, "step")
+            )
+        return tuple(own.get(step, blend) for step, blend in enumerate(pooled))
+
+    def _pooled(self) -> tuple[Blend, ...]:
+        """The fit's candidates as members, at each step's scale."""
+        fit, steps = self.variogram_fit, len(np.atleast_2d(self.problem.samples.values))
+        if fit is None:
+            return ((Member(self.interpolator, self.settings),),) * steps
+        samples, members = self.problem.measured.samples, []
+        for candidate in (one for one in fit.candidates if one.weight > 0):
+            variogram, scales = candidate.variogram, [1.0] * steps
+            if not (variogram.nugget or variogram.error or variogram.psill):
+                low, high = (end.reduce(samples.values, axis=-1) for end in (np.fmin, np.fmax))
+                if not fit.fitted and (low < high).any():
+                    raise ModelError(
+                        "The variogram is 0 at every distance, but the readings differ."
+                    )
+                variogram, scales = Variogram(nugget=1.0), [0.0] * steps  # the trend alone
+            elif fit.pooled:
+                scales = step_scales(samples, variogram, self.settings.mean).tolist()
+            settings = replace(self.settings, variogram=variogram)
+            members.append(
+                [Member(self.interpolator, settings, candidate.weight, s) for s in scales]
+            )
+        return tuple(zip(*members, strict=True))
 
 
-def _model_of(
-    data: Network,
-    interpolator: Interpolator,
-    mean: MeanOptions,
-    fitting: FitOptions,
-    running: Running,
-) -> tuple[Problem, VariogramFit | None, BoxCox | None]:
-    if "variogram" in interpolator.accepts:
-        problem, variogram_fit = fit_model(data, mean, fitting, running)
-        return problem, variogram_fit, variogram_fit.transform
-    problem = prepare(data, mean)
-    transform = choose_transform(fitting.transform, problem)
-    if transform is None:
-        return problem, None, None
-    if not interpolator.has_variance:
-        log.info("With no error variance, the way back from the transform gives a median.")
-    return problem.with_values(transform.forward(problem.samples.values)), None, transform
-
-
-def _where_possible(
-    methods: list[Method], samples: Samples, archive: Archive
-) -> list[Method | None]:
-    """The methods, with None at steps whose stations do not determine the trend."""
-    present, terms = ~np.isnan(samples.values), samples.drift.shape[1]
-    possible = present.sum(axis=1) >= terms
-    for step in np.flatnonzero(possible) if terms > 1 else ():
-        possible[step] = np.linalg.matrix_rank(samples.drift[present[step]], tol=1e-7) == terms
-    if not possible.any():
-        raise ModelError("No step has enough stations for the trend. Use a simpler --trend.")
-    if not possible.all():
-        labels = np.array(archive.labels)[~possible]
-        log.warning(
-            "Left %s empty, for too few stations: %s.",
-            count(len(labels), "step"),
-            listing(labels, 6),
-        )
-    return [method if ok else None for method, ok in zip(methods, possible, strict=True)]
+def _of_step(model: Model, step: int) -> Blend | None:
+    try:
+        return model.anew(model.problem.step(step)).blends()[0]
+    except ModelError:
+        return None

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from geointerp.errors import PluginError
+from geointerp.model.blend import gathered
 from geointerp.plugin import Areas, Estimate, Predictor, Targets
 from geointerp.plugin.interpolation import PredictsAreas, PredictsTiles
 from geointerp.support.arrays import Flags, Floats, Integers
@@ -25,7 +26,7 @@ class AtPoints:
     """Predictions at the ``wanted`` targets, and NaN at the rest."""
 
     targets: Targets
-    wanted: Flags
+    wanted: Flags | None = None
     lattice: tuple[int, int] | None = None
     """The rows and columns, if the targets are the cells of a tile."""
 
@@ -33,22 +34,24 @@ class AtPoints:
         return len(self.targets)
 
     def ask(self, predictor: Predictor) -> Estimate:
-        targets, wanted = self.targets, self.wanted
-        if self.lattice and isinstance(predictor, PredictsTiles) and self._suits_a_tile():
+        targets = self.targets
+        wanted = np.ones(len(targets), dtype=bool) if self.wanted is None else self.wanted
+        if self.lattice and isinstance(predictor, PredictsTiles) and self._suits_a_tile(wanted):
             whole = Targets(targets.points, np.nan_to_num(targets.drift))
             estimate = _checked(predictor.predict_tile(whole, self.lattice), len(whole))
-            return estimate if wanted.all() else _placed(estimate, wanted, wanted, len(self))
+            return (
+                estimate if wanted.all() else _placed(_taken(estimate, wanted), wanted, len(self))
+            )
         if wanted.all() and not self.lattice:
             return _checked(predictor.predict(targets), len(targets))
         order = _z_order(*self.lattice) if self.lattice else np.arange(len(targets))
         order = order[wanted[order]]
         estimate = _checked(predictor.predict(targets.take(order)), len(order))
-        return _placed(estimate, slice(None), order, len(self))
+        return _placed(estimate, order, len(self))
 
-    def _suits_a_tile(self) -> bool:
+    def _suits_a_tile(self, wanted: Flags) -> bool:
         return bool(
-            np.count_nonzero(self.wanted) > 0.02 * len(self)
-            and np.isfinite(self.targets.points.sum())
+            np.count_nonzero(wanted) > 0.02 * len(self) and np.isfinite(self.targets.points.sum())
         )
 
 
@@ -67,7 +70,7 @@ class OverAreas:
     @property
     def points(self) -> AtPoints:
         """The request for the points themselves."""
-        return AtPoints(self.targets, np.ones(len(self.targets), dtype=bool))
+        return AtPoints(self.targets)
 
     def average(self, at_points: Floats) -> Floats:
         """Each area's mean of values at the points."""
@@ -92,15 +95,12 @@ def _checked(estimate: Estimate, size: int) -> Estimate:
     return Estimate(*(np.asarray(part, dtype=float) for part in parts))
 
 
-def _placed(
-    estimate: Estimate, source: Flags | slice, target: Flags | Integers, size: int
-) -> Estimate:
-    def place(values: Floats) -> Floats:
-        whole = np.full((*values.shape[:-1], size), np.nan)
-        whole[..., target] = values[..., source]
-        return whole
+def _taken(estimate: Estimate, index: Flags) -> Estimate:
+    return Estimate(*(part[..., index] for part in estimate if part is not None))
 
-    return Estimate(*(place(part) for part in estimate if part is not None))
+
+def _placed(estimate: Estimate, index: Flags | Integers, size: int) -> Estimate:
+    return gathered((*estimate.mean.shape[:-1], size), [((..., index), estimate)])
 
 
 @lru_cache(maxsize=16)

@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from geointerp.errors import InputError
-from geointerp.problem.prepare import MeanOptions
 from geointerp.stations import Network
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
@@ -16,15 +15,13 @@ from geointerp.support.notices import log
 Data = TypeVar("Data", bound=Network)
 
 
-def with_raster_covariates(data: Data, options: MeanOptions) -> Data:
+def with_raster_covariates(data: Data, covariates: Mapping[str, Path | None]) -> Data:
     """Check each raster against its column, or make the column from the raster if there is none."""
-    if not isinstance(data, Network):
-        return data
-    for name in options.rasters:
+    for name in covariates:
         alike = [column for column in data.attributes if str(column).lower() == name.lower()]
         if len(alike) == 1 and name not in alike:
             data = replace(data, attributes=data.attributes.rename(columns={alike[0]: name}))
-    rasters = {name: path for name, path in options.rasters.items() if path}
+    rasters = {name: path for name, path in covariates.items() if path}
     if not rasters:
         return data
     from geointerp.io.rasters import raster_crs
@@ -59,12 +56,14 @@ def sample_covariates(
         return {}
     from geointerp.io.rasters import sample_raster
 
-    values = {}
-    for name, path in rasters.items():
-        if path is None:
-            raise InputError(
-                f'The covariate "{name}" is needed where the prediction is made too. '
-                f"Give its raster: --covariate {name}=RASTER.tif"
-            )
-        values[name] = sample_raster(path, x, y, crs)
-    return values
+    return {name: sample_raster(raster_of(name, rasters), x, y, crs) for name in rasters}
+
+
+def raster_of(name: str, rasters: Mapping[str, Path | None]) -> Path:
+    """A covariate's raster, which it must have."""
+    if path := rasters[name]:
+        return path
+    raise InputError(
+        f'The covariate "{name}" is needed where the prediction is made too. '
+        f"Give its raster: --covariate {name}=RASTER.tif"
+    )

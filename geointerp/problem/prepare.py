@@ -2,140 +2,150 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from geointerp.errors import InputError, ModelError, count, listing
 from geointerp.geo.space import Space
-from geointerp.keywords import check_choice, check_number
-from geointerp.plugin import Samples, Targets
+from geointerp.keywords import Options
+from geointerp.plugin import Samples
+from geointerp.problem.covariates import with_raster_covariates
+from geointerp.problem.drift import Drift
+from geointerp.problem.transform import BoxCox
 from geointerp.stations import Network
-from geointerp.support.arrays import Floats, Integers
+from geointerp.support.arrays import Flags, Floats, Integers
 from geointerp.support.notices import log
-
-TRENDS = ("constant", "linear", "quadratic")
-
-
-@dataclass(frozen=True)
-class MeanOptions:
-    """What the mean of the field depends on."""
-
-    trend: str | None = None
-    """By default constant, or that of a saved fit."""
-    covariate: Any = ()
-    """``"COL"`` or ``"COL=RASTER"``, a list of those, or a mapping from column to raster."""
-    mean: float | None = None
-    """The known mean of simple kriging, on the transformed scale."""
-
-    def __post_init__(self) -> None:
-        check_choice("trend", self.trend or "constant", TRENDS)
-        check_number("mean", self.mean)
-        if self.mean is not None and (self.covariate or self.trend not in (None, "constant")):
-            raise InputError("--mean says that the mean is known: drop --trend and --covariate.")
-
-    @property
-    def rasters(self) -> dict[str, Path | None]:
-        """Each covariate's column, and its raster if it has one."""
-        if isinstance(self.covariate, Mapping):
-            pairs = list(self.covariate.items())
-        else:
-            texts = [self.covariate] if isinstance(self.covariate, str) else self.covariate
-            pairs = [text.partition("=")[::2] for text in texts]
-        return {column: Path(raster) if raster else None for column, raster in pairs}
-
-
-@dataclass(frozen=True, eq=False)
-class Drift:
-    """The terms of the trend, each shifted and scaled so that the algebra is well conditioned."""
-
-    trend: str
-    covariates: tuple[str, ...]
-    centre: Floats
-    scale: Floats
-
-    @classmethod
-    def over(cls, points: Floats, trend: str, covariates: Mapping[str, Floats]) -> "Drift":
-        """The drift that is standardised over these stations."""
-        terms = _terms(points, trend, list(covariates.values()))
-        centre, scale = terms.mean(axis=0), terms.std(axis=0)
-        centre[0] = 0
-        return cls(trend, tuple(covariates), centre, np.where(scale > 0, scale, 1.0))
-
-    @property
-    def names(self) -> list[str]:
-        """What each term is."""
-        position = ["intercept", "east", "north", "east^2", "east*north", "north^2"]
-        return position[: len(self.centre) - len(self.covariates)] + list(self.covariates)
-
-    def at(self, points: Floats, covariates: Mapping[str, Floats]) -> Floats:
-        """The terms at these points, shape ``(n, p)``."""
-        terms = _terms(points, self.trend, [covariates[name] for name in self.covariates])
-        return (terms - self.centre) / self.scale
-
-    def coefficients(self, standardised: Floats) -> dict[str, float]:
-        """Coefficients in the covariates' own units, and in metres from the stations' centre."""
-        natural = standardised / self.scale
-        natural[0] -= natural @ self.centre
-        return dict(zip(self.names, natural.tolist(), strict=True))
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Stations or an archive, ready for the mathematics."""
+    """Stations or an archive, or a part of them, ready for the mathematics."""
 
     data: Network
-    options: MeanOptions
+    """The whole, with its covariates, for names and messages."""
     space: Space
     drift: Drift
+    rasters: Mapping[str, Path | None]
+    """Each covariate's column, and its raster if it has one."""
+    mean: float | None
+    """The known mean of simple kriging, on the transformed scale."""
     samples: Samples
     """In an order that depends on the positions alone, not on the order of the rows."""
     sample_of: Integers
-    """For each station of ``data``, its sample; -1 if it was set aside."""
-
-    def targets(
-        self, x: Floats, y: Floats, covariates: Mapping[str, Floats], crs: Any = None
-    ) -> Targets:
-        """Other places, as a predictor takes them."""
-        points = self.space.points(x, y, crs)
-        return Targets(points, self.drift.at(points, covariates))
+    """For each station of ``data``, its sample; -1 if it has none."""
+    readings: Floats
+    """Each station's own values at the samples' steps, before any merging or transform."""
+    estimated: Flags | None = None
+    """Which of the samples' values are corrections or fills."""
+    transform: BoxCox | None = None
+    """What has been applied to the samples' values."""
 
     def with_values(self, values: Floats) -> "Problem":
-        """The same places with other values, such as transformed ones."""
+        """The same places with other values."""
         return replace(self, samples=replace(self.samples, values=values))
 
+    def with_samples(self, samples: Samples) -> "Problem":
+        """The problem of any measured samples in this space, if they determine its trend."""
+        self.drift.check(samples.drift)
+        return replace(self, samples=replace(samples, replicates=None), estimated=None)
 
-def prepare(data: Network, options: MeanOptions) -> Problem:
-    """Set aside what is missing, merge stations that share a place, and convert to metres."""
+    def take(self, index: Integers | Flags) -> "Problem":
+        """Some of the samples, if they determine the trend."""
+        samples, number = self.samples.take(index), np.full(len(self.samples) + 1, -1)
+        self.drift.check(samples.drift)
+        number[:-1][index] = np.arange(len(samples))
+        estimated = None if self.estimated is None else self.estimated[..., index]
+        return replace(self, samples=samples, sample_of=number[self.sample_of], estimated=estimated)
+
+    def hiding(self, hidden: Flags) -> "Problem":
+        """Without some values, given by flags that broadcast to them."""
+        values = np.where(hidden, np.nan, self.samples.values)
+        return self.with_values(values).take(~np.isnan(np.atleast_2d(values)).all(axis=0))
+
+    def step(self, index: int) -> "Problem":
+        """The stations of a series that report at one step."""
+        estimated = None if self.estimated is None else self.estimated[index]
+        samples, readings = self.samples.take_steps(index), self.readings[index]
+        one = replace(self, samples=samples, readings=readings, estimated=estimated)
+        return one.take(~np.isnan(samples.values))
+
+    @cached_property
+    def measured(self) -> "Problem":
+        """Without corrections and fills, from which nothing can be learned."""
+        if self.estimated is None:
+            return self
+        if (self.estimated | np.isnan(self.samples.values)).all():
+            raise ModelError(f"Every value of {self.data.name} here is a correction or a fill.")
+        return replace(self.hiding(self.estimated), estimated=None)
+
+    def unmerged(self) -> "Problem":
+        """With a sample for each reading, so that those at one place can show their error."""
+        if self.samples.replicates is None:
+            return self
+        rows = np.lexsort((np.nansum(np.atleast_2d(self.readings), axis=0), self.sample_of))
+        rows = rows[self.sample_of[rows] >= 0]
+        samples, own = self.samples.take(self.sample_of[rows]), self.readings[..., rows]
+        own = self.transform.forward(own) if self.transform else own
+        values = np.where(np.isnan(samples.values), np.nan, own)
+        return self.with_samples(replace(samples, values=values))
+
+    def remerged(self) -> "Problem":
+        """With each place's mean taken on the transformed scale, where errors average out."""
+        if self.samples.replicates is None or self.transform is None:
+            return self
+        starts = np.unique(np.sort(self.sample_of[self.sample_of >= 0]), return_index=True)[1]
+        return self.with_values(_merge(self.unmerged().samples.values, starts)[0])
+
+    @property
+    def first_stations(self) -> Integers:
+        """For each sample, the first station of ``data`` that it stands for."""
+        samples, first = np.unique(self.sample_of, return_index=True)
+        return first[samples >= 0]
+
+
+def check_network(data: object) -> None:
+    """Refuse what is not readings."""
     if not isinstance(data, Network):
         raise InputError(
             f"Expected Stations or an Archive, not {type(data).__name__}. "
             "Read it with read_stations or read_archive first."
         )
-    covariates = {name: data.covariate(name) for name in options.rasters}
+
+
+def prepare(data: Network, options: Options) -> Problem:
+    """Set aside what is missing, merge stations that share a place, and convert to metres."""
+    check_network(data)
+    data = with_raster_covariates(data, options.covariate)
+    covariates = {name: data.covariate(name) for name in options.covariate}
     kept = _usable(data, covariates)
     space = Space.around(data.x[kept], data.y[kept], data.crs)
     points = space.points(data.x[kept], data.y[kept])
     order, starts = _places(points)
-    sample_of = np.full(len(data.x), -1)
-    sample_of[kept[order]] = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(order)))
-    values, merged = _merge(data.values[..., kept[order]], starts)
-    if merged.any():
+    rows, points, sample_of = kept[order], points[order[starts]], np.full(len(data.x), -1)
+    sample_of[rows] = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(order)))
+    values, replicates = _merge(data.values[..., rows], starts)
+    if replicates is not None:
+        merged = np.flatnonzero((np.atleast_2d(replicates) > 1).any(axis=0))
         log.warning(
             "Merged %s that share their places with others, to the mean at each of %s: %s.",
-            count(int(np.isin(sample_of, np.flatnonzero(merged)).sum()), "station"),
-            count(int(merged.sum()), "place"),
-            listing(data.ids[np.isin(sample_of, np.flatnonzero(merged))], most=6),
+            count(int(np.isin(sample_of, merged).sum()), "station"),
+            count(len(merged), "place"),
+            listing(data.ids[np.isin(sample_of, merged)], most=6),
         )
-    points = points[order[starts]]
-    covariates = {name: _merge(at[kept[order]], starts)[0] for name, at in covariates.items()}
+    covariates = {name: _merge(at[rows], starts)[0] for name, at in covariates.items()}
     drift = Drift.over(points, options.trend or "constant", covariates)
-    samples = Samples(
-        points, values, drift.at(points, covariates), space.earth_radius, space.earth_centre
-    )
-    _check_rank(samples, drift)
-    return Problem(data, options, space, drift, samples, sample_of)
+    terms, earth = drift.at(points, covariates), (space.earth_radius, space.earth_centre)
+    drift.check(terms)
+    samples = Samples(points, values, terms, *earth, replicates=replicates)
+    estimated = None
+    if data.estimated is not None and data.estimated.any():
+        shares = np.where(np.isnan(data.values), np.nan, data.estimated)
+        estimated = _merge(shares[..., rows], starts)[0] == 1
+        estimated = estimated if estimated.any() else None
+    mean, rasters = options.mean, options.covariate
+    return Problem(data, space, drift, rasters, mean, samples, sample_of, data.values, estimated)
 
 
 def _usable(data: Network, covariates: Mapping[str, Floats]) -> Integers:
@@ -164,43 +174,13 @@ def _places(points: Floats) -> tuple[Integers, Integers]:
     return order, np.flatnonzero(np.r_[True, changes])
 
 
-def _merge(values: Floats, starts: Integers) -> tuple[Floats, Any]:
-    """The mean of each run of columns, and which runs ever hold more than one reading."""
+def _merge(values: Floats, starts: Integers) -> tuple[Floats, Floats | None]:
+    """The mean of each run of columns, and how many readings it has; None if never several."""
     if len(starts) == values.shape[-1]:
-        return values, np.zeros(len(starts), dtype=bool)
-    present = np.add.reduceat(~np.isnan(values), starts, axis=-1, dtype=int)
+        return values, None
+    present = np.add.reduceat(~np.isnan(values), starts, axis=-1, dtype=float)
     with np.errstate(invalid="ignore"):
         means = np.add.reduceat(np.nan_to_num(values), starts, axis=-1) / present
-    return means, (np.atleast_2d(present) > 1).any(axis=0)
-
-
-def _terms(points: Floats, trend: str, covariates: list[Floats]) -> Floats:
-    east, north = points[:, 0], points[:, 1]
-    terms: list[Floats] = [np.ones(len(points))]
-    if trend != "constant":
-        terms += [east, north]
-    if trend == "quadratic":
-        terms += [east * east, east * north, north * north]
-    return np.column_stack(terms + covariates)
-
-
-def _check_rank(samples: Samples, drift: Drift) -> None:
-    size, terms = samples.drift.shape
-    if size < terms:
-        raise ModelError(
-            f"A trend with {terms} terms needs at least {terms} stations, but there are only "
-            f"{size}. Use a simpler --trend, or fewer covariates."
-        )
-    if terms == 1:
-        return
-    independent = np.abs(np.diag(np.linalg.qr(samples.drift, mode="r"))) > 1e-7 * np.sqrt(size)
-    for name in np.array(drift.names)[~independent][:1]:
-        if name in drift.covariates:
-            raise ModelError(
-                f'The covariate "{name}" is constant, or follows from the trend and the other '
-                "covariates, so its effect cannot be estimated. Leave it out."
-            )
-        raise ModelError(
-            f"The stations are collinear, or lie on one curve, so a {drift.trend} trend cannot be "
-            "estimated. Use a simpler --trend."
-        )
+    most = np.atleast_2d(present).max(axis=0)
+    steady = ((present == most) | (present == 0)).all()  # so that steps can share one system
+    return means, None if most.max() == 1 else most if steady else np.maximum(present, 1)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize_scalar
 
 from geointerp.archive import Archive
 from geointerp.errors import InputError, count, did_you_mean, listing
-from geointerp.model.settings import POWERS
+from geointerp.keywords import Options, public
+from geointerp.model.idw_power import least_at
 from geointerp.periods import parse_period
 from geointerp.plugin import Samples, nearest_reporting
 from geointerp.plugin.quality import QualityPlugin
@@ -47,16 +47,12 @@ class Record:
 
     def best_power(self) -> float:
         """The power of least error. It is 2 where the power makes no difference."""
-        coarse = np.linspace(*POWERS, 15)  # the error may have more than one dip
-        errors = np.array([self.rmse(power) for power in coarse])
-        if not len(self.values) or np.ptp(errors) <= 1e-12 * np.abs(self.others).max():
-            return 2.0
-        best = float(coarse[errors.argmin()])
-        around = np.clip([best - 0.5, best + 0.5], *POWERS)
-        found = minimize_scalar(lambda p: self.rmse(p) ** 2, bounds=around, options={"xatol": 1e-6})
-        return min(best, float(found.x), key=self.rmse)
+        noise = (1e-12 * np.abs(self.others).max(initial=0)) ** 2
+        found = least_at(lambda p: self.rmse(p) ** 2, 15, noise) if len(self.values) else None
+        return 2.0 if found is None else found
 
 
+@public
 def calibrate_idw(
     data: Archive,
     *,
@@ -71,10 +67,18 @@ def calibrate_idw(
 ) -> pd.DataFrame:
     """``station, power, rmse, rmse_power_2``: each station's best power from 0 to 7, and its gain.
 
-    A station is estimated from the ``neighbors`` (4) nearest that report, or from those that
-    ``using`` names. ``base`` keeps one station. Steps from ``verify_from`` on are left out of the
-    calibration, and give ``verify_rmse`` and ``verify_rmse_power_2``. Each of ``powers`` adds a
-    column like ``rmse_power_2``. One thread is used, which is within any limit of ``threads``.
+    A station is estimated from the nearest that report. Steps that are kept for verification give
+    ``verify_rmse`` and ``verify_rmse_power_2``. It runs on one thread.
+
+    >>> import geointerp as gi
+    >>> days = ["2005-03-09", "2005-03-10", "2005-03-11"]
+    >>> row = gi.Archive([0, 1, 3], [0] * 3, [[0, 1, 3], [3, 5, 9], [0, 3, 9]], times=days)
+    >>> gi.calibrate_idw(row, base="2")["power"].round(3).tolist()
+    [1.0]
+
+    Args:
+        data: An archive.
+        powers: Each of them adds a column like ``rmse_power_2``.
     """
     check_archive(data, "Calibrating")
     chosen = _ids(data, using, "--using")
@@ -87,13 +91,13 @@ def calibrate_idw(
         data = data.take(np.isin(data.ids, bases + chosen))
     later = _verification(data, verify_from, timezone)
     inputs = PluginInput.of(
-        data, _CALIBRATION, {"neighbors": neighbors, "radius": radius, "threads": threads}
+        data, _CALIBRATION, Options({"neighbors": neighbors, "radius": radius, "threads": threads})
     )
     ids = np.empty(len(inputs.samples), dtype=object)
     ids[inputs.sample_of[inputs.sample_of >= 0]] = data.ids[inputs.sample_of >= 0]
     found: dict[str, list[Record]] = {name: [] for name in bases or data.ids.tolist()}
     wanted, usable = np.isin(ids, list(found)), np.isin(ids, chosen or ids)
-    size = neighbors or (len(ids) if chosen else NEIGHBORS)
+    size = inputs.context.settings.neighbors or (len(ids) if chosen else NEIGHBORS)
     for sample, record in records(inputs, size, wanted, usable):
         found[ids[sample]].append(record)  # a station that has moved has several
     rows = [

@@ -1,18 +1,20 @@
 """`clean`: any detector joined to any corrector."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TypeVar, Unpack
 
 import numpy as np
 import pandas as pd
 
 from geointerp.archive import Archive
-from geointerp.errors import ModelError, count
+from geointerp.errors import InputError, ModelError, count
+from geointerp.keywords import Options, public
+from geointerp.model.settings import User, refuse_unused
+from geointerp.options import CleanKeywords, LimitKeywords
 from geointerp.plugin import OutlierCorrector, OutlierDetector, find
 from geointerp.quality.detection import DEFAULT_DETECTOR, detect
 from geointerp.quality.inputs import PluginInput, check_data
-from geointerp.quality.options import refuse_unused
 from geointerp.quality.saving import check_savable, save_run
 from geointerp.quality.tabulation import named, readings_of, tabulate
 from geointerp.stations import Network, Stations
@@ -24,57 +26,64 @@ N = TypeVar("N", bound=Network)
 DEFAULT_CORRECTOR = "kriging"
 
 
-def clean(
-    data: Stations | Archive,
-    *,
-    detector: str | OutlierDetector | None = None,
-    corrector: str | OutlierCorrector | None = None,
-    save: bool = False,
-    **options: Any,
-) -> pd.DataFrame:
+@public
+def clean(data: Stations | Archive, **options: Unpack[CleanKeywords]) -> pd.DataFrame:
     """Every reading as ``station, time, x, y, value, original``, with the flagged ones replaced.
 
-    ``corrector`` is ``"kriging"`` (the default), ``"median"``, ``"winsorize"``, ``"drop"`` or a
-    plugin's. A dropped reading keeps its row, with no value. The other keywords are those of
-    `detect_outliers`, and ``neighbors``, ``min`` and ``max``. `read_stations` and `read_archive`
-    take the result.
+    The default detector is sequential. A dropped reading keeps its row, with no value.
+    `read_stations` and `read_archive` take the result.
 
     >>> import geointerp as gi
     >>> line = gi.Stations(range(7), [0] * 7, [10, 11, 9, 10, 40, 12, 11])
     >>> gi.clean(line, detector="mad", corrector="median", neighbors=2).query("value != original")
       station  time    x    y  value  original
     4       5  None  4.0  0.0   11.0      40.0
+
+    Args:
+        data: Stations or an archive.
     """
-    plugins = choose_plugins(detector, corrector)
-    refuse_unused(plugins, options)
-    check_data(data)
-    if save:
+    asked = Options(options)
+    detector, corrector = _plugins(asked)
+    refuse_unused(asked, [detector, corrector])
+    if asked.save:
         check_savable(data)
-    values = cleaned(data, *plugins, options).values
+    values = _cleaned(data, asked).values
     columns = {"x": data.x, "y": data.y, "value": values, "original": data.values}
     table = tabulate(data, readings_of(data), columns)
-    if save:
-        save_run(table, data, "clean", {"detector": plugins[0], "corrector": plugins[1], **options})
+    if asked.save:
+        save_run(table, data, "clean", asked.replace(detector=detector, corrector=corrector))
     return table
 
 
-def choose_plugins(detector: Any, corrector: Any) -> tuple[OutlierDetector, OutlierCorrector]:
-    """The plugins of these names, or the default ones."""
+def screened(data: N, options: Options, methods: Sequence[User]) -> N:
+    """The data for some methods to fit: cleaned, if a detector or a corrector is named.
+
+    An option that neither they nor the cleaning would use is refused.
+    """
+    cleans = options.detector is not None or options.corrector is not None
+    for name in [] if cleans else options.flags(LimitKeywords):
+        raise InputError(f"{name} does nothing without --detector.")
+    refuse_unused(options, [*methods, *(_plugins(options) if cleans else ())])
+    # A refit of each step is for the final model alone.
+    return _cleaned(data, options.replace(refit=None)) if cleans else data
+
+
+def _plugins(options: Options) -> tuple[OutlierDetector, OutlierCorrector]:
     return (
-        find(OutlierDetector, detector or DEFAULT_DETECTOR),
-        find(OutlierCorrector, corrector or DEFAULT_CORRECTOR),
+        find(OutlierDetector, options.detector or DEFAULT_DETECTOR),
+        find(OutlierCorrector, options.corrector or DEFAULT_CORRECTOR),
     )
 
 
-def cleaned(
-    data: N, detector: OutlierDetector, corrector: OutlierCorrector, keywords: Mapping[str, Any]
-) -> N:
+def _cleaned(data: N, options: Options) -> N:
     """The data with what the detector flags replaced, and marked as estimated."""
-    flagged = detect(data, detector, keywords).flagged
+    check_data(data)
+    detector, corrector = _plugins(options)
+    flagged = detect(data, detector, options).flagged
     if not flagged.any():
         log.info("The %s detector flagged no reading.", detector.name)
         return data
-    inputs = PluginInput.of(data, corrector, keywords, flagged)
+    inputs = PluginInput.of(data, corrector, options, flagged)
     replacements, changed = _replacements(inputs, inputs.to_samples(flagged))
     values = np.where(changed, replacements, data.values)
     corrected = changed & ~np.isnan(values)

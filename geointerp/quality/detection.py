@@ -1,7 +1,6 @@
 """`detect_outliers`: an expected value, a score and a flag for each reading."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -9,9 +8,11 @@ import pandas as pd
 from geointerp.archive import Archive
 from geointerp.errors import ModelError, PluginError, count
 from geointerp.execution.threads import serial_blas
+from geointerp.keywords import Options, public
+from geointerp.model.settings import refuse_unused
+from geointerp.options import DetectKeywords
 from geointerp.plugin import Detection, OutlierDetector, find
 from geointerp.quality.inputs import PluginInput, check_data, measured_only
-from geointerp.quality.options import refuse_unused
 from geointerp.quality.saving import check_savable, save_run
 from geointerp.quality.tabulation import readings_of, tabulate
 from geointerp.stations import Network, Stations
@@ -21,32 +22,29 @@ DEFAULT_DETECTOR = "sequential"
 _COLUMNS = ("station", "time", "value", "expected", "score", "flagged")
 
 
-def detect_outliers(
-    data: Stations | Archive,
-    *,
-    detector: str | OutlierDetector | None = None,
-    save: bool = False,
-    **options: Any,
-) -> pd.DataFrame:
+@public
+def detect_outliers(data: Stations | Archive, **options: Unpack[DetectKeywords]) -> pd.DataFrame:
     """``station, time, value, expected, score, flagged`` and the detector's own columns.
 
-    ``detector`` is ``"sequential"`` (the default), ``"pairs"``, ``"deletion"``, ``"mad"`` or a
-    plugin's. It may take ``alpha``, ``threshold``, ``delete``, and the keywords of `fit` for the
-    mean and the variogram. Nothing is changed or removed. ``save`` keeps the flags in the store
-    that the data were read from, and puts the number of the ``run`` into the result's ``attrs``.
+    The default detector is sequential. Nothing is changed or removed. ``save`` puts the number of
+    the store's ``run`` into the result's ``attrs``.
 
     >>> import geointerp as gi
     >>> line = gi.Stations(range(7), [0] * 7, [10, 11, 9, 10, 40, 12, 11])
     >>> gi.detect_outliers(line, detector="mad").query("flagged").round(1)
       station  time  value  expected  score  flagged
     4       5  None   40.0      11.0   19.6     True
+
+    Args:
+        data: Stations or an archive.
     """
-    plugin = find(OutlierDetector, detector or DEFAULT_DETECTOR)
-    refuse_unused([plugin], options)
+    asked = Options(options)
+    plugin = find(OutlierDetector, asked.detector or DEFAULT_DETECTOR)
+    refuse_unused(asked, [plugin])
     check_data(data)
-    if save:
+    if asked.save:
         check_savable(data)
-    found = detect(data, plugin, options)
+    found = detect(data, plugin, asked)
     readings = readings_of(data)
     log.info("Flagged %s of %s.", f"{found.flagged.sum():,}", count(int(readings.sum()), "reading"))
     own = dict(
@@ -55,14 +53,14 @@ def detect_outliers(
     table = tabulate(data, readings, own | dict(found.columns))
     for name in found.columns:
         table[name] = table[name].convert_dtypes() if table[name].dtype == object else table[name]
-    if save:
-        save_run(table, data, "outliers", {"detector": plugin, **options})
+    if asked.save:
+        save_run(table, data, "outliers", asked.replace(detector=plugin))
     return table
 
 
-def detect(data: Network, detector: OutlierDetector, keywords: Mapping[str, Any]) -> Detection:
+def detect(data: Network, detector: OutlierDetector, options: Options) -> Detection:
     """What a detector finds, as arrays of ``(steps, stations)`` on the readings' scale."""
-    inputs = PluginInput.of(data, detector, keywords)
+    inputs = PluginInput.of(data, detector, options)
     found = None
     if isinstance(data, Archive) and detector.detect_series:
         with serial_blas():

@@ -1,7 +1,7 @@
 """`fill_gaps`: estimates for the readings that a station lacks, and the error to expect."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -9,42 +9,48 @@ import pandas as pd
 from geointerp.archive import Archive
 from geointerp.errors import ModelError, count
 from geointerp.execution.threads import serial_blas
+from geointerp.keywords import Options, public
+from geointerp.model.settings import refuse_unused
+from geointerp.options import FillKeywords
 from geointerp.periods import UNITS
 from geointerp.plugin import GapFiller, find, trial_gaps
 from geointerp.quality.calibration import best_powers, check_archive
 from geointerp.quality.inputs import PluginInput
-from geointerp.quality.options import refuse_unused
 from geointerp.quality.saving import check_savable, save_run
 from geointerp.quality.tabulation import readings_of, tabulate
 from geointerp.support.arrays import Flags, Floats
 from geointerp.support.notices import log, muted
 
 
-def fill_gaps(
-    data: Archive, *, filler: str | GapFiller | None = None, save: bool = False, **options: Any
-) -> pd.DataFrame:
+@public
+def fill_gaps(data: Archive, **options: Unpack[FillKeywords]) -> pd.DataFrame:
     """The readings and the gaps as ``station, time, x, y, value, filled``.
 
     A gap is a step between a station's first and last readings. One at which no neighbour reports
-    stays empty. ``filler`` is ``"auto"`` (the default), ``"idw"``, ``"normal-ratio"``,
-    ``"kriging"``, ``"regression"`` or a plugin's; it may take ``neighbors``, ``radius``, ``power``,
-    ``min``, ``max``, and the keywords of `fit` for the mean and the variogram. ``save`` keeps
-    the fills in the store that the data were read from.
+    stays empty. The result's ``attrs`` hold the ``rmse`` and ``mae`` with which the filler restores
+    known readings that are hidden from it. `read_archive` takes the result.
 
-    The result's ``attrs`` hold the ``rmse`` and ``mae`` with which the filler restores known
-    readings that are hidden from it. `read_archive` takes the result.
+    >>> import geointerp as gi
+    >>> days = ["2005-03-09", "2005-03-10", "2005-03-11"]
+    >>> row = gi.Archive([0, 1, 2], [0] * 3, [[1, 2, 3], [4, None, 6], [1, 1, 1]], times=days)
+    >>> gi.fill_gaps(row, filler="idw").query("filled")["value"].tolist()
+    [5.0]
+
+    Args:
+        data: An archive.
     """
-    plugin = find(GapFiller, filler or "auto")
-    refuse_unused([plugin], options)
+    asked = Options(options)
+    plugin = find(GapFiller, asked.filler)
+    refuse_unused(asked, [plugin])
     check_archive(data, "Filling gaps")
-    if save:
+    if asked.save:
         check_savable(data)
     data = _with_silent_steps(data)
     gaps = find_gaps(data)
     values, errors = np.full(gaps.shape, np.nan), {}
     if gaps.any():
-        inputs = PluginInput.of(data, plugin, options)
-        if options.get("power") == "auto":
+        inputs = PluginInput.of(data, plugin, asked)
+        if asked.power == "auto":
             inputs = replace(inputs, context=replace(inputs.context, powers=best_powers(inputs)))
         wanted = inputs.to_samples(gaps) & np.isnan(inputs.samples.values)
         values = _estimates(inputs, wanted)
@@ -60,8 +66,8 @@ def fill_gaps(
     columns = {"x": data.x, "y": data.y, "value": values, "filled": filled}
     table = tabulate(data, gaps | readings_of(data), columns)
     table.attrs.update(errors)
-    if save:
-        save_run(table, data, "fill", {"filler": plugin, **options})
+    if asked.save:
+        save_run(table, data, "fill", asked.replace(filler=plugin))
     return table
 
 

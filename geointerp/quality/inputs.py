@@ -1,27 +1,30 @@
 """From stations or an archive to what a quality plugin works on, and back."""
 
-from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from geointerp.errors import InputError, PluginError, count
+from geointerp.errors import InputError, ModelError, PluginError, count
 from geointerp.execution import Running
-from geointerp.keywords import split_keywords
-from geointerp.model.options import OutputOptions
-from geointerp.model.settings import base_settings, sized_for
-from geointerp.plugin import Context, Interpolator, Samples, find
+from geointerp.keywords import Options
+from geointerp.model.learn import learn
+from geointerp.model.settings import routed, settings_for
+from geointerp.plugin import Context, Interpolator, Samples, Variogram, find
 from geointerp.plugin.quality import QualityPlugin
-from geointerp.problem.covariates import with_raster_covariates
-from geointerp.problem.prepare import MeanOptions, prepare
+from geointerp.problem.prepare import Problem, check_network, prepare
 from geointerp.problem.transform import BoxCox
-from geointerp.quality.options import GROUPS, used_by
-from geointerp.quality.variograms import Variograms, whole_fit
 from geointerp.stations import Network
 from geointerp.support.arrays import Flags, Floats, Integers
 from geointerp.support.notices import log, muted
-from geointerp.variogram.power import choose_transform
+from geointerp.variogram.power import transformed
+from geointerp.variogram.result import VariogramFit
+from geointerp.variogram.saved import inherited
+from geointerp.variogram.scales import step_scales
+
+DEFAULT_MODEL = "exponential"
+"""One family, since a detector may fit it hundreds of times. ``--variogram auto`` tries more."""
 
 N = TypeVar("N", bound=Network)
 
@@ -46,53 +49,42 @@ class PluginInput:
 
     @classmethod
     def of(
-        cls,
-        data: Network,
-        plugin: QualityPlugin,
-        keywords: Mapping[str, Any],
-        suspect: Flags | None = None,
+        cls, data: Network, plugin: QualityPlugin, options: Options, suspect: Flags | None = None
     ) -> "PluginInput":
-        """The case under the keywords that the plugin uses. No model is fitted to ``suspect``."""
-        tests, method, mean, fitting, output, running = split_keywords(
-            used_by(plugin, keywords), *GROUPS
-        )
-        measured = with_raster_covariates(measured_only(data), mean)
+        """The input under the options that the plugin uses. No model is fitted to ``suspect``."""
+        options, measured = routed(inherited(options), plugin), measured_only(data)
         useful = np.flatnonzero(~np.isnan(np.atleast_2d(measured.values)).all(axis=0))
         if not len(useful):
             raise InputError(f"{data.source} has no measured value of {data.name}.")
-        trusted = measured if suspect is None else hiding(measured, suspect)
-        measured, trusted = (_set_apart(part.take(useful)) for part in (measured, trusted))
-        fit = None
-        if "variogram" in plugin.accepts:
-            mean, fit = whole_fit(trusted, mean, fitting, running)
-        problem = prepare(measured, mean)
-        transform = choose_transform(fit.transform if fit else fitting.transform, problem)
-        if transform:
-            problem = problem.with_values(transform.forward(problem.samples.values))
-        samples = replace(problem.samples, values=np.atleast_2d(problem.samples.values))
-        variograms = Variograms(problem, fitting, fit, method.refit)
-        settings = replace(base_settings(plugin, method), mean=mean.mean)
-        with muted():
-            settings = sized_for(samples, find(Interpolator, "kriging"), settings)
-        limits = _limits(trusted, output)
+        problem, sample_of = (
+            prepare(_set_apart(measured.take(useful)), options),
+            np.full(len(data.x), -1),
+        )
+        sample_of[useful] = problem.sample_of
+        hidden = (
+            False
+            if suspect is None
+            else _to_samples(suspect, sample_of).reshape(problem.samples.values.shape)
+        )
+        variograms = _Variograms.of(problem, options, hidden, "variogram" in plugin.accepts)
+        transform, samples = variograms.problem.transform, variograms.problem.samples
+        limits = _limits(np.where(hidden, np.nan, problem.samples.values), options)
         context = Context(
             variograms,
-            settings,
+            settings_for(plugin, options, samples, find(Interpolator, "kriging").max_stations),
             refits=variograms.refits,
+            alpha=options.alpha,
+            threshold=options.threshold,
+            delete=options.delete,
             floor=-np.inf if transform else limits[0],
-            seed=running.seed,
-            **vars(tests),
+            seed=options.seed,
         )
-        sample_of = np.full(len(data.x), -1)
-        sample_of[useful] = problem.sample_of
-        return cls(plugin, samples, sample_of, context, transform, limits, running)
+        samples = replace(samples, values=np.atleast_2d(samples.values))
+        return cls(plugin, samples, sample_of, context, transform, limits, Running.of(options))
 
     def to_samples(self, flags: Flags) -> Flags:
         """Flags on the data's readings, as flags on the samples'."""
-        steps, stations = np.nonzero(np.atleast_2d(flags) & (self.sample_of >= 0))
-        result = np.zeros(self.samples.values.shape, dtype=bool)
-        result[steps, self.sample_of[stations]] = True
-        return result
+        return _to_samples(flags, self.sample_of)
 
     def to_stations(self, array: Any, missing: Any = np.nan) -> Any:
         """An array like the samples' values, as one of ``(steps, stations)``."""
@@ -113,10 +105,57 @@ class PluginInput:
         return np.asarray(array)
 
 
+@dataclass(frozen=True, eq=False)
+class _Variograms:
+    """Gives a plugin the variogram of any of a problem's samples."""
+
+    problem: Problem
+    options: Options
+    whole: VariogramFit | None
+    """The fit that serves all the stations, if one is named or can be pooled."""
+    refits: Literal["all", "scale", "nothing"]
+
+    @classmethod
+    def of(cls, problem: Problem, options: Options, hidden: Any, wanted: bool) -> "_Variograms":
+        named, whole = options.variogram is not None, None
+        options = options.replace(
+            method=None, bootstrap=None, variogram=options.variogram if named else DEFAULT_MODEL
+        )
+        if wanted and (named or problem.samples.values.ndim == 2):
+            with muted(), suppress(ModelError):  # a plugin that asks gets the error then
+                whole = learn(problem.hiding(hidden), options).variogram_fit
+        problem = transformed(
+            problem, options.replace(transform=whole.transform) if whole else options
+        )
+        options = options.replace(threads=1, scheduler=None)
+        if whole and whole.pooled and not (options.refit and whole.fitted):
+            return cls(problem, options, whole, "scale")
+        return cls(problem, options, whole, "nothing" if whole and not whole.fitted else "all")
+
+    def __call__(self, samples: Samples) -> Variogram:
+        series = samples.values.ndim == 2
+        if self.whole is None and series:
+            raise ModelError("No variogram can be fitted to this series: it has too few stations.")
+        if self.whole is None or (self.refits == "all" and not series):
+            fit = learn(self.problem.with_samples(samples), self.options).variogram_fit
+            assert fit is not None
+            return fit.variogram
+        variogram = self.whole.variogram
+        if self.refits == "nothing" or series:
+            return variogram
+        return variogram.scaled(float(step_scales(samples, variogram, self.problem.mean)[0]))
+
+
+def _to_samples(flags: Flags, sample_of: Integers) -> Flags:
+    steps, stations = np.nonzero(np.atleast_2d(flags) & (sample_of >= 0))
+    result = np.zeros((len(np.atleast_2d(flags)), sample_of.max() + 1), dtype=bool)
+    result[steps, sample_of[stations]] = True
+    return result
+
+
 def check_data(data: Network) -> None:
     """Refuse what is no data, and say how many values are estimates."""
-    if not isinstance(data, Network):
-        prepare(data, MeanOptions())
+    check_network(data)
     if data.estimated is not None and data.estimated.any():
         log.info(
             "Earlier corrections and fills (%s) are kept as they are, and not used as evidence.",
@@ -126,12 +165,9 @@ def check_data(data: Network) -> None:
 
 def measured_only(data: N) -> N:
     """The data without saved corrections and fills, which are no evidence."""
-    return data if data.estimated is None else replace(hiding(data, data.estimated), estimated=None)
-
-
-def hiding(data: N, hidden: Flags) -> N:
-    """The data with some readings missing."""
-    return replace(data, values=np.where(hidden.reshape(data.values.shape), np.nan, data.values))
+    if data.estimated is None:
+        return data
+    return replace(data, values=np.where(data.estimated, np.nan, data.values), estimated=None)
 
 
 def _set_apart(data: N) -> N:
@@ -148,10 +184,10 @@ def _set_apart(data: N) -> N:
     return replace(data, y=data.y + np.where(data.y > middle, -step, step) * moves)
 
 
-def _limits(data: Network, output: OutputOptions) -> tuple[float, float]:
+def _limits(values: Floats, output: Options) -> tuple[float, float]:
     """``--min`` and ``--max``. By default no estimate is negative, unless readings are.
 
     A few negative readings among many zeros are a rain gauge's faults, and do not count.
     """
-    floor = -np.inf if 5 * (data.values < 0).sum() > (data.values == 0).sum() else 0.0
+    floor = -np.inf if 5 * (values < 0).sum() > (values == 0).sum() else 0.0
     return floor if output.min is None else output.min, np.inf if output.max is None else output.max

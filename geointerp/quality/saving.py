@@ -1,12 +1,11 @@
 """Keeping the results of quality control in the store that the readings came from."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import pandas as pd
 
 from geointerp.errors import InputError, count
+from geointerp.keywords import Options
 from geointerp.plugin.quality import QualityPlugin
+from geointerp.problem.prepare import check_network
 from geointerp.quality.inputs import measured_only
 from geointerp.quality.tabulation import readings_of, tabulate
 from geointerp.stations import Network
@@ -16,6 +15,7 @@ from geointerp.support.notices import log, muted
 
 def check_savable(data: Network) -> None:
     """Refuse readings that are not a store's own, such as its monthly means."""
+    check_network(data)
     if not is_store(data.source):
         raise InputError(
             f"--save needs a store, but {data.source} is none. Put it into one with the ingest "
@@ -47,7 +47,7 @@ def _rows(data: Network) -> pd.DataFrame:
     return tabulate(data, readings_of(data), {"value": data.values})
 
 
-def save_run(table: pd.DataFrame, data: Network, command: str, options: Mapping[str, Any]) -> None:
+def save_run(table: pd.DataFrame, data: Network, command: str, options: Options) -> None:
     """Save what the table of a command marks or changes. Its ``attrs`` get the ``run``."""
     from geointerp.stores.store import open_store
 
@@ -55,8 +55,9 @@ def save_run(table: pd.DataFrame, data: Network, command: str, options: Mapping[
     if rows.empty:
         log.info("There is nothing to save, so %s is unchanged.", data.source)
         return
-    options = {key: at.name if isinstance(at, QualityPlugin) else at for key, at in options.items()}
-    run = open_store(data.source).save(rows, value=data.name, command=command, options=options)
+    given = options.replace(save=None).given
+    named = {key: at.name if isinstance(at, QualityPlugin) else at for key, at in given.items()}
+    run = open_store(data.source).save(rows, value=data.name, command=command, options=named)
     table.attrs["run"] = run
     log.info(
         "Saved %s as run %d. To take it back: geointerp undo %s %d",

@@ -11,9 +11,9 @@ from geointerp.errors import InputError, did_you_mean, listing
 from geointerp.plugin import Variogram
 from geointerp.report import extreme_pairs, maps, station_plots, validation_plots, variogram_plots
 from geointerp.report.figure import Panel
-from geointerp.scores import Validation
 from geointerp.stations import Network
 from geointerp.surface.fitted import Surface
+from geointerp.validation import Validation
 from geointerp.variogram.result import VariogramFit
 
 Kinds = dict[str, Callable[..., list[Panel]]]

@@ -7,9 +7,11 @@ from matplotlib.axes import Axes
 from scipy.special import ndtri
 
 from geointerp.errors import InputError
+from geointerp.keywords import Options, keywords_of, refuse_unknown
+from geointerp.model.settings import refuse_unused
+from geointerp.options import DetectKeywords
 from geointerp.plugin import OutlierDetector, find
 from geointerp.quality.inputs import PluginInput
-from geointerp.quality.options import refuse_unused
 from geointerp.report.figure import BLUE, RED, Panel, chart
 from geointerp.report.labels import Quantity, Ruler
 from geointerp.report.variogram_plots import draw_cloud
@@ -29,9 +31,10 @@ def limit(data: Network, **options: Any) -> list[Panel]:
             "Select fewer, with --at or --where."
         )
     detector = find(OutlierDetector, "pairs")
-    refuse_unused([detector], options)
+    refuse_unknown(options, keywords_of(DetectKeywords), 'the plot "pairs"')
+    refuse_unused(Options(options), [detector])
     with muted():
-        inputs = PluginInput.of(data, detector, options)
+        inputs = PluginInput.of(data, detector, Options(options))
         samples, context = inputs.samples.step(0), inputs.context
         model = context.variogram(samples)
     factor = (context.threshold or ndtri((context.alpha or ALPHA) / 2)) ** 2

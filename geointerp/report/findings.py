@@ -3,11 +3,11 @@
 from scipy.stats import binomtest
 
 from geointerp.errors import count, listing
+from geointerp.options import LIKELIHOODS
 from geointerp.report.study import Study
 from geointerp.report.tables import number
-from geointerp.scores import Validation
 from geointerp.support.notices import Notice
-from geointerp.variogram.options import LIKELIHOODS
+from geointerp.validation import Validation
 from geointerp.variogram.result import VariogramFit
 
 _FITS = {
@@ -29,7 +29,7 @@ def choice(study: Study) -> str:
     """Why the model is the one that it is."""
     fit = study.surface.variogram_fit
     if fit is None:
-        name = study.request.methods[0].name
+        name = study.methods[0].name
         return f"The method {name} was asked for. It uses no variogram."
     if not fit.fitted:
         return "The variogram was given, and is used as it is. It was not fitted to these readings."
@@ -42,7 +42,7 @@ def choice(study: Study) -> str:
 
 
 def _ranking(study: Study, fit: VariogramFit) -> str:
-    criterion = _CRITERIA[str(study.request.options.get("criterion", "aic")).lower()]
+    criterion = _CRITERIA[study.options.criterion or "aic"]
     measure = f"{criterion}, which rewards a close fit and charges for each parameter"
     used = [one for one in fit.candidates if one.weight > 0]
     if fit.method not in LIKELIHOODS:
@@ -92,7 +92,7 @@ def suspicion(study: Study) -> Notice:
     """What the detector flagged, and what became of it."""
     if study.scores is None:
         return Notice("The readings could not be checked for outliers.", True)
-    flagged, name = study.scores[study.scores["flagged"]], study.request.detector.name
+    flagged, name = study.scores[study.scores["flagged"]], study.detector.name
     judged = count(int((study.scores["score"].notna() | study.scores["flagged"]).sum()), "reading")
     if flagged.empty:
         return Notice(f"The {name} detector judged {judged}, and flagged none.", False)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -15,8 +15,8 @@ from geointerp.archive import Archive
 from geointerp.errors import InputError, count
 from geointerp.geo.crs import reproject
 from geointerp.geo.grid import Grid
-from geointerp.model.field import Series
-from geointerp.model.options import OutputOptions
+from geointerp.keywords import Options, keywords_of, refuse_unknown
+from geointerp.options import MapKeywords, PointKeywords, RasterKeywords
 from geointerp.periods import parse_period
 from geointerp.report.figure import ERRORS, VALUES, Panel, colorbar
 from geointerp.report.labels import Ground, Quantity
@@ -30,8 +30,6 @@ MOST_STEPS = 9
 MOST_STATIONS, MOST_CONTOURS = 3000, 600
 """More would hide the map."""
 
-_CELLS = ("resolution", "bounds", "to_crs", "like")
-_MASK = ("mask", "polygon_layer")
 _ENDS = ("lower", "upper")
 
 
@@ -42,23 +40,23 @@ class Raster:
     surface: Surface
     grid: Grid
     bands: Mapping[str, Floats]
-    output: OutputOptions
+    output: Options
 
     @classmethod
     def of(cls, surface: Surface, most: int, options: Mapping[str, Any]) -> "Raster":
         """Compute a surface of one time under the keywords of `Surface.to_arrays`."""
-        grid = options.get("grid")
-        if grid is None:
-            grid = surface.grid(**{key: options.get(key) for key in _CELLS + _MASK})
-            options = {key: value for key, value in options.items() if key not in _CELLS}
-        options = {key: value for key, value in options.items() if key != "grid"}
-        tiling, running = surface._tiling(grid, options)
-        grid = _coarsened(asked := tiling.domain.grid, most)
-        tiling = replace(tiling, domain=tiling.domain._replace(grid=grid))
+        refuse_unknown(options, [*keywords_of(MapKeywords), "grid"], "a map")
+        grid, given = (
+            options.get("grid"),
+            Options({k: v for k, v in options.items() if k != "grid"}),
+        )
+        asked = surface.grid(grid, **given.of(RasterKeywords))
+        grid, rest = _coarsened(asked, most), given.of(PointKeywords, "mask", "polygon_layer")
         # A count of cells means nothing to the user if they are not the raster's own.
         with nullcontext() if grid is asked else muted():
-            bands = {name: b[0] for name, b in tiling.arrays(surface.covariates, running).items()}
-        return cls(surface, grid, bands, tiling.model.output)
+            return cls(
+                surface, grid, surface.to_arrays(grid, **rest), Options(surface.options | rest)
+            )
 
     @property
     def ground(self) -> Ground:
@@ -115,7 +113,7 @@ def step_maps(surface: Surface, most: int = MOST_STEPS, **options: Any) -> list[
         log.info("The plot shows %d of the %s.", len(steps), count(len(surface.times), "step"))
     options |= {"bands": "prediction"}
     with muted():
-        rasters = [Raster.of(step_of(surface, step), MOST_CELLS // 2, options) for step in steps]
+        rasters = [Raster.of(surface.step(step), MOST_CELLS // 2, options) for step in steps]
     scale = _scale([raster.bands["prediction"] for raster in rasters])
     return [_panel(raster, "prediction", scale) for raster in rasters]
 
@@ -137,29 +135,9 @@ def perspective(surface: Surface, at: Any = None, **options: Any) -> list[Panel]
     return [Panel(title, draw, height=5.5, width=7, projection="3d")]
 
 
-def step_of(surface: Surface, step: int) -> Surface:
-    """One step of a series, exactly as the series has it, with no work on the others."""
-    fitted, archive = surface._fitted, surface.data
-    series = fitted.model.field
-    assert isinstance(series, Series) and isinstance(archive, Archive)
-    samples = replace(series.samples, values=series.samples.values[[step]])
-    model = replace(fitted.model, field=Series((series.methods[step],), samples))
-    problem = replace(fitted.problem, data=archive.step(step))
-    return _Step(replace(fitted, model=model, problem=problem), surface)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class _Step(Surface):
-    whole: Surface
-
-    def grid(self, **options: Any) -> Grid:
-        """That of the whole series, so that it does not change with who reports."""
-        return self.whole.grid(**options)
-
-
 def mapped_steps(surface: Surface) -> Any:
     """The steps of a series that have enough stations for a map."""
-    return np.flatnonzero([method is not None for method in surface._fitted.methods])
+    return np.flatnonzero(np.isin(surface.times or [], surface.mapped_times))
 
 
 def _chosen_step(surface: Surface, at: Any) -> Surface:
@@ -177,7 +155,7 @@ def _chosen_step(surface: Surface, at: Any) -> Surface:
         )
     if len(steps) > 1:
         log.info("The plot shows %s, the first of %s.", labels[steps[0]], count(len(steps), "step"))
-    return step_of(surface, steps[0])
+    return surface.step(steps[0])
 
 
 def _coarsened(grid: Grid, most: int) -> Grid:
@@ -212,7 +190,7 @@ def _draw(raster: Raster, band: str, scale: Normalize, axes: Axes) -> None:
         values, colors, scale, aspect="auto", extent=(west, east, south, north), origin="upper"
     )
     # Those of the error would only ring each station, and those of Thiessen polygons pile up.
-    if band not in ("std", "variance") and raster.surface._fitted.interpolator.name != "nearest":
+    if band not in ("std", "variance") and raster.surface.facts["method"] != "nearest":
         _contours(axes, raster.grid, values)
     x, y = raster.stations()
     if len(x) <= MOST_STATIONS:

@@ -1,24 +1,36 @@
 """`plot`: one entry for every figure."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from geointerp.errors import InputError, import_extra
 from geointerp.io.atomic import PathLike, check_target, replacing
+from geointerp.keywords import public
+from geointerp.options import PlotKeywords
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from geointerp.geo.grid import Grid
+    from geointerp.stations import Network
+
 SUFFIXES = (".png", ".svg", ".pdf")
 
 
+@public
 def plot(
     thing: Any,
     kind: str | None = None,
     *,
     path: PathLike | None = None,
     overwrite: bool = False,
-    **options: Any,
+    data: "Network | None" = None,
+    grid: "Grid | None" = None,
+    at: Any = None,
+    station: Any = None,
+    most: int | None = None,
+    timezone: str | None = None,
+    **options: Unpack[PlotKeywords],
 ) -> "Figure":
     """A matplotlib figure of a result, also written to ``path`` if that is given.
 
@@ -34,11 +46,23 @@ def plot(
       ``stations``, ``scores``;
     - a `Validation`, and a table of `empirical_variogram` or `calibrate_idw`: one each.
 
-    A result that does not hold its readings takes them as ``data``, for bins, places and units.
+    >>> import geointerp as gi
+    >>> figure = gi.plot(gi.Stations([0, 10, 0], [0, 0, 10], [1, 2, 3]), "stations")
+
+    Args:
+        thing: What to draw.
+        kind: Which of its plots.
+        path: A ``.png``, ``.svg`` or ``.pdf`` file.
+        data: The readings, for a result that does not hold them: for bins, places and units.
+        grid: The cells of a map.
+        at: The step of a series to map.
+        station: Whose series to draw.
+        most: How many maps the plot ``steps`` has. Default: 9.
     """
     if path is not None:
         check_plot_target(path, overwrite)
-    figure = figure_of(thing, kind, options, path)
+    own = {"data": data, "grid": grid, "at": at, "station": station, "most": most}
+    figure = figure_of(thing, kind, {**own, "timezone": timezone, **options}, path)
     if path is not None:
         write_bytes(picture_of(figure, path), path, overwrite)
     return figure

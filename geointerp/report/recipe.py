@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 from pyproj import CRS
 
-from geointerp.execution import PLACEMENT
 from geointerp.geo.crs import crs_text
-from geointerp.keywords import flag
+from geointerp.keywords import PLACEMENT
+from geointerp.options import OPTIONS, CleaningKeywords, RasterKeywords, SourceKeywords
 from geointerp.plugin import Variogram
 from geointerp.plugin.base import Plugin
-from geointerp.report.study import RASTER, READING, Study
+from geointerp.report.study import Study
+from geointerp.support.option_kinds import flag
 
-_REPEATED = ("missing", "covariate", "param", "method")
+_REPEATED = ("method", *(key for key, option in OPTIONS.items() if option.kind.type == list[str]))
 
 
 class _Unspellable(Exception):
@@ -26,21 +27,20 @@ class _Unspellable(Exception):
 
 def recipes(study: Study, path: Path, title: str | None) -> dict[str, str]:
     """Command lines by what they give; or a call, where the input was an object in Python."""
-    request = study.request
-    everything = {**request.options, "title": title}
-    reading = request.only(READING)
-    raster = path.with_suffix(".tif")
+    options = study.options
+    everything = {**options.recorded, "grid": study.grid, "title": title}
+    reading, cells = options.of(SourceKeywords), options.of(RasterKeywords)
+    methods = {"method": list(study.methods)}
+    cleaning = options.of(CleaningKeywords) if study.cleans else {}
     jobs = {
         "This report": ("report", everything | {"output": path, "overwrite": True}),
         "The raster": (
             "grid",
-            reading | request.fitting | request.only(RASTER) | {"output": raster},
+            reading | study.fitting | cells | {"output": path.with_suffix(".tif")},
         ),
-        "Every reading's score": ("outliers", reading | request.checking),
+        "Every reading's score": ("outliers", reading | study.checking),
+        "The cross-validation": ("validate", reading | study.validating.given | cleaning | methods),
     }
-    if not request.cleans:  # these options leave the cleaning out
-        methods = {"method": list(request.methods)}
-        jobs["The cross-validation"] = ("validate", reading | request.validating | methods)
     try:
         return {what: _command(name, study.source, own) for what, (name, own) in jobs.items()}
     except _Unspellable:

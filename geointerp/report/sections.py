@@ -12,6 +12,7 @@ import pandas as pd
 
 from geointerp import __version__
 from geointerp.archive import Archive
+from geointerp.options import RasterKeywords
 from geointerp.report import (
     findings,
     maps,
@@ -22,9 +23,8 @@ from geointerp.report import (
 )
 from geointerp.report.figure import WIDTH, Panel, compose, render
 from geointerp.report.recipe import recipes
-from geointerp.report.study import RASTER, Study
+from geointerp.report.study import Study
 from geointerp.support.notices import Notice, muted, recording
-from geointerp.surface.provenance import describe
 
 STEPS_SHOWN = 6
 
@@ -95,16 +95,16 @@ def _pictures(panels: Iterable[Panel]) -> list[Picture]:
 
 
 def _maps(study: Study) -> dict[str, Any]:
-    surface, options = study.surface, study.request.only(RASTER)
-    uncertain = study.request.methods[0].has_variance
-    bands = study.request.options.get("bands")
+    surface, options = study.surface, study.options.of(RasterKeywords) | {"grid": study.grid}
+    uncertain = study.methods[0].has_variance
+    bands = study.options.bands
     options["bands"] = bands or ("prediction,std,lower,upper" if uncertain else "prediction")
     one, steps = surface, []
     if isinstance(surface.data, Archive):
         usable = maps.mapped_steps(surface)
         values = surface.data.values[usable]  # by the median, so that no false reading chooses it
         order = np.lexsort((np.nanmean(values, axis=1), np.nanmedian(values, axis=1)))
-        one = maps.step_of(surface, usable[order[-1]])
+        one = surface.step(usable[order[-1]])
         with muted():
             steps = maps.step_maps(surface, STEPS_SHOWN, **options) if len(usable) > 1 else []
     return {
@@ -119,8 +119,8 @@ def _maps(study: Study) -> dict[str, Any]:
 
 def _model(study: Study) -> dict[str, Any]:
     surface, fit = study.surface, study.surface.variogram_fit
-    facts = {k: v for k, v in describe(surface._fitted).items() if k not in _SAID_ELSEWHERE}
-    facts |= {k: tables.number(v, 10) for k, v in study.request.options.items() if k in _ALSO_SAID}
+    facts = {k: v for k, v in surface.facts.items() if k not in _SAID_ELSEWHERE}
+    facts |= {k: tables.number(v, 10) for k, v in study.options.of(*_ALSO_SAID).items()}
     if fit and fit.variogram.structures:
         facts["ranges"] = "in metres" if study.data.crs else "in the unit of x and y"
     own = []
@@ -138,7 +138,7 @@ def _model(study: Study) -> dict[str, Any]:
 
 def _model_panels(study: Study) -> list[Panel]:
     fit = study.surface.variogram_fit
-    if fit is None or len(study.surface._fitted.problem.samples) < 3:
+    if fit is None or fit.stations < 3:
         return []
     with muted():
         view = variogram_plots.View.of(study.surface)
@@ -154,9 +154,9 @@ def _validation(study: Study) -> dict[str, Any]:
         "table": tables.scores(study.validation),
         "pictures": _pictures(validation_plots.validation(study.validation, study.data)),
         "fitted": bool(study.surface.variogram_fit and study.surface.variogram_fit.fitted),
-        "cleaned": study.request.cleans,
-        "of_points": study.request.options.get("block") is not None,
-        "pooled": bool(study.request.options.get("refit") and study.surface.times),
+        "cleaned": study.cleans,
+        "of_points": study.options.block is not None,
+        "pooled": bool(study.options.refit and study.surface.times),
     }
 
 

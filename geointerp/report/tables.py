@@ -16,9 +16,9 @@ from geointerp.geo.crs import crs_text
 from geointerp.quality.tabulation import readings_of
 from geointerp.report.station_plots import suspect
 from geointerp.report.study import Study
-from geointerp.scores import Validation
 from geointerp.stores.kinds import is_store
 from geointerp.stores.store import open_store
+from geointerp.validation import Validation
 from geointerp.variogram.result import VariogramFit
 
 MOST_STATIONS = 2000
@@ -114,7 +114,7 @@ def _digest(source: Any) -> str | None:
 
 def runs(study: Study) -> PageTable | None:
     """What was last done to a store."""
-    if not is_store(study.source, study.request.options.get("layer")):
+    if not is_store(study.source, study.options.layer):
         return None
     found = open_store(study.source).sql(
         "SELECT run, strftime(time::TIMESTAMP, '%Y-%m-%dT%H:%M:%SZ') AS time, command, "
@@ -209,5 +209,5 @@ def suspects(study: Study, each: pd.DataFrame) -> PageTable | None:
 
 
 def _verdict(study: Study, rows: pd.DataFrame) -> list[tuple[str, Any, int]]:
-    used = [("In the map", rows["used"], 7)] * study.request.cleans
+    used = [("In the map", rows["used"], 7)] * study.cleans
     return [*used, ("Expected", rows["expected"], 4), ("Score", rows["score"], 3)]

@@ -10,16 +10,21 @@ from matplotlib.colors import CenteredNorm
 from scipy.special import ndtri
 
 from geointerp.archive import Archive
-from geointerp.model.learn import fit_parts
-from geointerp.model.settings import POWERS, trial_method
+from geointerp.keywords import Options, keywords_of, refuse_unknown
+from geointerp.model.blend import Member
+from geointerp.model.idw_power import POWERS, power_errors
+from geointerp.model.learn import learn_from
+from geointerp.options import FitKeywords
+from geointerp.plugin import Interpolator, find
 from geointerp.quality.calibration import calibrate_idw
+from geointerp.quality.correction import screened
 from geointerp.report.figure import BLUE, COLORS, GREY, RED, SIGNED, Panel, chart, points
 from geointerp.report.labels import Quantity
 from geointerp.report.lettering import short
 from geointerp.report.station_plots import Dots
-from geointerp.scores import Validation
 from geointerp.stations import Network
 from geointerp.support.notices import muted
+from geointerp.validation import Validation
 
 _CURVE = np.linspace(*POWERS, 29)
 
@@ -77,12 +82,13 @@ def power(data: Network, **options: Any) -> list[Panel]:
     """Leave-one-out error against the power; of an archive, each station's, as `calibrate_idw`."""
     if isinstance(data, Archive):
         return calibration(calibrate_idw(data, powers=_CURVE.tolist(), **options), data)
-    fitted = fit_parts(data, options | {"method": "idw", "power": "auto"})
-    samples, settings = fitted.problem.samples, fitted.settings
+    refuse_unknown(options, keywords_of(FitKeywords), 'the plot "power"')
+    asked = Options(options | {"method": "idw", "power": "auto"})
+    model = learn_from(screened(data, asked, [find(Interpolator, "idw")]), asked)
+    settings, member = model.settings, Member(model.interpolator, model.settings)
 
     def rmse(exponent: float) -> float:
-        method = trial_method(samples, fitted.interpolator, settings, exponent)
-        errors = method.fit(samples).leave_one_out().mean - samples.values
+        errors = power_errors(model.problem.measured.samples, member, exponent)
         return float(np.sqrt(np.nanmean(errors**2)))
 
     with muted():

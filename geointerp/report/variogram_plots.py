@@ -1,6 +1,7 @@
 """The variogram: its cloud, bins, directions and curves, and contours of the covariance."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,9 +11,10 @@ from matplotlib.axes import Axes
 
 from geointerp.errors import InputError, ModelError
 from geointerp.execution import Running
-from geointerp.keywords import split_keywords
+from geointerp.keywords import Options, keywords_of, refuse_unknown
+from geointerp.options import BinKeywords, EmpiricalKeywords
 from geointerp.plugin import Variogram
-from geointerp.problem.prepare import MeanOptions, Problem, prepare
+from geointerp.problem.prepare import prepare
 from geointerp.report.figure import (
     BLUE,
     COLORS,
@@ -27,10 +29,10 @@ from geointerp.report.labels import Quantity, Ruler
 from geointerp.report.lettering import short
 from geointerp.stations import Network
 from geointerp.support.arrays import Floats
+from geointerp.support.notices import muted
 from geointerp.surface.fitted import Surface
 from geointerp.variogram.empirical.bins import Binner
-from geointerp.variogram.options import BinOptions
-from geointerp.variogram.power import choose_transform
+from geointerp.variogram.power import transformed
 from geointerp.variogram.result import Candidate, VariogramFit
 from geointerp.variogram.scales import step_scales
 from geointerp.variogram.selection import AZIMUTHS
@@ -41,15 +43,13 @@ MOST_PAIRS = 100_000
 MOST_STATIONS = 10_000
 """Of more, a random part is binned."""
 
-_BINNING = ("estimator", "lag", "cutoff", "min_pairs", "azimuths")
-
 
 @dataclass(frozen=True, eq=False)
 class View:
     """Readings on the scale that they are modelled on, their models, or both."""
 
     binner: Binner | None
-    bins: BinOptions
+    bins: Options
     candidates: tuple[Candidate, ...] = ()
     data: Network | None = None
     measured: str = "{}"
@@ -61,37 +61,30 @@ class View:
         """The view of a surface, a fit, a variogram or readings."""
         if isinstance(thing, View):
             return thing
-        if isinstance(thing, Surface):
-            if thing.variogram_fit is None:
-                raise InputError("This method has no variogram to plot. Kriging has one.")
-            used = {key: thing._fitted.options.get(key) for key in _BINNING}
-            bins, running = split_keywords(used | options, BinOptions, Running)
-            return cls._with(thing._fitted.problem, thing.variogram_fit, bins, running)
+        refuse_unknown(options, keywords_of(EmpiricalKeywords), "a variogram's plot")
         fit = VariogramFit((Candidate(thing),)) if isinstance(thing, Variogram) else thing
         if isinstance(thing, Network):
             data, fit = thing, VariogramFit(())
-        given = {"trend": fit.trend, "covariate": fit.covariates, "mean": fit.mean} | options
-        transform = given.pop("transform", None) or fit.transform
-        bins, running, mean = split_keywords(given, BinOptions, Running, MeanOptions)
+        if isinstance(thing, Surface):
+            data, fit = thing.data, thing.variogram_fit
+            options = Options(thing.options).of(BinKeywords) | options
+        if fit is None:
+            raise InputError("This method has no variogram to plot. Kriging has one.")
+        own = {"trend": fit.trend, "covariate": fit.covariates, "mean": fit.mean}
+        bins = Options(own | {"transform": fit.transform} | options)
         if data is None:
             return cls(None, bins, fit.candidates)
-        problem = prepare(data, mean)
-        if chosen := choose_transform(transform, problem):
-            problem = problem.with_values(chosen.forward(problem.samples.values))
-        return cls._with(problem, replace(fit, transform=chosen), bins, running)
-
-    @classmethod
-    def _with(
-        cls, problem: Problem, fit: VariogramFit, bins: BinOptions, running: Running
-    ) -> "View":
+        with muted() if isinstance(thing, Surface) else nullcontext():
+            problem = transformed(prepare(data, bins), bins).measured
+        running = Running.of(bins)
         averaged = tuple(one for one in fit.candidates if one.weight > 0)
         candidates = (averaged if len(averaged) > 1 else fit.candidates)[:MOST_CURVES]
-        measured = "transformed " * (fit.transform is not None) + "{}"
+        measured = "transformed " * (problem.transform is not None) + "{}"
         measured += " residuals" * (problem.samples.drift.shape[1] > 1)
-        data = replace(problem.data, unit=None) if fit.transform else problem.data
+        data = replace(problem.data, unit=None) if problem.transform else problem.data
         if thinned := len(problem.samples) > MOST_STATIONS:
             order = np.random.default_rng(running.seed).permutation(len(problem.samples))
-            problem = replace(problem, samples=problem.samples.take(order[:MOST_STATIONS]))
+            problem = problem.take(order[:MOST_STATIONS])
         binner = Binner.of(problem, bins, running)
         if fit.pooled:  # the bins pool the steps at one variance, and so must the curves
             candidates = tuple(_at_mean_scale(one, binner) for one in candidates)
@@ -100,7 +93,7 @@ class View:
     def table(self, **changes: Any) -> pd.DataFrame | None:
         """The bins. A model is drawn even if no pair of stations is near enough for one."""
         try:
-            return self.binner and self.binner.table(replace(self.bins, **changes))
+            return self.binner and self.binner.table(self.bins.replace(**changes))
         except ModelError:
             if not self.candidates:
                 raise
@@ -180,7 +173,7 @@ def directions(thing: Any, **options: Any) -> list[Panel]:
 
 def from_table(table: pd.DataFrame, data: Network | None = None) -> list[Panel]:
     """What `empirical_variogram` returned: bins, or the cloud."""
-    view = View(None, BinOptions(cutoff=float(table["distance"].max())), (), data)
+    view = View(None, Options({"cutoff": table["distance"].max() or None}), (), data)
 
     def draw(axes: Axes) -> None:
         if "pairs" not in table:

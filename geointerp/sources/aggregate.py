@@ -9,8 +9,8 @@ import pandas as pd
 
 from geointerp.archive import Precision
 from geointerp.errors import InputError, count, listing
-from geointerp.io.readings.options import Selection
 from geointerp.io.readings.rows import Readings
+from geointerp.io.readings.selection import Selection
 from geointerp.periods import (
     EARLIEST,
     LATEST,
@@ -63,12 +63,14 @@ def aggregate(
     starts = np.flatnonzero(fresh)
     sizes = np.diff(starts, append=len(order))
     ends = starts + sizes - 1  # a station that moved is put where it last stood
-    estimated = readings.estimated
+    estimated = readings.estimated  # a total is one only if most of its readings are
     combined = replace(
         readings.take(ends),
         time=names[period[moment[ends]]],
         value=_combine(readings.value, starts, sizes, selection),
-        estimated=None if estimated is None else np.logical_or.reduceat(estimated, starts),
+        estimated=None
+        if estimated is None
+        else 2 * np.add.reduceat(estimated, starts, dtype=int) > sizes,
         precision=periods.precision,
     )
     if selection.aggregate is None:

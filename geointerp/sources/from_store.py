@@ -9,14 +9,14 @@ import pandas as pd
 from geointerp.errors import InputError, listing
 from geointerp.geo.crs import impossible, parse_crs
 from geointerp.io.atomic import PathLike
-from geointerp.io.readings.options import ReadOptions, Selection
 from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.screening import nothing_selected, set_aside
-from geointerp.keywords import flag
+from geointerp.io.readings.selection import ReadOptions, Selection
 from geointerp.stores import opening
 from geointerp.stores.fetch import fetch, time_range
 from geointerp.stores.variables import find_variable
 from geointerp.support.notices import log
+from geointerp.support.option_kinds import flag
 
 _FOR_FILES = ("station", "time", "stations", "encoding", "date_format", "decimal", "duplicates")
 

@@ -1,13 +1,13 @@
 """Reading a source, selecting from it, and laying the result out by station and time."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from geointerp.archive import Archive
 from geointerp.errors import InputError, count
-from geointerp.io.readings.options import ReadOptions, Selection
 from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.screening import (
     complete_rows,
@@ -16,8 +16,10 @@ from geointerp.io.readings.screening import (
     set_aside,
     settle_repeats,
 )
+from geointerp.io.readings.selection import ReadOptions, Selection
 from geointerp.io.readings.station_file import open_station_file
-from geointerp.keywords import split_keywords
+from geointerp.keywords import public
+from geointerp.options import SourceKeywords
 from geointerp.periods import label
 from geointerp.sources.aggregate import aggregate
 from geointerp.stations import Stations
@@ -28,16 +30,16 @@ MOST_CELLS = 500_000_000
 """The most steps times stations in an `Archive`, which takes 8 bytes for each."""
 
 
-def read_stations(source: Any, **options: Any) -> Stations:
-    """The readings of one time, from a path, a DataFrame, a GeoDataFrame or a store.
+@public
+def read_stations(source: Any, **options: Unpack[SourceKeywords]) -> Stations:
+    """The readings of one time.
 
-    The keywords are the command line's reading options (``value``, ``x``, ``y``, ``station``,
-    ``time``, ``crs``, ``stations``, ``stations_layer``, ``missing``, ``layer``, ``encoding``,
-    ``date_format``, ``timezone``, ``wide``, ``decimal``, ``duplicates``) and its selecting options
-    (``where``, ``at``, ``start``, ``end``, ``aggregate``, ``every``, ``min_coverage``, ``raw``).
-
+    >>> import pandas as pd
     >>> read_stations(pd.DataFrame({"lon": [127, 128], "lat": [37, 36], "rain": [12.0, 3.5]}))
     <Stations: rain at 2 stations, WGS 84>
+
+    Args:
+        source: A path, a DataFrame, a GeoDataFrame or a store.
     """
     readings, time = _read(source, options)
     if (stations := _one_time(readings, time)) is not None:
@@ -50,8 +52,18 @@ def read_stations(source: Any, **options: Any) -> Stations:
     )
 
 
-def read_archive(source: Any, **options: Any) -> Archive:
-    """The readings of many times. The source and the keywords are those of `read_stations`."""
+@public
+def read_archive(source: Any, **options: Unpack[SourceKeywords]) -> Archive:
+    """The readings of many times.
+
+    >>> import pandas as pd
+    >>> days = {"id": "A", "lon": 127, "lat": 37, "date": ["2005-03-09", "2005-03-10"]}
+    >>> read_archive(pd.DataFrame({**days, "rain": [12.0, 3.5]}))
+    <Archive: rain at 1 station, 2 steps, WGS 84>
+
+    Args:
+        source: A path, a DataFrame, a GeoDataFrame or a store.
+    """
     readings, _ = _read(source, options)
     if readings.precision is None:
         raise InputError(
@@ -68,9 +80,11 @@ def read_source(source: Any, **options: Any) -> Stations | Archive:
     return _archive(readings) if stations is None else stations
 
 
-def _read(source: Any, keywords: dict[str, Any]) -> tuple[Readings, str | None]:
+def _read(source: Any, keywords: Mapping[str, Any]) -> tuple[Readings, str | None]:
     """The selected readings, and what to call their time if they were combined into one."""
-    options, selection = split_keywords(keywords, ReadOptions, Selection)
+    options, selection = ReadOptions(keywords), Selection(keywords)
+    if isinstance(options.value, list | tuple):
+        raise InputError("--value takes one column here. Only ingest takes several.")
     if is_store(source, options.layer):
         from geointerp.sources.from_store import read_store
 
@@ -95,7 +109,7 @@ def _read(source: Any, keywords: dict[str, Any]) -> tuple[Readings, str | None]:
 
 def _from_file(source: Any, options: ReadOptions, selection: Selection) -> Readings:
     file = open_station_file(source, options)
-    readings = file.readings(file.choose(options.value))
+    readings = file.with_estimates(file.readings(file.choose(options.value)))
     if selection.aggregate is not None:
         readings = readings.with_step()
     readings = complete_rows(select(file, readings, selection, options))

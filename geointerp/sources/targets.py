@@ -9,14 +9,13 @@ from pyproj import CRS
 
 from geointerp.errors import InputError
 from geointerp.geo.crs import impossible, parse_crs
-from geointerp.io.readings.options import ReadOptions
 from geointerp.io.readings.positions import coordinates, find_axes, no_axes
 from geointerp.io.readings.register import read_companion
+from geointerp.io.readings.selection import ReadOptions
 from geointerp.io.tables import names
 from geointerp.io.tables.files import Source
 from geointerp.io.tables.frames import Layer
 from geointerp.io.tables.table import Table
-from geointerp.keywords import split_keywords
 from geointerp.support.arrays import Floats
 
 
@@ -52,7 +51,7 @@ def read_targets(
     ``x`` and ``y`` are in the stations' ``crs``, and so are longitudes and latitudes if that is
     geographic. ``planar`` says that the stations have no CRS, so that only x and y can match them.
     """
-    (reading,) = split_keywords(options, ReadOptions)
+    reading = ReadOptions(options)
     table = read_companion(source, Layer(targets_layer, "--targets-layer"), reading)
     given, theirs = parse_crs(targets_crs, "--targets-crs"), parse_crs(reading.crs)
     hints = [name for name in (reading.x, reading.y) if name is not None]

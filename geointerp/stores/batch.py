@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from geointerp.errors import InputError, listing
-from geointerp.io.readings.options import ReadOptions, Selection
 from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.screening import (
     complete_rows,
@@ -16,6 +15,7 @@ from geointerp.io.readings.screening import (
     set_aside,
     settle_repeats,
 )
+from geointerp.io.readings.selection import ReadOptions, Selection
 from geointerp.io.readings.station_file import StationFile, open_station_file
 from geointerp.io.tables.files import Source
 from geointerp.periods import MOMENT
@@ -39,7 +39,7 @@ def read_batch(
     source: Source, values: list[str], options: ReadOptions, selection: Selection
 ) -> Batch:
     """The variables that --value names, or else all that the file holds."""
-    options = replace(options, value=values[0] if len(values) == 1 else None)
+    options = options.replace(value=values[0] if len(values) == 1 else None)
     file = open_station_file(source, options, placed=False)
     frame = file.frame if file.roles.station else _named_by_position(file.frame)
     if len(np.unique(frame.places.station)) < len(frame.places):

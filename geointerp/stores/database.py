@@ -18,7 +18,7 @@ from geointerp import __version__
 from geointerp.errors import InputError
 from geointerp.geo.crs import crs_text, parse_crs
 from geointerp.io import sandbox
-from geointerp.io.readings.options import Window
+from geointerp.io.readings.selection import Window
 from geointerp.io.readings.spans import find_spans
 from geointerp.periods import MOMENT
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from geointerp.errors import InputError
 from geointerp.io import sandbox
-from geointerp.io.readings.options import Window
+from geointerp.io.readings.selection import Window
 from geointerp.stores import kinds
 from geointerp.stores.database import LARGE_TABLES, SMALL_TABLES, Database, busy, failed
 

@@ -10,7 +10,7 @@ from geointerp.errors import InputError, listing
 from geointerp.geo.crs import crs_text
 from geointerp.io.atomic import replacing
 from geointerp.io.output import write_table
-from geointerp.io.readings.options import Selection
+from geointerp.io.readings.selection import Selection
 from geointerp.periods import MOMENT, UNITS
 from geointerp.stores import opening
 from geointerp.stores.database import LARGE_TABLES, Database

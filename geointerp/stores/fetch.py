@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from geointerp.io import sandbox
-from geointerp.io.readings.options import Selection, Window
 from geointerp.io.readings.rows import Places, Readings
+from geointerp.io.readings.selection import Selection, Window
 from geointerp.io.tables.numbers import factorize
 from geointerp.periods import MOMENT
 from geointerp.stores.database import STATION_COLUMNS, Database, mentions_large_table

@@ -20,7 +20,7 @@ from pyproj import CRS
 
 from geointerp.errors import InputError, listing
 from geointerp.io import sandbox
-from geointerp.io.readings.options import Window
+from geointerp.io.readings.selection import Window
 from geointerp.periods import MOMENT
 from geointerp.stores import geometry, migrations
 from geointerp.stores.database import LARGE_TABLES, SMALL_TABLES, Database, busy, failed

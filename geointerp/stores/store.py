@@ -1,10 +1,10 @@
 """`open_store`, and all that can be done with a store."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import pandas as pd
 from pyproj import CRS
@@ -14,9 +14,10 @@ from geointerp.geo.crs import parse_crs
 from geointerp.io import output as tables
 from geointerp.io import sandbox
 from geointerp.io.atomic import PathLike, check_target
-from geointerp.io.readings.options import ReadOptions, Selection
+from geointerp.io.readings.selection import ReadOptions, Selection
 from geointerp.io.tables.files import Source
-from geointerp.keywords import check_choice, split_keywords
+from geointerp.keywords import public
+from geointerp.options import FilterKeywords, IngestKeywords
 from geointerp.periods import parse_zone
 from geointerp.stores import kinds, migrations, opening
 from geointerp.stores.batch import read_batch
@@ -28,7 +29,14 @@ from geointerp.stores.variables import find_variable, read_variables
 
 
 def open_store(path: PathLike) -> "Store":
-    """A ``.duckdb`` or ``.gpkg`` store. One that does not exist is created by its first ingest."""
+    """A ``.duckdb`` or ``.gpkg`` store. One that does not exist is created by its first ingest.
+
+    >>> open_store("rain.duckdb").path.name
+    'rain.duckdb'
+
+    Args:
+        path: The store's file.
+    """
     file = Path(path).expanduser()
     opening.kind_for(file)
     if file.exists():
@@ -69,46 +77,50 @@ class Store:
         with opening.reading(self.path) as database:
             return database.crs
 
+    @public
     def ingest(
-        self,
-        source: Source,
-        *,
-        value: str | Sequence[str] | None = None,
-        on_conflict: str = "refuse",
-        to_crs: Any = None,
-        **options: Any,
+        self, source: Source, *, to_crs: Any = None, **options: Unpack[IngestKeywords]
     ) -> Ingested:
         """Add all of a file's readings, or on any error none.
 
-        The keywords are the reading options of `read_stations`, with ``where``, ``at``, ``start``
-        and ``end``. ``value`` names the columns that become variables, by default all of them.
-        ``on_conflict`` is for a value or position that differs from the stored one: ``refuse``,
-        ``keep`` the old, or ``replace`` it, which leaves it on record. ``to_crs`` is the CRS of a
-        new store, by default that of the file.
+        >>> rain = pd.DataFrame({"id": ["A", "B"], "lon": 127, "lat": [37, 36], "rain": [12, 3.5]})
+        >>> open_store("rain.duckdb").ingest(rain).added
+        2
+
+        Args:
+            source: A path, a DataFrame or a GeoDataFrame.
         """
-        check_choice("on_conflict", on_conflict, ("refuse", "keep", "replace"))
-        reading, selection = split_keywords(options, ReadOptions, Selection)
-        if selection.aggregate or selection.every:
-            raise InputError("A store keeps readings as they are. Aggregate when you read it.")
+        reading, selection = ReadOptions({**options, "value": None}), Selection(options)
+        value, on_conflict = options.get("value"), reading.on_conflict
         if kinds.is_store(source, reading.layer):
             raise InputError(f"{Path(source)} is a store. Export it to Parquet, and ingest that.")
         crs = parse_crs(to_crs, "--to-crs")
         check_target(self.path, overwrite=True)
         values = [value] if isinstance(value, str) else list(value or ())
         batch = read_batch(source, values, reading, selection)
-        options["value"] = values[0] if len(values) == 1 else values or None
         given = {"source": source, **options, "on_conflict": on_conflict, "to_crs": to_crs}
+        given["value"] = values[0] if len(values) == 1 else values or None
         with opening.writing(self.path) as database:
             return add_batch(database, batch, on_conflict, crs, given)
 
     def sql(self, query: str) -> pd.DataFrame:
-        """The result of one read-only query in DuckDB's dialect. It can reach no other file."""
+        """The result of one read-only query in DuckDB's dialect. It can reach no other file.
+
+        >>> store = open_store("rain.duckdb")
+        >>> _ = store.ingest(pd.DataFrame({"id": ["A"], "lon": 127, "lat": 37, "rain": 12.0}))
+        >>> store.sql("SELECT station, value FROM readings").to_numpy().tolist()
+        [['A', 12.0]]
+
+        Args:
+            query: One SELECT.
+        """
         query = sandbox.query(query)
         with opening.reading(self.path) as database:
             if mentions_large_table(query):
                 database.load()
             return sandbox.answer(database.duck, query)
 
+    @public
     def export(
         self,
         output: PathLike,
@@ -116,23 +128,28 @@ class Store:
         overwrite: bool = False,
         value: str | None = None,
         timezone: str | None = None,
-        **options: Any,
+        **options: Unpack[FilterKeywords],
     ) -> int:
         """Copy the whole store to a ``.duckdb`` or ``.gpkg``, or its readings to a table.
 
-        For a table, ``value``, ``where``, ``at``, ``start``, ``end`` and ``raw`` select readings.
-        Returns how many observations or readings were written.
+        Returns how many observations or readings were written. Only a table can be a selection.
+
+        >>> store = open_store("rain.duckdb")
+        >>> _ = store.ingest(pd.DataFrame({"id": ["A"], "lon": 127, "lat": 37, "rain": 12.0}))
+        >>> store.export("rain.csv", overwrite=True)
+        1
+
+        Args:
+            output: The file to write.
         """
         path, suffixes = Path(output), dict.fromkeys([*kinds.SUFFIXES, *tables.SUFFIXES])
-        (selection,) = split_keywords(options, Selection)
+        selection = Selection(options)
         if path.suffix.lower() not in suffixes:
             raise InputError(f"Cannot write {path}: the name must end in {listing(suffixes)}.")
         tables.check_distinct(path, self.path)
         whole = path.suffix.lower() in kinds.SUFFIXES
-        if whole and (value is not None or selection != Selection()):
+        if whole and (value is not None or selection.given):
             raise InputError("A store is exported whole. To select readings, export to a table.")
-        if selection.aggregate or selection.every:
-            raise InputError("export writes readings as they are, and does not aggregate.")
         check_target(path, overwrite)
         with opening.reading(self.path) as database:
             if whole:
@@ -162,10 +179,20 @@ class Store:
         - ``value``: the new value, for ``corrected`` and ``filled``.
         - ``expected`` and ``score``: optional, and kept in ``flags``.
 
-        ``value`` names the variable (``Archive.name``), and may be left out if there is only one.
-        ``command`` and ``options`` go into ``runs``. A row that does not fit the store's
-        observations is refused, and nothing is saved; so never save aggregated values. A reading's
-        newest estimate is the one shown. Returns the run's number, which `undo` takes.
+        A row that does not fit the store's observations is refused, and nothing is saved; so never
+        save aggregated values. A reading's newest estimate is the one shown. Returns the run's
+        number, which `undo` takes.
+
+        >>> store = open_store("rain.duckdb")
+        >>> _ = store.ingest(pd.DataFrame({"id": ["A"], "lon": 127, "lat": 37, "rain": 12.0}))
+        >>> store.save(pd.DataFrame({"station": ["A"], "status": "corrected", "value": 1.2}))
+        2
+
+        Args:
+            frame: The rows to save.
+            value: The variable (``Archive.name``). It may be left out if there is only one.
+            command: What ``runs`` calls this run.
+            options: What ``runs`` records as its options.
         """
         if command in ("ingest", "undo"):
             raise InputError(f'A saved run cannot be called "{command}".')
@@ -175,7 +202,16 @@ class Store:
             return save_estimates(database, frame, variable, command, options or {})
 
     def undo(self, run: int) -> int:
-        """Remove the flags and estimates of a saved run, and return the number of the undoing."""
+        """Remove the flags and estimates of a saved run, and return the number of the undoing.
+
+        >>> store = open_store("rain.duckdb")
+        >>> _ = store.ingest(pd.DataFrame({"id": ["A"], "lon": 127, "lat": 37, "rain": 12.0}))
+        >>> store.undo(store.save(pd.DataFrame({"station": ["A"], "status": "dropped"})))
+        3
+
+        Args:
+            run: The run's number in the table ``runs``.
+        """
         self._check_exists()
         with opening.writing(self.path) as database:
             return undo_run(database, run)

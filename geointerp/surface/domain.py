@@ -3,18 +3,13 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
 from geointerp.errors import InputError
 from geointerp.geo.crs import parse_crs, reproject
 from geointerp.geo.extent import covering, round_resolution
 from geointerp.geo.grid import Grid, check_bounds
-from geointerp.keywords import flag
-from geointerp.model.options import RasterOptions
-from geointerp.problem.prepare import Problem
+from geointerp.keywords import Options
 from geointerp.stations import Network
 from geointerp.support.notices import log
-from geointerp.surface.slips import box_of, remote
 
 if TYPE_CHECKING:
     from geointerp.geo.mask import Mask
@@ -25,14 +20,12 @@ class Domain(NamedTuple):
     mask: "Mask | None" = None
 
 
-def choose_domain(data: Network, grid: Grid | None, options: RasterOptions) -> Domain:
+def choose_domain(data: Network, grid: Grid | None, options: Options) -> Domain:
     """The given grid, or one that covers the mask or else the stations."""
     mask = _mask(data, options)
     if grid is not None or options.like is not None:
-        fixed = "--like" if grid is None else "The grid"
-        for keyword in ("resolution", "bounds", "to_crs", *["like"] * (grid is not None)):
-            if getattr(options, keyword) is not None:
-                raise InputError(f"{fixed} fixes the cells already: leave out {flag(keyword)}.")
+        for name in options.flags("resolution", "bounds", "to_crs", "like") if grid else ():
+            raise InputError(f"The grid fixes the cells already: leave out {name}.")
         return Domain(_in_a_crs(grid or _like(Path(options.like), data), data), mask)
 
     crs = parse_crs(options.to_crs, "--to-crs")
@@ -55,16 +48,6 @@ def choose_domain(data: Network, grid: Grid | None, options: RasterOptions) -> D
     return Domain(grid, mask)
 
 
-def warn_of_remote_grid(domain: Domain, problem: Problem) -> None:
-    """Warn of a grid that is nowhere near the stations. A mask has had its own warning."""
-    if domain.mask is not None:
-        return
-    grid = domain.grid
-    x, y = np.meshgrid(*np.linspace(grid.bounds[:2], grid.bounds[2:], 33).T)
-    if remote(problem.space.points(x, y, grid.crs), box_of(problem.samples)):
-        log.warning("The grid lies far from every station. --bounds is in the output CRS's unit.")
-
-
 def _like(path: Path, data: Network) -> Grid:
     from geointerp.io.rasters import read_grid
 
@@ -82,8 +65,10 @@ def _in_a_crs(grid: Grid, data: Network) -> Grid:
     return grid if grid.crs or not data.crs else grid.assuming(data.crs)
 
 
-def _mask(data: Network, options: RasterOptions) -> "Mask | None":
+def _mask(data: Network, options: Options) -> "Mask | None":
     if options.mask is None:
+        if options.polygon_layer is not None:
+            log.warning("--polygon-layer does nothing without --mask.")
         return None
     from geointerp.geo.mask import Mask
     from geointerp.io.polygons import read_polygons

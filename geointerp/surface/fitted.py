@@ -1,55 +1,60 @@
 """`fit`, and all that can be asked of the surface that it returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from geointerp.archive import Archive
-from geointerp.errors import InputError
+from geointerp.errors import InputError, ModelError, count, listing
 from geointerp.execution import Running
 from geointerp.geo.grid import Grid
+from geointerp.geo.tree_search import tree_of
 from geointerp.io.atomic import PathLike
 from geointerp.io.stack import Stack
-from geointerp.keywords import split_keywords
-from geointerp.model.learn import Fitted, fit_parts
-from geointerp.model.options import OutputOptions, RasterOptions
-from geointerp.model.prediction import Model
-from geointerp.quality import gross_errors as screening
+from geointerp.keywords import F, Options, keywords_of, public
+from geointerp.model.field import Field
+from geointerp.model.learn import Model, learn_from
+from geointerp.model.prediction import Evaluator
+from geointerp.options import (
+    FitKeywords,
+    MapKeywords,
+    PointKeywords,
+    RasterKeywords,
+    ResultKeywords,
+)
+from geointerp.plugin import Interpolator, find
+from geointerp.quality.correction import screened
+from geointerp.quality.gross_errors import mention_gross_errors
 from geointerp.stations import Network
 from geointerp.support.arrays import Floats
-from geointerp.surface.domain import choose_domain, warn_of_remote_grid
-from geointerp.surface.points import beside, predict_points, to_places
+from geointerp.support.notices import log
+from geointerp.surface.domain import choose_domain
+from geointerp.surface.points import beside, predict_points
 from geointerp.surface.provenance import describe, tags
 from geointerp.surface.raster import Tiling
-from geointerp.surface.slips import warn_of_short_distances
 from geointerp.variogram.result import VariogramFit
 
 if TYPE_CHECKING:
     import xarray
 
+    from geointerp.surface.simulation import Simulation
+
 _TABLE_COLUMNS = ("prediction", "std", "lower", "upper")
+_SHORT = 0.1  # of the stations' spacing
 
 
-def fit(data: Network, **options: Any) -> "Surface":
+@public
+def fit(data: Network, **options: Unpack[FitKeywords]) -> "Surface":
     """Fit an interpolator to stations, or to every step of an archive.
 
-    The keywords are the command line's options:
-
-    - the method: ``method``, ``neighbors``, ``radius``, ``power``, ``param``;
-    - the mean: ``trend``, ``covariate``, ``mean``, ``transform``;
-    - the variogram: ``variogram``, ``fit``, ``estimator``, ``lag``, ``cutoff``, ``min_pairs``,
-      ``azimuths``, ``directions``, ``criterion``, ``refit``;
-    - what is reported, which each call of the surface may override: ``min``, ``max``, ``level``,
-      ``exceed``, ``bands``, ``block``;
-    - quality: ``detector`` and ``corrector``, with ``alpha``, ``threshold`` and ``delete``, clean
-      the readings first. Without them nothing is changed, and a gross error is only mentioned;
-    - running: ``threads``, ``scheduler``, ``seed``.
+    With no ``detector`` or ``corrector`` no reading is changed, and a gross error is mentioned.
 
     >>> import geointerp as gi
     >>> stations = gi.Stations([0, 10, 0, 10], [0, 0, 10, 10], [1, 2, 3, 4])
@@ -57,51 +62,120 @@ def fit(data: Network, **options: Any) -> "Surface":
     >>> surface.predict([2], [3]).round(3)
        prediction    std  lower  upper
     0       1.841  0.653  0.561   3.12
+
+    Args:
+        data: Stations or an archive.
     """
-    recorded = {key: options[key] for key in screening.KEYWORDS if options.get(key) is not None}
-    data, options = screening.screened(data, options)
-    for field in fields(RasterOptions):
-        if field.name in options:
-            raise InputError(f"{field.name} is an option of to_geotiff and to_arrays, not of fit.")
-    fitted = fit_parts(data, options)
-    given = fitted.variogram_fit.variogram if fitted.variogram_fit and not fitted.refit else None
-    warn_of_short_distances(fitted.problem.samples, given, fitted.settings.radius)
-    if not recorded:
-        screening.mention_gross_errors(data)
-    return Surface(replace(fitted, options={**fitted.options, **recorded}))
+    asked = Options(options)
+    model = learn_from(screened(data, asked, [find(Interpolator, asked.method)]), asked)
+    surface = Surface(model, asked)
+    if len(model.field.blends) == 1:
+        model.field.fits(range(1))  # so that a model that cannot be solved is refused here
+    _tell(model, surface)
+    if asked.detector is None and asked.corrector is None:
+        mention_gross_errors(data)
+    return surface
+
+
+def _tell(model: Model, surface: "Surface") -> None:
+    samples, fit, times = model.problem.samples, model.variogram_fit, surface.times or []
+    if times and not surface.mapped_times:
+        raise ModelError("No step has enough stations for the trend. Use a simpler --trend.")
+    if empty := sorted(set(times) - set(surface.mapped_times)):
+        steps = count(len(empty), "step")
+        log.warning("Left %s empty, for too few stations: %s.", steps, listing(empty, 6))
+    if model.options.refit and not (model.refits and times):
+        log.warning("--refit does nothing without several steps and a variogram that is fitted.")
+    model.tell()
+    # A range or a radius that reaches no neighbour may have been meant in km or degrees.
+    distances = {"--radius": model.settings.radius}
+    if fit and not fit.fitted and fit.variogram.structures and fit.variogram.bounded:
+        distances["The variogram's range"] = max(part.range for part in fit.variogram.structures)
+    widest = np.ptp(samples.points[:, :2]) / np.sqrt(len(samples))  # rules most out at no cost
+    for name, distance in distances.items():
+        if distance is not None and distance < _SHORT * widest and len(samples) > 1:
+            some = samples.points[:: 1 + len(samples) // 1000]
+            spacing = np.median(tree_of(samples.points).query(some, 2)[0][:, 1])
+            if distance < _SHORT * spacing:
+                log.warning(
+                    "%s is %g, but neighbouring stations are about %.3g apart. With a CRS, a "
+                    "distance is in metres unless it ends in km.",
+                    *(name, distance, spacing),
+                )
+
+
+def _overriding(method: F) -> F:
+    return public(method, inherited=keywords_of(PointKeywords))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Surface:
-    """What `fit` returns. It never changes, and may be pickled or shared by threads.
+    """What `fit` returns. It never changes, and may be shared by threads.
 
-    Every method takes the keywords ``min``, ``max``, ``level``, ``exceed``, ``bands``, ``block``,
-    ``threads`` and ``scheduler``, which override those given to `fit`. Those that make a raster
-    take a `Grid`, or else ``resolution``, ``bounds``, ``to_crs`` and ``like``; and ``mask``.
+    It may be pickled, for the same version of geointerp. To keep a model for longer, save
+    ``variogram_fit.to_dict()``.
     """
 
-    _fitted: Fitted
+    _model: Model
+    _options: Options
+    _step: int | None = None
 
     @property
     def variogram_fit(self) -> VariogramFit | None:
         """The variograms in use and how they were chosen; None for a method that has none."""
-        return self._fitted.variogram_fit
+        return self._model.variogram_fit
 
-    @property
+    @cached_property
     def data(self) -> Network:
         """The stations or the archive that it was fitted to."""
-        return self._fitted.problem.data
+        data = self._model.problem.data
+        return (
+            data.step(self._step) if isinstance(data, Archive) and self._step is not None else data
+        )
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords that were given to `fit`, less ``threads`` and ``scheduler``."""
+        return self._options.recorded
+
+    @property
+    def facts(self) -> dict[str, str]:
+        """What it was made from and how, as short texts. They are what it prints."""
+        return describe(self._model, self.data)
 
     @property
     def covariates(self) -> Mapping[str, Path | None]:
         """Each covariate's name, and its raster if it has one."""
-        return self._fitted.problem.options.rasters
+        return dict(self._model.problem.rasters)
 
     @property
     def times(self) -> list[str] | None:
         """The time of each step of a series; None for a single map."""
         return self.data.labels if isinstance(self.data, Archive) else None
 
+    @cached_property
+    def mapped_times(self) -> list[str]:
+        """The times of a series that have enough stations for a map."""
+        return [time for step, time in enumerate(self.times or ()) if self._field.determines(step)]
+
+    def step(self, index: int) -> "Surface":
+        """One step of a series, exactly as the series has it, with no work on the others.
+
+        >>> import geointerp as gi
+        >>> days = gi.Archive([0, 10], [0, 0], [[1, 3], [5, 7]], times=["2005-03-09", "2005-03-10"])
+        >>> gi.fit(days, method="idw").step(1).predict(5, 0)["prediction"].tolist()
+        [6.0]
+
+        Args:
+            index: Its place in ``times``.
+        """
+        if not -len(self.times or ()) <= index < len(self.times or ()):
+            raise InputError(
+                f"There is no step {index} among {count(len(self.times or ()), 'time')}."
+            )
+        return replace(self, _step=index)
+
+    @_overriding
     def predict(
         self,
         x: ArrayLike,
@@ -109,47 +183,93 @@ class Surface:
         *,
         covariates: Mapping[str, ArrayLike] | None = None,
         crs: Any = None,
-        **options: Any,
+        **options: Unpack[PointKeywords],
     ) -> pd.DataFrame:
         """``prediction, std, lower, upper`` at each place; in a series, by ``time``, then place.
 
-        ``crs`` is that of ``x`` and ``y``, if not the stations'. A covariate that is not among
-        ``covariates`` is read from its raster.
+        >>> import geointerp as gi
+        >>> pair = gi.fit(gi.Stations([0, 10], [0, 0], [1, 3]), method="idw")
+        >>> pair.predict([0, 5], [0, 0])["prediction"].tolist()
+        [1.0, 2.0]
+
+        Args:
+            x: The places' eastings or longitudes.
+            y: Their northings or latitudes.
+            covariates: Their values of each covariate. Any other is read from its raster.
+            crs: That of ``x`` and ``y``, if not the stations'.
         """
-        model, running = self._adjusted(options)
-        places = to_places(self._fitted.problem, x, y, covariates, crs)
+        asked = self._options.replace(**options)
+        bands, running = self._bands(asked, _TABLE_COLUMNS), Running.of(asked)
         return self._table(
-            predict_points(model, places, self._bands(model, _TABLE_COLUMNS), running)
+            predict_points(self._evaluator(asked), x, y, covariates, crs, bands, running)
         )
 
+    @_overriding
     def zonal(
-        self, polygons: Any, *, polygon_layer: str | None = None, **options: Any
+        self, polygons: Any, *, polygon_layer: str | None = None, **options: Unpack[PointKeywords]
     ) -> pd.DataFrame:
-        """The mean over each polygon of a file or a GeoDataFrame, with its standard error.
+        """The mean over each polygon: its attributes, ``time``, and the columns of `predict`.
 
-        It has the polygons' attributes and geometry, ``time``, and the columns of `predict`.
+        >>> import geointerp as gi
+        >>> pair = gi.fit(gi.Stations([0, 10], [0, 0], [1, 3]), method="idw")
+        >>> import shapely
+        >>> pair.zonal(shapely.box(0, -5, 10, 5))["prediction"].round(3).tolist()
+        [2.0]
+
+        Args:
+            polygons: A vector file, a GeoDataFrame or a shapely geometry.
         """
         from geointerp.io.polygons import read_polygons
-        from geointerp.surface.zonal import zonal_means
+        from geointerp.surface.zonal import POINTS, zonal_means
 
-        model, running = self._adjusted(options)
-        zones = read_polygons(polygons, self.data.crs, polygon_layer)
-        names = self._bands(model, _TABLE_COLUMNS)
-        means = self._table(zonal_means(model, zones, self.covariates, names, running))
+        asked, zones = (
+            self._options.replace(**options),
+            read_polygons(polygons, self.data.crs, polygon_layer),
+        )
+        bands, size = (
+            self._bands(asked, _TABLE_COLUMNS),
+            POINTS * (1 if self._model.interpolator.has_variance else 10),
+        )
+        means = self._table(
+            zonal_means(self._evaluator(asked), zones, bands, size, Running.of(asked))
+        )
         if self.times is None:
             means.insert(0, "time", getattr(self.data, "time", None))
         return beside(zones, means)
 
-    def grid(self, **options: Any) -> Grid:
-        """The grid that these raster options give."""
-        return choose_domain(self.data, None, *split_keywords(options, RasterOptions)).grid
+    @public
+    def grid(self, grid: Grid | None = None, **options: Unpack[RasterKeywords]) -> Grid:
+        """The cells that a raster would have under these options.
 
-    def to_arrays(self, grid: Grid | None = None, **options: Any) -> dict[str, Floats]:
-        """Each band as an array with the north row first; in a series, time is the first axis."""
-        tiling, running = self._tiling(grid, options)
-        arrays = tiling.arrays(self.covariates, running)
+        >>> import geointerp as gi
+        >>> pair = gi.fit(gi.Stations([0, 10], [0, 0], [1, 3]), method="idw")
+        >>> pair.grid(bounds=(0, -1, 10, 1), resolution=2).shape
+        (1, 5)
+
+        Args:
+            grid: The cells, in place of ``resolution``, ``bounds``, ``to_crs`` and ``like``.
+        """
+        return choose_domain(self._model.problem.data, grid, Options(options)).grid
+
+    @_overriding
+    def to_arrays(
+        self, grid: Grid | None = None, **options: Unpack[MapKeywords]
+    ) -> dict[str, Floats]:
+        """Each band as an array with the north row first; in a series, time is the first axis.
+
+        >>> import geointerp as gi
+        >>> pair = gi.fit(gi.Stations([0, 10], [0, 0], [1, 3]), method="idw")
+        >>> pair.to_arrays(bounds=(-2.5, -2.5, 12.5, 2.5), resolution=5)
+        {'prediction': array([[1., 2., 3.]])}
+
+        Args:
+            grid: The cells, in place of ``resolution``, ``bounds``, ``to_crs`` and ``like``.
+        """
+        tiling, asked = self._tiling(grid, options)
+        arrays = tiling.arrays(Running.of(asked))
         return arrays if self.times else {name: array[0] for name, array in arrays.items()}
 
+    @_overriding
     def to_geotiff(
         self,
         path: PathLike,
@@ -158,53 +278,96 @@ class Surface:
         overwrite: bool = False,
         contours: PathLike | None = None,
         contour_interval: float | None = None,
-        **options: Any,
+        **options: Unpack[MapKeywords],
     ) -> Grid:
         """Write a Cloud-Optimized GeoTIFF, whole or not at all, and return its grid.
 
-        In a series, ``{time}`` in the file's name gives a file for each step. ``contours`` names
-        a vector file for the prediction's isolines.
+        >>> import geointerp as gi
+        >>> pair = gi.fit(gi.Stations([0, 10], [0, 0], [1, 3]), method="idw")
+        >>> pair.to_geotiff("pair.tif", resolution=1, overwrite=True).shape
+        (2, 11)
+
+        Args:
+            path: The file. In a series, ``{time}`` in its name gives a file for each step.
+            grid: The cells, in place of ``resolution``, ``bounds``, ``to_crs`` and ``like``.
         """
         from geointerp.surface.geotiffs import Contours, write_geotiffs
 
-        tiling, running = self._tiling(grid, options)
-        tiling = replace(tiling, dtype=np.float32)
-        if contours is None and contour_interval is not None:
-            raise InputError("--contour-interval does nothing without --contours.")
-        lines = None if contours is None else Contours(Path(contours), contour_interval)
-        tiles = tiling.tiles(self.covariates, running)
-        write_geotiffs(
-            Path(path), self._stack(tiling, options), tiles, lines, overwrite, running.cores
+        interval = Options(
+            {"contours": contours, "contour_interval": contour_interval}
+        ).contour_interval
+        lines = None if contours is None else Contours(Path(contours), interval)
+        tiling, asked = self._tiling(grid, options)
+        stack, running = self._stack(tiling, asked), Running.of(asked)
+        tiles = replace(tiling, dtype=np.float32).tiles(running)
+        write_geotiffs(Path(path), stack, tiles, lines, overwrite, running.cores)
+        return stack.grid
+
+    @_overriding
+    def to_netcdf(
+        self,
+        path: PathLike,
+        grid: Grid | None = None,
+        *,
+        overwrite: bool = False,
+        **options: Unpack[MapKeywords],
+    ) -> Grid:
+        """Write a CF NetCDF file tile by tile, and return its grid. Needs the ``xarray`` extra.
+
+        >>> import geointerp as gi
+        >>> pair = gi.fit(gi.Stations([0, 10], [0, 0], [1, 3]), method="idw")
+        >>> pair.to_netcdf("pair.nc", resolution=1, overwrite=True).shape
+        (2, 11)
+
+        Args:
+            path: The file.
+            grid: The cells, in place of ``resolution``, ``bounds``, ``to_crs`` and ``like``.
+        """
+        from geointerp.io.netcdf import write_netcdf
+
+        tiling, asked = self._tiling(grid, options)
+        write_netcdf(
+            Path(path), self._stack(tiling, asked), tiling.tiles(Running.of(asked)), overwrite
         )
         return tiling.domain.grid
 
-    def to_netcdf(
-        self, path: PathLike, grid: Grid | None = None, *, overwrite: bool = False, **options: Any
-    ) -> Grid:
-        """Write a CF NetCDF file tile by tile, and return its grid. Needs the ``xarray`` extra."""
-        from geointerp.io.netcdf import write_netcdf
+    @_overriding
+    def to_xarray(
+        self, grid: Grid | None = None, **options: Unpack[MapKeywords]
+    ) -> "xarray.Dataset":
+        """The bands as a CF dataset. Needs the ``xarray`` extra.
 
-        tiling, running = self._tiling(grid, options)
-        tiles = tiling.tiles(self.covariates, running)
-        write_netcdf(Path(path), self._stack(tiling, options), tiles, overwrite)
-        return tiling.domain.grid
+        >>> import geointerp as gi
+        >>> pair = gi.fit(gi.Stations([0, 10], [0, 0], [1, 3]), method="idw")
+        >>> pair.to_xarray(resolution=1)["prediction"].dims
+        ('y', 'x')
 
-    def to_xarray(self, grid: Grid | None = None, **options: Any) -> "xarray.Dataset":
-        """The bands as a CF dataset. Needs the ``xarray`` extra."""
+        Args:
+            grid: The cells, in place of ``resolution``, ``bounds``, ``to_crs`` and ``like``.
+        """
         from geointerp.io.netcdf import to_dataset
 
-        tiling, running = self._tiling(grid, options)
-        arrays = tiling.arrays(self.covariates, running)
-        return to_dataset(self._stack(tiling, options), arrays)
+        tiling, asked = self._tiling(grid, options)
+        return to_dataset(self._stack(tiling, asked), tiling.arrays(Running.of(asked)))
 
-    def simulate(self, grid: Grid | None = None, realizations: int = 1, **options: Any) -> Floats:
-        """Conditional simulations, of shape ``(realizations, rows, columns)``. Takes ``seed``."""
-        from geointerp.surface.simulation import Simulation
+    @_overriding
+    def simulate(
+        self, grid: Grid | None = None, realizations: int = 1, **options: Unpack[MapKeywords]
+    ) -> Floats:
+        """Conditional simulations, of shape ``(realizations, rows, columns)``.
 
-        tiling, running = self._tiling(grid, options)
-        simulation = Simulation(tiling.model, tiling.domain, realizations)
-        return simulation.array(self.covariates, running)
+        >>> import geointerp as gi
+        >>> pair = gi.fit(gi.Stations([0, 10], [0, 0], [1, 3]), variogram="nugget(1)")
+        >>> pair.simulate(realizations=3, resolution=1, seed=1).shape
+        (3, 2, 11)
 
+        Args:
+            grid: The cells, in place of ``resolution``, ``bounds``, ``to_crs`` and ``like``.
+        """
+        simulation, asked = self._simulation(grid, {**options, "realizations": realizations})
+        return simulation.array(Running.of(asked))
+
+    @_overriding
     def simulate_to_geotiff(
         self,
         path: PathLike,
@@ -212,43 +375,85 @@ class Surface:
         realizations: int = 1,
         *,
         overwrite: bool = False,
-        **options: Any,
+        **options: Unpack[MapKeywords],
     ) -> Grid:
-        """Write the result of `simulate`, a band for each realization, and return its grid."""
+        """Write the result of `simulate`, a band for each realization, and return its grid.
+
+        >>> import geointerp as gi
+        >>> pair = gi.fit(gi.Stations([0, 10], [0, 0], [1, 3]), variogram="nugget(1)")
+        >>> pair.simulate_to_geotiff("fields.tif", None, 3, resolution=1, overwrite=True).shape
+        (2, 11)
+
+        Args:
+            path: The file.
+            grid: The cells, in place of ``resolution``, ``bounds``, ``to_crs`` and ``like``.
+        """
         from geointerp.surface.geotiffs import write_realizations
+
+        simulation, asked = self._simulation(grid, {**options, "realizations": realizations})
+        stack, running = (
+            self._stack(simulation.tiling, asked.replace(seed=asked.seed)),
+            Running.of(asked),
+        )
+        fields = simulation.fields(running)
+        write_realizations(Path(path), stack, asked.realizations, fields, overwrite, running.cores)
+        return stack.grid
+
+    @cached_property
+    def _field(self) -> Field:
+        field = self._model.field
+        return field if self._step is None else field.take_steps([self._step])
+
+    def _evaluator(self, options: Options) -> Evaluator:
+        problem, output = self._model.problem, Options(options.of(ResultKeywords))
+        span = float(np.nanmin(problem.readings)), float(np.nanmax(problem.readings))
+        return Evaluator(
+            problem.space,
+            problem.drift,
+            problem.rasters,
+            self._field,
+            problem.transform,
+            span,
+            output,
+        )
+
+    def _tiling(self, grid: Grid | None, options: Mapping[str, Any]) -> tuple[Tiling, Options]:
+        asked = self._options.replace(**options)
+        evaluator, domain = (
+            self._evaluator(asked),
+            choose_domain(self._model.problem.data, grid, asked),
+        )
+        x, y = np.meshgrid(*np.linspace(domain.grid.bounds[:2], domain.grid.bounds[2:], 33).T)
+        if domain.mask is None and evaluator.remote(
+            x, y, domain.grid.crs
+        ):  # a mask has its own warning
+            log.warning(
+                "The grid lies far from every station. --bounds is in the output CRS's unit."
+            )
+        default = ("prediction", "std")[: 1 + self._model.interpolator.has_variance]
+        return Tiling(evaluator, domain, self._bands(asked, default)), asked
+
+    def _simulation(
+        self, grid: Grid | None, options: Mapping[str, Any]
+    ) -> tuple["Simulation", Options]:
         from geointerp.surface.simulation import Simulation
 
-        tiling, running = self._tiling(grid, options)
-        simulation = Simulation(tiling.model, tiling.domain, realizations)
-        stack = self._stack(tiling, {**options, "realizations": realizations, "seed": running.seed})
-        fields = simulation.fields(self.covariates, running)
-        write_realizations(Path(path), stack, realizations, fields, overwrite, running.cores)
-        return tiling.domain.grid
+        tiling, asked = self._tiling(grid, options)
+        return Simulation(tiling, asked.realizations), asked
 
-    def _adjusted(self, options: Mapping[str, Any]) -> tuple[Model, Running]:
-        """The model and the way of running, with a call's keywords laid over those of `fit`."""
-        current = vars(self._fitted.model.output) | vars(self._fitted.running)
-        output, running = split_keywords(current | dict(options), OutputOptions, Running)
-        return replace(self._fitted.model, output=output), running
-
-    def _tiling(self, grid: Grid | None, options: Mapping[str, Any]) -> tuple[Tiling, Running]:
-        raster, *_ = split_keywords(options, RasterOptions, OutputOptions, Running)
-        own = {field.name for field in fields(RasterOptions)}
-        model, running = self._adjusted({k: v for k, v in options.items() if k not in own})
-        default = ("prediction", "std") if model.has_variance else ("prediction",)
-        domain = choose_domain(self.data, grid, raster)
-        warn_of_remote_grid(domain, self._fitted.problem)
-        return Tiling(model, domain, self._bands(model, default)), running
-
-    def _bands(self, model: Model, default: tuple[str, ...]) -> tuple[str, ...]:
-        asked = model.output.band_names(["prediction"])
-        if not model.has_variance and asked != ("prediction",):
-            name = next(name for name in asked if name != "prediction")
+    def _bands(self, options: Options, default: tuple[str, ...]) -> tuple[str, ...]:
+        """The bands that were asked for, or the default ones, and the probability last."""
+        interpolator, named = self._model.interpolator, options.bands or ()
+        if "probability" in named and options.exceed is None:
+            raise InputError("--bands probability needs --exceed, the limit that may be passed.")
+        uncertain = [f"--bands {name}" for name in named if name != "prediction"]
+        for what in [] if interpolator.has_variance else options.flags("exceed") + uncertain:
             raise InputError(
-                f"--method {self._fitted.interpolator.name} has no error, so it cannot give "
-                f"{name}. Use kriging."
+                f"--method {interpolator.name} has no error, so it cannot give {what}. Use kriging."
             )
-        return model.output.band_names(default)
+        return tuple(
+            dict.fromkeys([*(named or default), *["probability"] * (options.exceed is not None)])
+        )
 
     def _table(self, columns: Mapping[str, Floats]) -> pd.DataFrame:
         table = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
@@ -256,16 +461,13 @@ class Surface:
             table.insert(0, "time", np.repeat(self.times, len(table) // len(self.times)))
         return table
 
-    def _stack(self, tiling: Tiling, options: Mapping[str, Any]) -> Stack:
-        recorded = tags(self._fitted, options)
+    def _stack(self, tiling: Tiling, options: Options) -> Stack:
+        recorded = tags(self._model, self.data, options)
         return Stack(tiling.domain.grid, tiling.bands, self.data, recorded, tiling.side)
 
     def __repr__(self) -> str:
-        return "\n".join(f"{name}: {text}" for name, text in describe(self._fitted).items())
+        return "\n".join(f"{name}: {text}" for name, text in self.facts.items())
 
     def _repr_html_(self) -> str:
-        rows = (
-            f"<tr><th>{escape(k)}</th><td>{escape(v)}</td></tr>"
-            for k, v in describe(self._fitted).items()
-        )
+        rows = (f"<tr><th>{escape(k)}</th><td>{escape(v)}</td></tr>" for k, v in self.facts.items())
         return f"<table>{''.join(rows)}</table>"

@@ -14,7 +14,6 @@ from geointerp.errors import InputError
 from geointerp.io.atomic import check_target, replacing
 from geointerp.io.geotiff import RasterBands, forget_statistics, writing_geotiff
 from geointerp.io.stack import Stack, Tile
-from geointerp.keywords import check_number
 from geointerp.support.arrays import Floats
 
 TIME = "{time}"
@@ -57,7 +56,6 @@ def write_geotiffs(
     for target in paths:
         check_raster_target(target, overwrite)
     if contours is not None:
-        check_number("contour_interval", contours.interval, above=0)
         _check_name(contours.path, (".gpkg", ".geojson"))
     with ExitStack() as files:
         drafts = [files.enter_context(replacing(target, overwrite)) for target in paths]

@@ -11,25 +11,55 @@ from geointerp.errors import InputError
 from geointerp.execution import Running
 from geointerp.geo.crs import impossible, parse_crs
 from geointerp.model.bands import Tally
-from geointerp.model.prediction import Model, Sites
-from geointerp.problem.covariates import sample_covariates
-from geointerp.problem.prepare import Problem
+from geointerp.model.prediction import Evaluator, Sites
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log, track
 from geointerp.surface.raster import allocate
-from geointerp.surface.slips import box_of, remote
 
 
-def to_places(
-    problem: Problem,
+def predict_points(
+    evaluator: Evaluator,
+    x: ArrayLike,
+    y: ArrayLike,
+    covariates: Mapping[str, ArrayLike] | None,
+    crs: Any,
+    bands: tuple[str, ...],
+    running: Running,
+) -> dict[str, Floats]:
+    """Each band, of shape ``(steps, places)``. A covariate that is not given is read."""
+    xs, ys, crs, given = _checked(evaluator, x, y, covariates, crs)
+    size = 2**14 if evaluator.square is None else 2**10
+    batches = [slice(start, start + size) for start in range(0, len(xs), size)]
+    parts = [(steps, batch) for steps in evaluator.field.runs for batch in batches]
+    tasks = (
+        (steps, evaluator.sites(xs[own], ys[own], crs, {n: at[own] for n, at in given.items()}))
+        for steps, own in parts
+    )
+    results = track(running.map(_predict, (evaluator, bands), tasks), "Predicting", len(parts))
+    whole, total = allocate((len(bands), len(evaluator.field.blends), len(xs))), Tally()
+    for (values, tally), (steps, batch) in zip(results, parts, strict=True):
+        whole[:, steps.start : steps.stop, batch] = values
+        total += tally
+    total.report("target")
+    return dict(zip(bands, whole, strict=True))
+
+
+def _checked(
+    evaluator: Evaluator,
     x: ArrayLike,
     y: ArrayLike,
     covariates: Mapping[str, ArrayLike] | None,
     crs: Any,
 ) -> Sites:
-    """Checked places, with each covariate as given or else from its raster."""
-    rasters = problem.options.rasters
-    names = [name for name in rasters if covariates is not None and name in covariates]
+    names = [name for name in evaluator.rasters if covariates is not None and name in covariates]
+    for name in list(names) if evaluator.square else ():
+        if raster := evaluator.rasters[name]:
+            log.info('The mean of "%s" over each block is taken from %s.', name, raster)
+            names.remove(name)
+        else:
+            log.warning(
+                '"%s" has no raster, so each target\'s value stands for its whole block.', name
+            )
     given = [x, y, *(covariates[name] for name in names if covariates is not None)]
     try:
         arrays = np.broadcast_arrays(*(np.asarray(part, dtype=float) for part in given))
@@ -38,8 +68,8 @@ def to_places(
             f"x, y and the covariates must be numbers of one length: {error}"
         ) from None
     xs, ys, *columns = (array.ravel() for array in arrays)
-    crs = parse_crs(crs) or problem.data.crs
-    if crs is not None and problem.data.crs is None:
+    crs = parse_crs(crs) or evaluator.space.crs
+    if crs is not None and evaluator.space.crs is None:
         if crs.is_geographic:
             raise InputError(
                 "The targets are in degrees, but the stations have no CRS. Give --crs."
@@ -50,37 +80,16 @@ def to_places(
             f"Target {row + 1} is at ({xs[row]:.10g}, {ys[row]:.10g}), which cannot be in "
             f"{crs.name if crs else 'a plane'}. Give the targets' CRS with --targets-crs."
         )
-    if remote(problem.space.points(xs, ys, crs), box_of(problem.samples)):
+    if evaluator.remote(xs, ys, crs):
         log.warning("The targets lie far from every station. Check their CRS and their columns.")
-    rest = {name: path for name, path in rasters.items() if name not in names}
-    return Sites(
-        xs, ys, dict(zip(names, columns, strict=True)) | sample_covariates(rest, xs, ys, crs), crs
-    )
-
-
-def predict_points(
-    model: Model, places: Sites, names: tuple[str, ...], running: Running
-) -> dict[str, Floats]:
-    """Each named band, of shape ``(steps, places)``."""
-    size = 2**14 if model.output.block is None else 2**10
-    batches = [slice(start, start + size) for start in range(0, len(places.x), size)]
-    parts = [(steps, batch) for steps in model.step_runs() for batch in batches]
-    results = running.map(_predict, (model, names), ((s, places.take(batch)) for s, batch in parts))
-    whole, total = allocate((len(names), model.steps, len(places.x))), Tally()
-    for (values, tally), (steps, batch) in zip(
-        track(results, "Predicting", len(parts)), parts, strict=True
-    ):
-        whole[:, steps.start : steps.stop, batch] = values
-        total += tally
-    total.report("target")
-    return dict(zip(names, whole, strict=True))
+    return Sites(xs, ys, crs, dict(zip(names, columns, strict=True)))
 
 
 def _predict(
-    shared: tuple[Model, tuple[str, ...]], task: tuple[range, Sites]
+    shared: tuple[Evaluator, tuple[str, ...]], task: tuple[range, Sites]
 ) -> tuple[list[Floats], Tally]:
-    (model, names), (steps, places) = shared, task
-    bands, tally = model.at(places, steps)
+    (evaluator, names), (steps, sites) = shared, task
+    bands, tally = evaluator.at(sites, steps)
     return [bands[name] for name in names], tally
 
 

@@ -1,7 +1,6 @@
 """What a map was made from, in words for people and in tags for files."""
 
 import json
-from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
@@ -10,15 +9,16 @@ import numpy as np
 from geointerp import __version__
 from geointerp.archive import Archive
 from geointerp.errors import count
-from geointerp.execution import PLACEMENT
-from geointerp.model.learn import Fitted
+from geointerp.keywords import Options
+from geointerp.model.learn import Model
+from geointerp.stations import Network
 from geointerp.variogram.result import rounded
 
 
-def describe(fitted: Fitted) -> dict[str, str]:
+def describe(model: Model, data: Network) -> dict[str, str]:
     """The facts of a fitted surface, each as a short text."""
-    problem, settings, fit = fitted.problem, fitted.settings, fitted.variogram_fit
-    data, interpolator = problem.data, fitted.interpolator
+    problem, settings, fit = model.problem, model.settings, model.variogram_fit
+    interpolator = model.interpolator
     facts: dict[str, Any] = {
         "variable": data.name,
         "source": PurePath(data.source).name,
@@ -34,25 +34,26 @@ def describe(fitted: Fitted) -> dict[str, str]:
         "mean": settings.mean,
         "trend": problem.drift.trend if problem.drift.trend != "constant" else None,
         "covariates": ", ".join(problem.drift.covariates),
-        "transform": fitted.model.transform,
+        "transform": problem.transform,
     }
     if fit is not None:
         used = sum(candidate.weight > 0 for candidate in fit.candidates)
         facts["variogram"] = rounded(fit.variogram) if fit.fitted else fit.variogram
         facts["averaged"] = f"{used} variograms, of which that is the best" if used > 1 else None
-        if fitted.refit and fitted.options.get("refit") and fit.pooled:
+        if model.refits and fit.pooled:
             facts["steps"] = "each has its own variogram; the one above is the pooled one"
         elif fit.pooled:
             facts["steps"] = "the correlation is pooled, and each step has its own scale"
     return {name: str(fact) for name, fact in facts.items() if fact is not None and fact != ""}
 
 
-def tags(fitted: Fitted, options: Mapping[str, Any]) -> dict[str, str]:
+def tags(model: Model, data: Network, options: Options) -> dict[str, str]:
     """The facts, the options as JSON, and the fit as ``--variogram`` reads it."""
-    fit, options = fitted.variogram_fit, {**fitted.options, **options}
-    given = {k: v for k, v in options.items() if k not in PLACEMENT and v is not None}
-    recorded = {"software": f"geointerp {__version__}", **describe(fitted)}
-    recorded["options"] = json.dumps(given, default=_plain, ensure_ascii=False)
+    fit, recorded = (
+        model.variogram_fit,
+        {"software": f"geointerp {__version__}", **describe(model, data)},
+    )
+    recorded["options"] = json.dumps(options.recorded, default=_plain, ensure_ascii=False)
     if fit is not None:
         recorded["variogram"] = str(fit.variogram)
         recorded["fit"] = json.dumps(fit.to_dict())

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +12,7 @@ from geointerp.execution import Running
 from geointerp.geo.grid import Window
 from geointerp.io.stack import Tile
 from geointerp.model.bands import Tally
-from geointerp.model.prediction import Model, Sites
-from geointerp.problem.covariates import sample_covariates
+from geointerp.model.prediction import Evaluator, Sites
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import track
 from geointerp.surface.domain import Domain
@@ -22,10 +20,10 @@ from geointerp.surface.domain import Domain
 MAX_VALUES_IN_MEMORY = 2 * 10**9
 
 
-class _Task(NamedTuple):
+class _TileTask(NamedTuple):
     steps: range
     window: Window
-    covariates: dict[str, Floats]
+    covariates: Mapping[str, Floats]
     """Read where the task is made, so that workers need no access to the rasters."""
 
 
@@ -33,7 +31,7 @@ class _Task(NamedTuple):
 class Tiling:
     """The job of computing some bands of a model on a grid."""
 
-    model: Model
+    evaluator: Evaluator
     domain: Domain
     bands: tuple[str, ...]
     dtype: Any = np.float64
@@ -41,20 +39,24 @@ class Tiling:
     @property
     def side(self) -> int:
         """The tiles' side. It depends on the job alone, so the threads cannot change the result."""
-        if self.model.output.block is not None:
+        if self.evaluator.square is not None:
             return 32
         rows, columns = self.domain.grid.shape
-        return 256 if rows * columns > 512**2 and len(self.model.step_runs()[0]) <= 4 else 128
+        return 256 if rows * columns > 512**2 and len(self.evaluator.field.runs[0]) <= 4 else 128
 
-    def tiles(self, rasters: Mapping[str, Path | None], running: Running) -> Iterator[Tile]:
+    def tiles(self, running: Running) -> Iterator[Tile]:
         """Yield every tile of one run of steps before the next run, then report on the whole."""
-        grid, runs = self.domain.grid, self.model.step_runs()
-        windows = list(grid.windows(self.side))
+        grid, runs = self.domain.grid, self.evaluator.field.runs
+        windows, rasters = list(grid.windows(self.side)), self.evaluator.rasters
 
-        def covariates(window: Window) -> dict[str, Floats]:
-            return sample_covariates(rasters, *grid.centres(window), grid.crs) if rasters else {}
+        def covariates(window: Window) -> Mapping[str, Floats]:
+            return (
+                self.evaluator.sites(*grid.centres(window), grid.crs).covariates if rasters else {}
+            )
 
-        tasks = (_Task(steps, window, covariates(window)) for steps in runs for window in windows)
+        tasks = (
+            _TileTask(steps, window, covariates(window)) for steps in runs for window in windows
+        )
         total = Tally()
         for tile, tally in track(
             running.map(_compute, self, tasks), "Mapping", len(runs) * len(windows)
@@ -72,14 +74,16 @@ class Tiling:
         if total.uncovered + total.unplaced == total.wanted:
             names = listing(f"{name}={path}" for name, path in rasters.items())
             raise InputError(
-                f"The covariate {names} has no value anywhere on the grid. Check its CRS."
+                f"--covariate {names} has no value anywhere on the grid. Check its CRS."
             )
         total.report("cell")
 
-    def arrays(self, rasters: Mapping[str, Path | None], running: Running) -> dict[str, Floats]:
+    def arrays(self, running: Running) -> dict[str, Floats]:
         """Each band whole, of shape ``(steps, rows, columns)``."""
-        whole = allocate((len(self.bands), self.model.steps, *self.domain.grid.shape))
-        for steps, window, values in self.tiles(rasters, running):
+        whole = allocate(
+            (len(self.bands), len(self.evaluator.field.blends), *self.domain.grid.shape)
+        )
+        for steps, window, values in self.tiles(running):
             for band, part in zip(whole, values, strict=True):
                 band[steps.start : steps.stop, *window] = part
         return dict(zip(self.bands, whole, strict=True))
@@ -95,7 +99,7 @@ def allocate(shape: tuple[int, ...]) -> Floats:
     return np.empty(shape)
 
 
-def _compute(job: Tiling, task: _Task) -> tuple[Tile, Tally]:
+def _compute(job: Tiling, task: _TileTask) -> tuple[Tile, Tally]:
     grid, mask = job.domain
     x, y = grid.centres(task.window)
     wanted = mask.contains(x, y, grid.crs) if mask else None
@@ -103,7 +107,7 @@ def _compute(job: Tiling, task: _Task) -> tuple[Tile, Tally]:
     if wanted is not None and not wanted.any():
         empty = np.full(shape, np.nan, dtype=job.dtype)
         return Tile(task.steps, task.window, [empty] * len(job.bands)), Tally()
-    places = Sites(x, y, task.covariates, grid.crs, wanted, task.window.shape)
-    bands, tally = job.model.at(places, task.steps)
+    sites = Sites(x, y, grid.crs, task.covariates)
+    bands, tally = job.evaluator.at(sites, task.steps, wanted, task.window.shape)
     values = [bands[name].reshape(shape).astype(job.dtype, copy=False) for name in job.bands]
     return Tile(task.steps, task.window, values), tally

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from geointerp.model.blend import join
+from geointerp.model.blend import gathered
 from geointerp.plugin import (
     Areas,
     Estimate,
@@ -128,9 +128,13 @@ def neighborhoods(plugin: Interpolator, scene: Scene) -> None:
 def batches(plugin: Interpolator, scene: Scene) -> None:
     """One predictor gives the same for targets in any batches, from several threads at once."""
     predictor = _fit(plugin, scene)
-    parts = [scene.targets.take(s) for s in (slice(1), slice(1, 3), slice(3, 12), slice(12, None))]
+    slices = slice(1), slice(1, 3), slice(3, 12), slice(12, None)
+    parts = [scene.targets.take(part) for part in slices]
     with ThreadPoolExecutor(len(parts)) as pool:
-        pieces = join(list(pool.map(predictor.predict, parts)))
+        pieces = gathered(
+            (len(scene.targets),),
+            list(zip(slices, pool.map(predictor.predict, parts), strict=True)),
+        )
     expect_same(_named(pieces), _named(predictor.predict(scene.targets)))
 
 
@@ -174,8 +178,12 @@ def leave_one_out(plugin: Interpolator, scene: Scene) -> None:
     only_if(isinstance(predictor, LeavesOneOut))
     assert isinstance(predictor, LeavesOneOut)
     points, hiding = scene.samples.points, np.eye(len(scene.samples), dtype=bool)
-    refits = [_fit(plugin, _among(scene, ~one)).predict(at(points[one])) for one in hiding]
-    expect_same(_named(predictor.leave_one_out()), _named(join(refits)), SHORTCUT_TOLERANCE)
+    refits = [(one, _fit(plugin, _among(scene, ~one)).predict(at(points[one]))) for one in hiding]
+    expect_same(
+        _named(predictor.leave_one_out()),
+        _named(gathered((len(points),), refits)),
+        SHORTCUT_TOLERANCE,
+    )
 
 
 def series(plugin: Interpolator, scene: Scene) -> None:

@@ -47,7 +47,7 @@ class _Start(NamedTuple):
 
 def automatic_specs(problem: Problem, method: str) -> list[Spec]:
     """The models that opt in and are valid here, with their shapes at the defaults."""
-    needs_sill = problem.options.mean is not None or method == "ml"
+    needs_sill = problem.mean is not None or method == "ml"
     return [
         Spec((Term(model, {shape.name: shape.default for shape in model.shapes}),), {})
         for model in registry().all(VariogramModel)
@@ -98,7 +98,7 @@ def _entries(task: Estimation, method: MaximumLikelihood) -> list[_Start]:
         robust = replace(plain, misfit=ranked.misfit)
     turns = _ample(method) and task.problem.space.has_north and _spread_out(task.residuals.points)
     entries = [_Start(plain, parse_spec(_TWO_SCALES), int(turns and large))] * _ample(method)
-    for spec in automatic_specs(task.problem, task.options.method):
+    for spec in automatic_specs(task.problem, task.options.fit):
         if spec.terms[0].smooth or spec.terms[0].model.compact:
             entries.append(_Start(robust, spec, int(turns), _FRAGILE_ODDS))
         else:

@@ -12,10 +12,10 @@ from geointerp.plugin import Structure, Variogram
 from geointerp.problem.transform import BoxCox
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log, muted, track
+from geointerp.variogram.optimize.methods import likelihood_of
 from geointerp.variogram.optimize.objective import Optimum, Penalty
 from geointerp.variogram.optimize.search import Search
 from geointerp.variogram.power import likeliest_power
-from geointerp.variogram.residuals import Residuals
 from geointerp.variogram.scales import covariance_of
 from geointerp.variogram.selection import Estimation, Ranking, coefficients_of
 
@@ -56,7 +56,7 @@ def intervals(
             "Use another model, such as spherical, or --fit reml."
         ) from None
     coefficients = coefficients_of(task, best)
-    trend = np.full(len(factor), problem.options.mean or 0.0)
+    trend = np.full(len(factor), problem.mean or 0.0)
     if coefficients is not None:
         trend = problem.samples.drift @ coefficients
     resampler = _Resampler(task, best, ranking.penalty, factor, trend, fitted_power)
@@ -81,9 +81,9 @@ def intervals(
 def _refit(resampler: _Resampler, draw: int) -> dict[str, float] | None:
     task, truth = resampler.task, resampler.best
     values = _field(resampler, np.random.default_rng([task.running.seed, draw]))
-    problem = task.problem.with_values(values)
-    residuals = Residuals.of(problem.samples, problem.options.mean)
-    task = Estimation(problem, residuals, task.options, Running(threads=1))
+    task = Estimation.of(
+        task.problem.with_values(values), task.options.replace(threads=1, scheduler=None)
+    )
     spec, directions = truth.box.spec, truth.box.directions
     try:
         method = task.fit_method()
@@ -115,7 +115,7 @@ def _power(task: Estimation, fit: Optimum, transform: BoxCox) -> float:
         raise ModelError("The draw has no positive value.")
     problem = task.problem.with_values(np.maximum(original, original[original > 0].min() / 2))
     free = replace(fit.box, spec=fit.box.spec.without_variances())
-    return likeliest_power(problem, free, free.vector(fit.variogram), task.options.likelihood)
+    return likeliest_power(problem, free, free.vector(fit.variogram), likelihood_of(task.options))
 
 
 def _parameters(task: Estimation, fit: Optimum, like: Variogram) -> dict[str, float]:

@@ -1,31 +1,24 @@
-"""From stations and options to a fitted variogram."""
+"""From a problem and options to its variogram: fitted, or given and scored."""
 
-import os
-from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from geointerp.errors import InputError, count, listing
-from geointerp.execution import Running
 from geointerp.execution.threads import serial_blas
-from geointerp.keywords import check_number, split_keywords
+from geointerp.keywords import Options
+from geointerp.options import LIKELIHOODS, BinKeywords
 from geointerp.plugin import Variogram
-from geointerp.problem.prepare import MeanOptions, Problem, prepare
+from geointerp.problem.prepare import Problem
 from geointerp.problem.transform import parse_power
-from geointerp.stations import Network
 from geointerp.support.notices import log
 from geointerp.variogram.automatic import automatic_specs, average
 from geointerp.variogram.bootstrap import check_bootstrap, intervals
 from geointerp.variogram.notes import CONSTANT, EXACT_TREND, FEW_STATIONS, ISOTROPIC, NO_STRUCTURE
-from geointerp.variogram.optimize.methods import Jacobian, MaximumLikelihood, check_enough
-from geointerp.variogram.options import LIKELIHOODS, FitOptions
-from geointerp.variogram.power import choose_transform
-from geointerp.variogram.residuals import Residuals
+from geointerp.variogram.optimize.methods import Jacobian, MaximumLikelihood, check_enough, fit_of
+from geointerp.variogram.power import transformed
 from geointerp.variogram.result import Candidate, VariogramFit
-from geointerp.variogram.saved import from_document, inherit, load_fit
+from geointerp.variogram.saved import resolve
 from geointerp.variogram.selection import (
     Estimation,
     Ranking,
@@ -34,95 +27,65 @@ from geointerp.variogram.selection import (
     select,
     with_sectors,
 )
-from geointerp.variogram.spec import Spec, parse_spec
+from geointerp.variogram.spec import Spec
 
 
-def fit_variogram(data: Network, *, level: float = 0.95, **options: Any) -> VariogramFit:
-    """`geointerp.fit_variogram`, once the readings are screened."""
-    check_number("level", level, 0, 1)
-    mean, fitting, running = split_keywords(options, MeanOptions, FitOptions, Running)
-    return _fit(data, mean, fitting, running, level)[1]
+def fit_problem(problem: Problem, options: Options, scored: bool) -> tuple[Problem, VariogramFit]:
+    """The problem on its transformed scale, and the models to krige it with.
 
-
-def fit_model(
-    data: Network, mean: MeanOptions, options: FitOptions, running: Running
-) -> tuple[Problem, VariogramFit]:
-    """The problem, with its values transformed, and the models to krige it with."""
-    return _fit(data, mean, options, running, None)
-
-
-def _fit(
-    data: Network, mean: MeanOptions, options: FitOptions, running: Running, level: float | None
-) -> tuple[Problem, VariogramFit]:
-    """With no ``level``, the fit is for kriging: a model that is given is not even scored."""
-    model = _resolve(options.variogram)
-    if isinstance(model, VariogramFit):
-        _refuse_idle(options, scored=False)
-        original = prepare(data, inherit(model, mean, options.transform))
-        fit = replace(model, fitted=False, intervals=None)
-        return _transformed(
-            original, replace(fit, transform=choose_transform(fit.transform, original))
-        )
-    original = prepare(data, mean)
-    problem, fit = _transformed(original, _blank(original, model, options))
-    if model and model.complete:
-        _refuse_idle(options, scored=level is not None)
-        fit = replace(fit, candidates=(Candidate(model.variogram()),), fitted=False, pooled=False)
-        if level is None:
-            return problem, replace(fit, method=None)
-    specs = [model] if model else automatic_specs(problem, options.method)
-    residuals = Residuals.of(problem.samples, mean.mean)
-    task = Estimation(problem, residuals, with_sectors(options, specs), running)
-    if not residuals.kept.any():
-        return problem, _without_variation(problem, fit) if fit.fitted else fit
-    with serial_blas():
-        return problem, _estimated(task, model, fit, original, level or 0.95)
-
-
-def _resolve(option: Any) -> Spec | VariogramFit | None:
-    """What ``variogram=`` names. None is the automatic choice."""
-    if option is None or isinstance(option, VariogramFit):
-        return option
-    if isinstance(option, Variogram):
-        return Spec.of(option)
-    if isinstance(option, Mapping):
-        return from_document(option, "The variogram")
-    text = str(option).strip()
-    if isinstance(option, os.PathLike) or text.lower().endswith(".json"):
-        return load_fit(Path(text))
-    return None if text.lower() == "auto" else parse_spec(text)
-
-
-def _refuse_idle(options: FitOptions, scored: bool) -> None:
-    if idle := ["--directions"] * bool(options.directions) + ["--bootstrap"] * bool(
-        options.bootstrap
-    ):
-        raise InputError(
-            f"The variogram is fully given, so there is nothing for {listing(idle)} to fit. "
-            "Leave out the parameters that are to be fitted."
-        )
-    if options.steering and not scored:
-        log.warning("The variogram is fully given, so %s is not used.", listing(options.steering))
-
-
-def _blank(problem: Problem, model: Spec | None, options: FitOptions) -> VariogramFit:
-    """A fit with all but its candidates."""
-    return VariogramFit(
-        (),
+    A model that is given has no scores unless they are asked for, since kriging needs none.
+    """
+    named = resolve(options.variogram)
+    saved, spec = (named, None) if isinstance(named, VariogramFit) else (None, named)
+    given, method = _given(named), fit_of(options, saved.method if saved and scored else None)
+    if given:
+        _refuse_idle(options, scored)
+    options = options.replace(fit=method)
+    problem = transformed(problem, options, spec)
+    specs = [Spec.of(one.variogram) for one in given] or (
+        [spec] if spec else automatic_specs(problem, method)
+    )
+    if has_error := any(one.noise.get("error", 0) != 0 for one in specs):
+        problem = problem.remerged()
+    fit = VariogramFit(
+        given,
         trend=problem.drift.trend,
         covariates=problem.drift.covariates,
-        mean=None if problem.options.mean is None else float(problem.options.mean),
-        transform=choose_transform(options.transform, problem, model, options.likelihood),
-        method=options.method,
-        pooled=problem.samples.values.ndim == 2,
-        stations=len(problem.samples),
+        mean=problem.mean,
+        transform=problem.transform,
+        method=method if scored or not given else None,
+        fitted=not given,
+        pooled=saved.pooled if saved else problem.samples.values.ndim == 2 and not given,
+        stations=len(problem.measured.samples),
     )
-
-
-def _transformed(problem: Problem, fit: VariogramFit) -> tuple[Problem, VariogramFit]:
-    if fit.transform is None:
+    if given and not scored:
         return problem, fit
-    return problem.with_values(fit.transform.forward(problem.samples.values)), fit
+    measured = problem.measured.unmerged() if has_error else problem.measured
+    task = Estimation.of(measured, with_sectors(options, specs))
+    if not task.residuals.kept.any():
+        return problem, fit if given else _without_variation(measured, fit)
+    with serial_blas():
+        return problem, _estimated(task, specs, fit, automatic=named is None)
+
+
+def _given(named: Spec | VariogramFit | None) -> tuple[Candidate, ...]:
+    """The models that leave nothing to fit, less all that a saved fit said of other readings."""
+    if isinstance(named, VariogramFit):
+        return tuple(
+            Candidate(c.variogram, c.weight, directions=c.directions) for c in named.candidates
+        )
+    return (Candidate(named.variogram()),) if named and named.complete else ()
+
+
+def _refuse_idle(options: Options, scored: bool) -> None:
+    idle = ["--directions"] * bool(options.directions) + ["--bootstrap"] * bool(options.bootstrap)
+    if idle:
+        raise InputError(
+            f"The --variogram is fully given, so there is nothing for {listing(idle)} to fit. "
+            "Leave out the parameters that are to be fitted."
+        )
+    if not scored and (steering := options.flags("fit", BinKeywords, "criterion")):
+        log.warning("The variogram is fully given, so %s is not used.", listing(steering))
 
 
 def _without_variation(problem: Problem, fit: VariogramFit) -> VariogramFit:
@@ -134,29 +97,29 @@ def _without_variation(problem: Problem, fit: VariogramFit) -> VariogramFit:
 
 
 def _estimated(
-    task: Estimation, model: Spec | None, fit: VariogramFit, original: Problem, level: float
+    task: Estimation, specs: list[Spec], fit: VariogramFit, automatic: bool
 ) -> VariogramFit:
-    options = task.options
+    options, problem = task.options, task.problem
     if options.bootstrap:
-        check_bootstrap(len(task.problem.samples))
+        check_bootstrap(len(problem.samples))
     power_fitted = parse_power(options.transform) == "boxcox"
-    if fit.transform and options.method in LIKELIHOODS:
-        slopes = fit.transform.log_slopes(original.samples.values)
+    if fit.transform and options.fit in LIKELIHOODS:
+        slopes = fit.transform.log_slopes(fit.transform.inverse(problem.samples.values))
         task = replace(task, jacobian=Jacobian(slopes, power_fitted))
-    if model and model.complete:
-        ranking = score(task, model)
-    elif model or options.directions is not None or options.method not in LIKELIHOODS:
-        ranking = select(task, [model] if model else automatic_specs(task.problem, options.method))
-    else:
+    if not fit.fitted:
+        ranking = score(task, fit.candidates)
+    elif automatic and options.directions is None and options.fit in LIKELIHOODS:
         ranking = average(task)
+    else:
+        ranking = select(task, specs)
     _tell(task, ranking)
     coefficients = coefficients_of(task, ranking.best)
     fit = replace(fit, candidates=ranking.candidates, approximate=ranking.method.approximate)
     if coefficients is not None:
-        fit = replace(fit, coefficients=task.problem.drift.coefficients(coefficients))
+        fit = replace(fit, coefficients=problem.drift.coefficients(coefficients))
     if options.bootstrap:
         transform = fit.transform if power_fitted else None
-        fit = replace(fit, intervals=intervals(task, ranking, transform, level))
+        fit = replace(fit, intervals=intervals(task, ranking, transform, options.level))
     return fit
 
 

@@ -2,18 +2,18 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 from geointerp.errors import InputError, ModelError, count
 from geointerp.execution.threads import serial_blas
+from geointerp.keywords import Options
 from geointerp.problem.prepare import Problem
 from geointerp.problem.transform import MAX_POWER, BoxCox, half_least, parse_power
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
-from geointerp.variogram.optimize.methods import MaximumLikelihood, check_enough
+from geointerp.variogram.optimize.methods import MaximumLikelihood, check_enough, likelihood_of
 from geointerp.variogram.optimize.objective import Objective, Optimum
 from geointerp.variogram.optimize.parameters import ParameterBox
 from geointerp.variogram.optimize.search import Search
@@ -25,15 +25,21 @@ _SAMPLE = 3000
 _ROUNDS = 6
 
 
-def choose_transform(
-    option: Any, problem: Problem, spec: Spec | None = None, method: str = "reml"
-) -> BoxCox | None:
-    """The transform that ``--transform`` asks for, checked against the readings.
+def transformed(problem: Problem, options: Options, spec: Spec | None = None) -> Problem:
+    """The problem on the scale that ``--transform`` asks for, unless it is on one already.
 
-    A power that is to be fitted maximises the likelihood ``method`` under ``spec``, by default
-    an exponential model with a nugget.
+    A power that is to be fitted is the likeliest under ``spec``, by default an exponential model
+    with a nugget.
     """
-    power = parse_power(option)
+    transform = None if problem.transform else _chosen(problem, options, spec)
+    if transform is None:
+        return problem
+    values = transform.forward(problem.samples.values)
+    return replace(problem.with_values(values), transform=transform)
+
+
+def _chosen(problem: Problem, options: Options, spec: Spec | None) -> BoxCox | None:
+    option, power = options.transform, parse_power(options.transform)
     if power is None:
         return None
     _refuse_negative(problem)
@@ -50,7 +56,9 @@ def choose_transform(
             *(problem.data.name, count(zeros, "reading"), shift),
         )
     if isinstance(power, str):
-        power = fit_power(problem.with_values(values + shift), spec, method)
+        power = fit_power(
+            problem.with_values(values + shift).measured, spec, likelihood_of(options)
+        )
     return BoxCox(power, shift)
 
 
@@ -71,13 +79,13 @@ def fit_power(problem: Problem, spec: Spec | None, method: str) -> float:
 
     The power and the correlation are fitted in turn, until the power settles.
     """
-    if problem.options.mean is not None:
+    if problem.mean is not None:
         raise InputError("--mean is on the transformed scale, so give --transform as a number.")
     # A variance has no meaning until the power is known.
     spec = spec.without_variances() if spec else parse_spec("exponential")
     if len(problem.samples) > _SAMPLE:
         chosen = np.sort(np.random.default_rng(0).permutation(len(problem.samples))[:_SAMPLE])
-        problem = replace(problem, samples=problem.samples.take(chosen))
+        problem = problem.take(chosen)
     if not Residuals.of(problem.samples, None).kept.any():
         return 1.0
     problem, power = _about_one(problem), 0.5

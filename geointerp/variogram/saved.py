@@ -2,16 +2,19 @@
 
 import json
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from geointerp.errors import InputError, listing
-from geointerp.problem.prepare import TRENDS, MeanOptions
+from geointerp.keywords import Options
+from geointerp.options import TRENDS
+from geointerp.plugin import Variogram
 from geointerp.problem.transform import BoxCox, parse_power
 from geointerp.variogram.result import FORMAT, SCORES, Candidate, VariogramFit
-from geointerp.variogram.spec import parse_spec
+from geointerp.variogram.spec import Spec, parse_spec
 
 MAX_BYTES = 10_000_000
 MAX_CANDIDATES = 256
@@ -110,16 +113,33 @@ def _not_negative(value: Any, name: str) -> float:
     return float(value)
 
 
-def inherit(fit: VariogramFit, mean: MeanOptions, transform: Any) -> MeanOptions:
-    """The user's options for the mean, completed from a fit. What contradicts it is refused."""
+def resolve(option: Any) -> Spec | VariogramFit | None:
+    """What ``variogram=`` names. None is the automatic choice."""
+    if option is None or isinstance(option, VariogramFit):
+        return option
+    if isinstance(option, Variogram):
+        return Spec.of(option)
+    if isinstance(option, Mapping):
+        return from_document(option, "The variogram")
+    text = str(option).strip()
+    if isinstance(option, os.PathLike) or text.lower().endswith(".json"):
+        return load_fit(Path(text))
+    return None if text.lower() == "auto" else parse_spec(text)
+
+
+def inherited(options: Options) -> Options:
+    """The options, completed from a saved fit if they name one. What contradicts it is refused."""
+    fit, transform = resolve(options.variogram), options.transform
+    if not isinstance(fit, VariogramFit):
+        return options
     power = fit.transform.power if fit.transform else None
     asked = parse_power(transform)
     conflicts = {
-        f"--trend {fit.trend}": mean.trend not in (None, fit.trend),
+        f"--trend {fit.trend}": options.trend not in (None, fit.trend),
         f"the covariates [{listing(fit.covariates)}]": bool(
-            set(mean.rasters) - set(fit.covariates)
+            set(options.covariate) - set(fit.covariates)
         ),
-        f"--mean {fit.mean}": fit.mean is not None and mean.mean not in (None, fit.mean),
+        f"--mean {fit.mean}": fit.mean is not None and options.mean not in (None, fit.mean),
         f"--transform {fit.transform or 'none'}": transform is not None
         and asked != power
         and not (asked == "boxcox" and fit.transform),
@@ -129,5 +149,10 @@ def inherit(fit: VariogramFit, mean: MeanOptions, transform: Any) -> MeanOptions
             f"The saved variogram was fitted with {what}, and holds for that alone. "
             "Leave the differing option out, or fit again with it."
         )
-    rasters = {name: mean.rasters.get(name) for name in fit.covariates}
-    return MeanOptions(fit.trend, rasters, fit.mean if mean.mean is None else mean.mean)
+    return options.replace(
+        variogram=fit,
+        trend=fit.trend,
+        covariate={name: options.covariate.get(name) for name in fit.covariates},
+        mean=fit.mean if options.mean is None else options.mean,
+        transform=fit.transform,
+    )

@@ -8,6 +8,8 @@ from scipy.linalg import solve_triangular
 
 from geointerp.errors import InputError, ModelError
 from geointerp.execution import Running
+from geointerp.keywords import Options
+from geointerp.options import LIKELIHOODS
 from geointerp.problem.prepare import Problem
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
@@ -18,11 +20,11 @@ from geointerp.variogram.optimize.methods import (
     Jacobian,
     MaximumLikelihood,
     check_enough,
+    likelihood_of,
 )
 from geointerp.variogram.optimize.objective import Optimum, Penalty
 from geointerp.variogram.optimize.parameters import Limits, ParameterBox
 from geointerp.variogram.optimize.search import Search
-from geointerp.variogram.options import LIKELIHOODS, FitOptions
 from geointerp.variogram.residuals import Residuals
 from geointerp.variogram.result import Candidate
 from geointerp.variogram.spec import Spec, parse_spec
@@ -49,9 +51,16 @@ class Estimation:
 
     problem: Problem
     residuals: Residuals
-    options: FitOptions
-    running: Running
+    options: Options
     jacobian: Jacobian | None = None
+
+    @classmethod
+    def of(cls, problem: Problem, options: Options) -> "Estimation":
+        return cls(problem, Residuals.of(problem.samples, problem.mean), options)
+
+    @property
+    def running(self) -> Running:
+        return Running.of(self.options)
 
     @property
     def threads(self) -> int:
@@ -61,27 +70,27 @@ class Estimation:
     def likelihood(self, exact_up_to: int = MAX_EXACT) -> MaximumLikelihood:
         """What scores a model by ML or REML."""
         method = MaximumLikelihood.of(
-            self.problem, self.residuals, self.options.likelihood, exact_up_to
+            self.problem, self.residuals, likelihood_of(self.options), exact_up_to
         )
         return method.with_jacobian(self.jacobian, self.residuals) if self.jacobian else method
 
     def fit_method(self) -> FitMethod:
         """What scores a model by the chosen method."""
-        if self.options.method in LIKELIHOODS:
+        if self.options.fit in LIKELIHOODS:
             return self.likelihood()
         from geointerp.variogram.optimize.least_squares import LeastSquares
 
         return LeastSquares.of(self.problem, self.residuals, self.options, self.running)
 
 
-def with_sectors(options: FitOptions, specs: list[Spec]) -> FitOptions:
+def with_sectors(options: Options, specs: list[Spec]) -> Options:
     """Anisotropy needs bins by direction, and bins by three directions or more ask for it."""
-    if options.method not in ("wls", "ols"):
+    if options.fit not in ("wls", "ols"):
         return options
     if options.azimuths is None and (options.directions or any(s.anisotropic for s in specs)):
-        return replace(options, azimuths=AZIMUTHS)
+        return options.replace(azimuths=AZIMUTHS)
     if len(options.azimuths or ()) >= 3 and options.directions is None:
-        return options if any(s.complete for s in specs) else replace(options, directions=1)
+        return options if any(s.complete for s in specs) else options.replace(directions=1)
     if options.directions and len(options.azimuths) < 3:
         raise InputError("Fitting an anisotropy to bins needs at least 3 --azimuths.")
     return options
@@ -100,7 +109,7 @@ def select(task: Estimation, specs: list[Spec]) -> Ranking:
         for fit in search.nested_fits(spec, wanted[-1])
         if fit.box.directions in wanted
     ]
-    ranking = (options.criterion or "aic") if options.method in LIKELIHOODS else "sse"
+    ranking = (options.criterion or "aic") if options.fit in LIKELIHOODS else "sse"
     scored = [(replace(method.candidate(fit), notes=bound_notes(fit)), fit) for fit in optima]
     scored.sort(key=lambda pair: getattr(pair[0], ranking))
     (winner, best), others = scored[0], [candidate for candidate, _ in scored[1:]]
@@ -108,13 +117,21 @@ def select(task: Estimation, specs: list[Spec]) -> Ranking:
     return Ranking((replace(winner, weight=1.0, notes=notes), *others), best, method)
 
 
-def score(task: Estimation, spec: Spec) -> Ranking:
-    """A complete spec with its scores."""
-    method, variogram = task.fit_method(), spec.variogram()
-    found = Search(method.misfit, method.limits).objective(Spec.of(variogram), 0).at(np.empty(0))
-    return Ranking(
-        (replace(method.candidate(found), variogram=variogram, weight=1.0),), found, method
+def score(task: Estimation, given: tuple[Candidate, ...]) -> Ranking:
+    """Complete models, scored on these readings: in the same order, with the same weights."""
+    method = task.fit_method()
+    search = Search(method.misfit, method.limits)
+    found = [search.objective(Spec.of(one.variogram), 0).at(np.empty(0)) for one in given]
+    candidates = (
+        replace(
+            method.candidate(fit),
+            variogram=one.variogram,
+            weight=one.weight,
+            directions=one.directions,
+        )
+        for one, fit in zip(given, found, strict=True)
     )
+    return Ranking(tuple(candidates), found[0], method)
 
 
 def _directions(task: Estimation, specs: list[Spec]) -> range:
@@ -150,9 +167,9 @@ def _check(task: Estimation, spec: Spec, wanted: range) -> None:
     if task.options.directions == 0 and spec.anisotropic:
         raise InputError("--directions 0 is isotropic, but the variogram has an azimuth or ratio.")
     unbounded = any(not term.model.bounded for term in spec.terms)
-    if unbounded and task.problem.options.mean is not None:
+    if unbounded and task.problem.mean is not None:
         raise ModelError(f"{spec.name} has no sill, so it cannot have a known --mean.")
-    if unbounded and task.options.method == "ml":
+    if unbounded and task.options.fit == "ml":
         raise ModelError(f"{spec.name} has no sill, and so no full likelihood. Use --fit reml.")
     check_enough(task.problem, _size(spec, wanted[0]), f"Fitting {spec.name}")
 
@@ -161,7 +178,7 @@ def _structureless(task: Estimation, best: Optimum, search: Search) -> bool:
     """Whether noise alone does about as well."""
     if not best.box.terms:
         return False
-    if task.options.method not in LIKELIHOODS:
+    if task.options.fit not in LIKELIHOODS:
         # Sums of squares have no scale to judge a gain by, so the likelihood is asked.
         method = task.likelihood(exact_up_to=300)
         search = Search(method.misfit, method.limits, thorough=False)
@@ -177,7 +194,7 @@ def coefficients_of(task: Estimation, fit: Optimum) -> Floats | None:
     None if the mean is known, or each step has its own.
     """
     samples = task.problem.samples
-    if samples.values.ndim > 1 or task.problem.options.mean is not None:
+    if samples.values.ndim > 1 or task.problem.mean is not None:
         return None
     ordinary = np.linalg.lstsq(samples.drift, samples.values)[0]
     if fit.root is None:

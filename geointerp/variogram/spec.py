@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from geointerp.errors import InputError, did_you_mean, listing
-from geointerp.geo.units import parse_distance
 from geointerp.plugin import Structure, Variogram, VariogramModel, find
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
+from geointerp.support.units import parse_distance
 
 MAX_LENGTH = 10_000
 MAX_STRUCTURES = 16

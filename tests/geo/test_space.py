@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 from pyproj import Geod, Transformer
 
 import geointerp as gi
-from geointerp.problem.prepare import MeanOptions, prepare
+from geointerp.keywords import Options
+from geointerp.problem.prepare import prepare
 
 GEOD = Geod(ellps="WGS84")
 
@@ -36,7 +37,7 @@ def places(lon, lat, spread, size=60):
 def test_distances_agree_with_geodesics(crs, lon, lat, spread, tolerance):
     lons, lats = places(lon, lat, spread)
     x, y = Transformer.from_crs(4326, crs, always_xy=True).transform(lons, lats)
-    problem = prepare(gi.Stations(x, y, lats, crs=crs), MeanOptions())
+    problem = prepare(gi.Stations(x, y, lats, crs=crs), Options())
     points = problem.samples.points[problem.sample_of]
     i, j = np.triu_indices(len(x), 1)
     ours = problem.samples.arc(np.linalg.norm(points[i] - points[j], axis=1), points[i], points[j])

@@ -197,7 +197,7 @@ def test_the_command_prints_the_columns_in_order(cli):
     [
         ({"detector": "sequental"}, "sequential"),
         ({"alpha": 1.5}, "--alpha"),
-        ({"alpha": 0.01, "threshold": 3}, "Give one"),
+        ({"alpha": 0.01, "threshold": 3}, "--alpha or --threshold, but not both"),
         ({"detector": "mad", "alpha": 0.01}, "--alpha does nothing"),
         ({"delete": 2}, "--delete does nothing.*for: deletion"),
         ({"detector": "deletion", "delete": 5}, "subsets"),

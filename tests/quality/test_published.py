@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 import geointerp as gi
+from geointerp.keywords import Options
 from geointerp.plugin import Context, find
-from geointerp.problem.prepare import MeanOptions, prepare
+from geointerp.problem.prepare import prepare
 from quality.networks import archive_of, changed
 from support import DATA, REFERENCE
 
@@ -35,7 +36,7 @@ def test_a_given_variogram_is_not_refitted():
 def test_two_deletions_put_gwangju_outside_30_times_and_once():
     """Only the 31 subsets that hold Gwangju are fitted here, of the 496."""
     stations = gi.read_stations(KOREA)
-    problem = prepare(stations, MeanOptions())
+    problem = prepare(stations, Options())
     gwangju = problem.sample_of[stations.ids.tolist().index("Gwangju")]
     everywhere = problem.samples.points[problem.sample_of, 0]
 

@@ -27,7 +27,7 @@ import itertools, os, shutil, signal, sys
 import geointerp as gi
 from geointerp.stores import database, store
 source, original = sys.argv[1:]
-batch = store.read_batch(source, [], store.ReadOptions(), store.Selection())
+batch = store.read_batch(source, [], store.ReadOptions({}), store.Selection({}))
 store.read_batch = lambda *_: batch
 for fatal in itertools.count():
     path = shutil.copy(original, original.replace("store.", f"copy{fatal}."))

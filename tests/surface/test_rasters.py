@@ -112,7 +112,7 @@ def test_like_copies_the_cells_of_a_south_up_raster(tmp_path):
     surface = gi.fit(square(crs=32633), variogram=EXP)
     grid = surface.grid(like=like)
     assert (grid.shape, grid.resolution, grid.bounds) == ((4, 6), (2, 3), (1, -1, 13, 11))
-    with pytest.raises(gi.InputError, match="leave out --resolution"):
+    with pytest.raises(gi.InputError, match="--like or --resolution, but not both"):
         surface.grid(like=like, resolution=1)
 
 

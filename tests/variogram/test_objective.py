@@ -3,12 +3,10 @@ import pytest
 
 import geointerp as gi
 from fields import archive, draws, field, log_likelihood, points_of
-from geointerp.execution import Running
-from geointerp.problem.prepare import MeanOptions, prepare
+from geointerp.keywords import Options
+from geointerp.problem.prepare import prepare
 from geointerp.variogram.optimize.prior import weak_prior
 from geointerp.variogram.optimize.search import Search
-from geointerp.variogram.options import FitOptions
-from geointerp.variogram.residuals import Residuals
 from geointerp.variogram.selection import Estimation
 from geointerp.variogram.spec import parse_spec
 
@@ -19,10 +17,8 @@ GLOBE = gi.Stations(*(POINTS.T / 3), VALUES[0], crs=4326)
 
 
 def task(data, **options):
-    problem = prepare(data, MeanOptions("linear"))
-    return Estimation(
-        problem, Residuals.of(problem.samples, None), FitOptions(**options), Running()
-    )
+    problem = prepare(data, Options({"trend": "linear"}))
+    return Estimation.of(problem, Options({"fit": "reml"} | options))
 
 
 METHODS = {

@@ -67,7 +67,7 @@ def test_a_file_from_a_windows_shell_is_read(document, encoding, tmp_path):
 
 @pytest.mark.parametrize("options", [{"trend": "constant"}, {"transform": "none"}, {"mean": 1}])
 def test_options_that_contradict_a_saved_fit_are_refused(document, options):
-    with pytest.raises(gi.InputError, match=r"fitted with|drop --trend"):
+    with pytest.raises(gi.InputError, match=r"fitted with|--mean or --trend, but not both"):
         gi.fit(meuse(), variogram=document, **options)
 
 

@@ -5,12 +5,10 @@ from hypothesis import strategies as st
 
 import geointerp as gi
 from fields import archive, draws, field, log_likelihood, points_of
-from geointerp.execution import Running
-from geointerp.problem.prepare import MeanOptions, prepare
+from geointerp.keywords import Options
+from geointerp.problem.prepare import prepare
 from geointerp.variogram.optimize.search import Search
 from geointerp.variogram.optimize.vecchia import blocks_of
-from geointerp.variogram.options import FitOptions
-from geointerp.variogram.residuals import Residuals
 from geointerp.variogram.scales import step_scales, widening
 from geointerp.variogram.selection import Estimation
 from geointerp.variogram.spec import parse_spec
@@ -20,10 +18,8 @@ TRUTH = "nugget(0.2) + exponential(psill=1, range=15)"
 
 
 def approximate_fit(stations, method):
-    problem = prepare(stations, MeanOptions())
-    task = Estimation(
-        problem, Residuals.of(problem.samples, None), FitOptions(fit=method), Running()
-    )
+    problem = prepare(stations, Options())
+    task = Estimation.of(problem, Options({"fit": method}))
     method = task.likelihood(exact_up_to=0)
     search = Search(method.misfit, method.limits)
     return method.candidate(search.nested_fits(parse_spec("exponential"), 0)[0])
@@ -85,7 +81,7 @@ def test_the_pooled_likelihood_is_the_sum_of_the_steps_at_their_own_scales():
     values[1, :4], values[2, 10:] = np.nan, np.nan
     steps = archive(points, values)
     best = gi.fit_variogram(steps, variogram="exponential").candidates[0]
-    scales = step_scales(prepare(steps, MeanOptions()).samples, best.variogram, None)
+    scales = step_scales(prepare(steps, Options()).samples, best.variogram, None)
     scales /= widening(np.array([29, 25, 9]))
     each = [
         log_likelihood(best.variogram.scaled(scale), points[known], step[known])

@@ -1,30 +1,22 @@
 """``geointerp clean``."""
 
-from functools import partial
-
 import geointerp as gi
-from geointerp.cli.command import Given, command
-from geointerp.cli.options import (
-    MEAN,
-    METHOD,
-    QUALITY,
-    READING,
-    RUNNING,
-    SELECTING,
-    VARIOGRAM,
-    Overwrite,
+from geointerp.cli.command import (
     Source,
     TableOutput,
-    plot_group,
+    command,
 )
-from geointerp.cli.quality_runs import SAVING, run_quality
-
-_CLEANING = (QUALITY, METHOD.without("method", "power"), MEAN, VARIOGRAM, RUNNING)
+from geointerp.cli.quality_runs import run_quality
+from geointerp.keywords import Options
+from geointerp.options import CleanKeywords, DrawingKeywords, SourceKeywords
 
 
 @command(
-    *(READING, SELECTING, *_CLEANING, SAVING),
-    plot_group("stations or series"),
+    SourceKeywords,
+    CleanKeywords,
+    DrawingKeywords,
+    "overwrite",
+    without=["bootstrap", "power"],
     examples=[
         "geointerp clean data/swiss_rain.csv --value rainfall -o cleaned.csv",
         "geointerp clean data/pollen_beetle_counts.csv --detector mad --corrector median",
@@ -32,12 +24,9 @@ _CLEANING = (QUALITY, METHOD.without("method", "power"), MEAN, VARIOGRAM, RUNNIN
         "geointerp clean weevils.duckdb --save",
     ],
 )
-def clean(
-    source: Source, given: Given, output: TableOutput = None, overwrite: Overwrite = False
-) -> None:
+def clean(source: Source, options: Options, output: TableOutput = None) -> None:
     """Replace the readings that a detector flags, and keep each original beside its value.
 
-    The default detector is sequential.
+    The default detector is sequential. The plots are stations and series.
     """
-    work = partial(gi.clean, **given.of(*_CLEANING))
-    run_quality("clean", work, source, given, output, overwrite)
+    run_quality("clean", gi.clean, source, options, output)

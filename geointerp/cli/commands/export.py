@@ -3,18 +3,22 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import geointerp as gi
-from geointerp.cli.command import Given, command
-from geointerp.cli.options import READING, SELECTING, Overwrite, StorePath
+from geointerp.cli.command import (
+    StorePath,
+    command,
+    output_of,
+)
 from geointerp.errors import count
-
-_GROUPS = (READING.only("value", "timezone"), SELECTING.only("where", "at", "start", "end", "raw"))
+from geointerp.keywords import Options
+from geointerp.options import FilterKeywords
 
 
 @command(
-    *_GROUPS,
+    FilterKeywords,
+    "value",
+    "timezone",
+    "overwrite",
     examples=[
         "geointerp ingest data/germany_pm10_2005.csv pm10.duckdb "
         "--stations data/germany_pm10_stations.csv",
@@ -23,19 +27,13 @@ _GROUPS = (READING.only("value", "timezone"), SELECTING.only("where", "at", "sta
     ],
 )
 def export(
-    given: Given,
+    options: Options,
     store: StorePath,
-    output: Annotated[
-        Path,
-        typer.Option(
-            "--output", "-o", metavar="OUT", help="A .duckdb, .gpkg, .csv or .parquet file."
-        ),
-    ],
-    overwrite: Overwrite = False,
+    output: Annotated[Path, output_of("A .duckdb, .gpkg, .csv or .parquet file.")],
 ) -> None:
     """Copy a store to the other kind of store, or its readings to a table."""
     from geointerp.stores.kinds import SUFFIXES
 
-    written = gi.open_store(store).export(output, overwrite=overwrite, **given.of(*_GROUPS))
+    written = gi.open_store(store).export(output, **options.given)
     noun = "observation" if output.suffix.lower() in SUFFIXES else "reading"
     print(f"Wrote {count(written, noun)} to {output}.")

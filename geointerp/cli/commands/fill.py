@@ -1,41 +1,23 @@
 """``geointerp fill``."""
 
-from functools import partial
-
 import geointerp as gi
-from geointerp.cli.command import Given, command
-from geointerp.cli.options import (
-    MEAN,
-    METHOD,
-    READING,
-    RUNNING,
-    SELECTING,
-    VARIOGRAM,
-    Group,
-    Option,
-    Overwrite,
+from geointerp.cli.command import (
     Source,
     TableOutput,
-    plot_group,
+    command,
 )
-from geointerp.cli.quality_runs import SAVING, run_quality
+from geointerp.cli.quality_runs import run_quality
+from geointerp.keywords import Options
+from geointerp.options import DrawingKeywords, FillKeywords, LimitKeywords, SourceKeywords
 from geointerp.support.notices import log
-
-FILLER = Group(
-    "Filling",
-    (
-        Option("filler", str, "NAME", "auto (default), idw, normal-ratio, kriging or regression."),
-        Option("neighbors", int, "K", "Use the K nearest stations that report. For idw: 4."),
-        Option("power", str, "B", "The power of IDW, or auto for each station's own. Default: 2."),
-    ),
-)
-
-_FILLING = (FILLER, METHOD.without("method", "neighbors", "power"), MEAN, VARIOGRAM, RUNNING)
 
 
 @command(
-    *(READING, SELECTING, *_FILLING, SAVING),
-    plot_group("series or stations"),
+    SourceKeywords,
+    FillKeywords,
+    DrawingKeywords,
+    "overwrite",
+    without=["bootstrap", LimitKeywords],
     examples=[
         "geointerp fill data/germany_pm10_2005.csv --stations data/germany_pm10_stations.csv "
         "-o filled.csv",
@@ -43,14 +25,14 @@ _FILLING = (FILLER, METHOD.without("method", "neighbors", "power"), MEAN, VARIOG
         "--end 2005-03 --filler idw --power auto",
     ],
 )
-def fill(
-    source: Source, given: Given, output: TableOutput = None, overwrite: Overwrite = False
-) -> None:
-    """Fill the gaps between each station's first and last readings, and report the error."""
-    if given.of(SELECTING.only("at", "start", "end")):
+def fill(source: Source, options: Options, output: TableOutput = None) -> None:
+    """Fill the gaps between each station's first and last readings, and report the error.
+
+    The plots are series and stations.
+    """
+    if options.of("at", "start", "end"):
         log.info(
             "Only gaps between two readings of the selected period are filled, so those at its "
             "edges stay. Select a longer period to fill them."
         )
-    work = partial(gi.fill_gaps, **given.of(*_FILLING))
-    run_quality("fill", work, source, given, output, overwrite)
+    run_quality("fill", gi.fill_gaps, source, options, output)

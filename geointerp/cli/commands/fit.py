@@ -4,58 +4,43 @@ import json
 from typing import TYPE_CHECKING
 
 import geointerp as gi
-from geointerp.cli.command import Given, command
-from geointerp.cli.console import print_table
-from geointerp.cli.options import (
-    BINS,
-    MEAN,
-    QUALITY,
-    READING,
-    RUNNING,
-    SELECTING,
-    VARIOGRAM,
+from geointerp.cli.command import (
     AsJson,
-    Group,
-    Option,
-    Overwrite,
     Source,
-    plot_group,
+    command,
 )
+from geointerp.cli.console import print_table
 from geointerp.cli.plotting import plotting
+from geointerp.keywords import Options
+from geointerp.options import BinKeywords, DrawingKeywords, ModelKeywords, SourceKeywords
 
 if TYPE_CHECKING:
     import pandas as pd
 
-INTERVALS = Group(
-    "Intervals",
-    (
-        Option("bootstrap", int, "N", "Draw N fields for each parameter's interval; 199 is usual."),
-        Option("level", float, "P", "The coverage of the intervals. Default: 0.95."),
-    ),
-)
-
-_MODEL = (MEAN, VARIOGRAM, QUALITY, INTERVALS, RUNNING)
-
 
 @command(
-    *(READING, SELECTING, *_MODEL),
-    plot_group("variogram (default), cloud, directions or covariance"),
+    SourceKeywords,
+    ModelKeywords,
+    DrawingKeywords,
+    "param",
+    "overwrite",
     examples=[
         "geointerp fit data/korea_rain_intensity.csv --json > model.json",
         "geointerp fit data/korea_rain_intensity.csv --variogram spherical --fit cloud",
         "geointerp fit data/korea_rain_intensity.csv --variogram exponential --directions auto",
     ],
 )
-def fit(
-    source: Source, given: Given, as_json: AsJson = False, overwrite: Overwrite = False
-) -> None:
-    """Fit variogram models, and compare them."""
+def fit(source: Source, options: Options, as_json: AsJson = False) -> None:
+    """Fit variogram models, and compare them.
+
+    The plots are variogram (default), cloud, directions and covariance.
+    """
     from geointerp.sources import read_source
 
-    with plotting(given, overwrite) as draw:
-        data = read_source(source, **given.of(READING, SELECTING))
-        result = gi.fit_variogram(data, **given.of(*_MODEL))
-        draw(result, data=data, **given.of(BINS))
+    with plotting(options) as draw:
+        data = read_source(source, **options.of(SourceKeywords))
+        result = gi.fit_variogram(data, **options.of(ModelKeywords, "param"))
+        draw(result, data=data, **options.of(BinKeywords))
     if as_json:
         print(json.dumps(result.to_dict(), indent=2))
         return

@@ -1,34 +1,22 @@
 """``geointerp outliers``."""
 
-from functools import partial
-
 import geointerp as gi
-from geointerp.cli.command import Given, command
-from geointerp.cli.options import (
-    MEAN,
-    METHOD,
-    QUALITY,
-    READING,
-    RUNNING,
-    SELECTING,
-    VARIOGRAM,
-    Overwrite,
+from geointerp.cli.command import (
     Source,
     TableOutput,
-    plot_group,
+    command,
 )
-from geointerp.cli.quality_runs import SAVING, run_quality
-
-_CHECK = (
-    QUALITY.without("corrector"),
-    METHOD.only("neighbors", "radius", "param", "refit"),
-    *(MEAN, VARIOGRAM, RUNNING),
-)
+from geointerp.cli.quality_runs import run_quality
+from geointerp.keywords import Options
+from geointerp.options import DetectKeywords, DrawingKeywords, SourceKeywords
 
 
 @command(
-    *(READING, SELECTING, *_CHECK, SAVING),
-    plot_group("stations, scores, series or pairs"),
+    SourceKeywords,
+    DetectKeywords,
+    DrawingKeywords,
+    "overwrite",
+    without=["bootstrap", "power"],
     examples=[
         "geointerp outliers data/germany_pm10_2005.csv --stations data/germany_pm10_stations.csv "
         "-o scores.csv --plot scores.png",
@@ -37,12 +25,9 @@ _CHECK = (
         "geointerp outliers data/weevil_counts.csv --detector mad --threshold 2.5",
     ],
 )
-def outliers(
-    source: Source, given: Given, output: TableOutput = None, overwrite: Overwrite = False
-) -> None:
+def outliers(source: Source, options: Options, output: TableOutput = None) -> None:
     """Give each reading its expected value, a score and a flag.
 
-    The default detector is sequential.
+    The default detector is sequential. The plots are stations, scores, series and pairs.
     """
-    work = partial(gi.detect_outliers, **given.of(*_CHECK))
-    run_quality("outliers", work, source, given, output, overwrite)
+    run_quality("outliers", gi.detect_outliers, source, options, output)

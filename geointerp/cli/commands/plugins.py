@@ -3,13 +3,16 @@
 import json
 
 import geointerp as gi
-from geointerp.cli.command import Given, command
+from geointerp.cli.command import (
+    AsJson,
+    command,
+)
 from geointerp.cli.console import print_table
-from geointerp.cli.options import AsJson
+from geointerp.keywords import Options
 
 
 @command(examples=["geointerp plugins", "geointerp plugins --json"])
-def plugins(given: Given, as_json: AsJson = False) -> None:
+def plugins(options: Options, as_json: AsJson = False) -> None:
     """List what is installed, and from which package."""
     rows = gi.list_plugins()
     if as_json:

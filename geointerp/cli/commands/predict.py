@@ -3,32 +3,24 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import geointerp as gi
-from geointerp.cli.command import Given, command
-from geointerp.cli.options import (
-    FITTING,
-    READING,
-    RESULT,
-    RUNNING,
-    SELECTING,
-    Overwrite,
+from geointerp.cli.command import (
     Source,
     TableOutput,
+    argument,
+    command,
 )
-
-Targets = Annotated[Path, typer.Argument(metavar="TARGETS", help="A table or a layer of points.")]
-TargetsCrs = Annotated[
-    str | None, typer.Option(metavar="CRS", help="The targets' CRS, if not the stations'.")
-]
-TargetsLayer = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The targets' layer or sheet, of several.")
-]
+from geointerp.keywords import Options
+from geointerp.options import FitKeywords, ReadingKeywords, SourceKeywords
 
 
 @command(
-    *(READING, SELECTING, *FITTING, RESULT, RUNNING),
+    SourceKeywords,
+    FitKeywords,
+    "targets_crs",
+    "targets_layer",
+    "overwrite",
+    without=["bootstrap"],
     examples=[
         "geointerp predict data/germany_pm10_2005.csv data/germany_pm10_stations.csv "
         "--stations data/germany_pm10_stations.csv --at 2005-03-10",
@@ -37,12 +29,9 @@ TargetsLayer = Annotated[
 )
 def predict(
     source: Source,
-    targets: Targets,
-    given: Given,
-    targets_crs: TargetsCrs = None,
-    targets_layer: TargetsLayer = None,
+    targets: Annotated[Path, argument("TARGETS", "A table or a layer of points.")],
+    options: Options,
     output: TableOutput = None,
-    overwrite: Overwrite = False,
 ) -> None:
     """Predict at the points of another file."""
     import numpy as np
@@ -51,16 +40,14 @@ def predict(
     from geointerp.sources import read_source, read_targets
     from geointerp.surface.points import beside
 
-    check_table_target(output, overwrite)
-    data = read_source(source, **given.of(READING, SELECTING))
+    check_table_target(output, options.overwrite)
+    data = read_source(source, **options.of(SourceKeywords))
     places = read_targets(
         targets,
-        targets_crs=targets_crs,
-        targets_layer=targets_layer,
         planar=data.crs is None,
-        **given.of(READING),
+        **options.of(ReadingKeywords, "targets_crs", "targets_layer"),
     )
-    surface = gi.fit(data, **given.of(*FITTING, RESULT, RUNNING))
+    surface = gi.fit(data, **options.of(FitKeywords))
     covariates = {
         name: places.numbers(name)
         for name, raster in surface.covariates.items()
@@ -71,4 +58,4 @@ def predict(
         places.table, surface.predict(places.x, places.y, covariates=covariates, crs=crs)
     )
     x, y = (np.resize(axis, len(table)) for axis in (places.x, places.y))
-    write_table(table, output, overwrite=overwrite, x=x, y=y, crs=crs)
+    write_table(table, output, overwrite=options.overwrite, x=x, y=y, crs=crs)

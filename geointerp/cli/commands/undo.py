@@ -2,11 +2,13 @@
 
 from typing import Annotated
 
-import typer
-
 import geointerp as gi
-from geointerp.cli.command import Given, command
-from geointerp.cli.options import StorePath
+from geointerp.cli.command import (
+    StorePath,
+    argument,
+    command,
+)
+from geointerp.keywords import Options
 
 
 @command(
@@ -18,9 +20,9 @@ from geointerp.cli.options import StorePath
     ]
 )
 def undo(
-    given: Given,
+    options: Options,
     store: StorePath,
-    run: Annotated[int, typer.Argument(metavar="RUN", help="The run's number in the table runs.")],
+    run: Annotated[int, argument("RUN", "The run's number in the table runs.")],
 ) -> None:
     """Take back the flags, corrections and fills that one run saved."""
     gi.open_store(store).undo(run)

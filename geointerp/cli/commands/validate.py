@@ -6,49 +6,29 @@ from typing import Annotated
 import typer
 
 import geointerp as gi
-from geointerp.cli.command import Given, command
-from geointerp.cli.options import (
-    MEAN,
-    METHOD,
-    QUALITY,
-    READING,
-    RESULT,
-    RUNNING,
-    SELECTING,
-    VARIOGRAM,
+from geointerp.cli.command import (
     AsJson,
-    Group,
-    Option,
-    Overwrite,
     Source,
     TableOutput,
-    plot_group,
+    command,
 )
 from geointerp.cli.plotting import plotting
 from geointerp.errors import InputError
+from geointerp.keywords import Options
+from geointerp.options import SourceKeywords, ValidationKeywords
 
 Residuals = Annotated[
     bool, typer.Option("--residuals", help="Print each station's residual in place of the scores.")
 ]
 
-VALIDATION = Group(
-    "Validation",
-    (
-        Option("method", list[str], "NAME", "kriging (default), or others. Repeat to compare."),
-        Option("folds", int, "K", "Hide one of K random groups at a time. Default: each station."),
-        Option("spatial_blocks", str, "D", "Form the groups from squares of this side, or auto."),
-    ),
-)
-
-_MODEL = (
-    *(VALIDATION, METHOD.without("method"), MEAN, VARIOGRAM),
-    *(QUALITY, RESULT.only("level"), RUNNING),
-)
-
 
 @command(
-    *(READING, SELECTING, *_MODEL),
-    plot_group("validation").only("plot"),
+    SourceKeywords,
+    ValidationKeywords,
+    "plot",
+    "overwrite",
+    without=["bootstrap", "bands", "exceed", "block"],
+    several="method",
     examples=[
         "geointerp validate data/korea_rain_intensity.csv --method kriging --method idw",
         "geointerp validate data/swiss_rain.csv --value rainfall --variogram spherical "
@@ -57,11 +37,10 @@ _MODEL = (
 )
 def validate(
     source: Source,
-    given: Given,
+    options: Options,
     as_json: AsJson = False,
     residuals: Residuals = False,
     output: TableOutput = None,
-    overwrite: Overwrite = False,
 ) -> None:
     """Cross-validate: hide stations, predict them, and score the errors.
 
@@ -72,14 +51,14 @@ def validate(
 
     if as_json and residuals and not output:
         raise InputError("--json and --residuals both print. Send the residuals to a file with -o.")
-    check_table_target(output, overwrite)
-    with plotting(given, overwrite) as draw:
-        data = read_source(source, **given.of(READING, SELECTING))
-        result = gi.cross_validate(data, **given.of(*_MODEL))
+    check_table_target(output, options.overwrite)
+    with plotting(options) as draw:
+        data = read_source(source, **options.of(SourceKeywords))
+        result = gi.cross_validate(data, **options.of(ValidationKeywords))
         draw(result, data=data)
         if output or residuals:
             table = result.residuals
             places = {"x": table["x"], "y": table["y"], "crs": data.crs}
-            write_table(table, output, overwrite=overwrite, **places)
+            write_table(table, output, overwrite=options.overwrite, **places)
     if output or not residuals:
         print(json.dumps(result.to_dict(), indent=2) if as_json else repr(result))

@@ -3,30 +3,23 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import geointerp as gi
-from geointerp.cli.command import Given, command
-from geointerp.cli.options import (
-    FITTING,
-    RASTER,
-    READING,
-    RESULT,
-    RUNNING,
-    SELECTING,
-    Overwrite,
+from geointerp.cli.command import (
     Source,
     TableOutput,
+    argument,
+    command,
 )
-
-Polygons = Annotated[Path, typer.Argument(metavar="POLYGONS", help="A vector file, in any CRS.")]
-
-_LAYER = RASTER.only("polygon_layer")
+from geointerp.keywords import Options
+from geointerp.options import FitKeywords, SourceKeywords
 
 
 @command(
-    *(READING, SELECTING, *FITTING),
-    *(_LAYER, RESULT.without("block"), RUNNING),
+    SourceKeywords,
+    FitKeywords,
+    "polygon_layer",
+    "overwrite",
+    without=["bootstrap", "block"],
     examples=[
         "geointerp zonal data/korea_rain_intensity.csv data/south_korea.geojson",
         "geointerp zonal data/korea_rain_intensity.csv data/south_korea.geojson --method nearest",
@@ -34,20 +27,23 @@ _LAYER = RASTER.only("polygon_layer")
 )
 def zonal(
     source: Source,
-    polygons: Polygons,
-    given: Given,
+    polygons: Annotated[Path, argument("POLYGONS", "A vector file, in any CRS.")],
+    options: Options,
     output: TableOutput = None,
-    overwrite: Overwrite = False,
 ) -> None:
     """Give the mean over each polygon, with its standard error."""
     from geointerp.io.output import check_table_target, write_table
     from geointerp.sources import read_source
 
-    check_table_target(output, overwrite)
-    data = read_source(source, **given.of(READING, SELECTING))
-    surface = gi.fit(data, **given.of(*FITTING, RESULT, RUNNING))
-    means = surface.zonal(polygons, **given.of(_LAYER))
+    check_table_target(output, options.overwrite)
+    data = read_source(source, **options.of(SourceKeywords))
+    surface = gi.fit(data, **options.of(FitKeywords))
+    means = surface.zonal(polygons, polygon_layer=options.polygon_layer)
     table = means.drop(columns=means.geometry.name)
     write_table(
-        table, output, overwrite=overwrite, crs=means.crs, geometry=means.geometry.to_numpy()
+        table,
+        output,
+        overwrite=options.overwrite,
+        crs=means.crs,
+        geometry=means.geometry.to_numpy(),
     )

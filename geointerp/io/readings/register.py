@@ -13,9 +13,9 @@ import pandas as pd
 
 from geointerp.archive import Precision
 from geointerp.errors import InputError, count, listing
-from geointerp.io.readings.options import ReadOptions
 from geointerp.io.readings.positions import find_axes, no_axes, station_positions
 from geointerp.io.readings.rows import Places
+from geointerp.io.readings.selection import ReadOptions
 from geointerp.io.tables import names
 from geointerp.io.tables.files import Source, read_table
 from geointerp.io.tables.frames import Layer

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass, replace
 
 from geointerp.errors import InputError, listing
-from geointerp.io.readings.options import ReadOptions
 from geointerp.io.readings.positions import Axes, find_axes
 from geointerp.io.readings.register import match_ids
+from geointerp.io.readings.selection import ReadOptions
 from geointerp.io.readings.wide import dated_columns, melt
 from geointerp.io.tables import names
 from geointerp.io.tables.table import Table

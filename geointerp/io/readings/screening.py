@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from geointerp.errors import InputError, count, listing
-from geointerp.io.readings.options import ReadOptions, Selection
 from geointerp.io.readings.rows import Readings
+from geointerp.io.readings.selection import ReadOptions, Selection
 from geointerp.io.readings.station_file import StationFile
 from geointerp.periods import label
 from geointerp.support.arrays import Flags, Integers

@@ -9,11 +9,11 @@ import pyarrow.compute as pc
 
 from geointerp.archive import Precision
 from geointerp.errors import InputError, did_you_mean, listing
-from geointerp.io.readings.options import ReadOptions
 from geointerp.io.readings.positions import no_axes, station_positions
 from geointerp.io.readings.register import join_register, match_ids, read_companion
 from geointerp.io.readings.roles import Roles, find_roles, value_columns
 from geointerp.io.readings.rows import Places, Readings
+from geointerp.io.readings.selection import ReadOptions
 from geointerp.io.readings.spans import find_spans, locate
 from geointerp.io.tables import names
 from geointerp.io.tables.files import Source, read_table
@@ -63,6 +63,20 @@ class StationFile:
             table, frame = table.take(rows), frame.take(rows)
             frame = replace(frame, precision=self.precisions.get(variable))
         return replace(frame, value=table.measurements(column), name=variable, unit=unit)
+
+    def with_estimates(self, readings: Readings) -> Readings:
+        """The readings, with those marked that the table of clean or fill shows to be its own."""
+        table, columns = self.table, set(self.table.columns)
+        if readings.name != "value" or not {"station", "time", "x", "y"} <= columns:
+            return readings
+        made = np.zeros(len(table), dtype=bool)
+        if "original" in columns and len(columns) == 6:
+            made = table.measurements("value") != table.measurements("original")
+        elif "filled" in columns and len(columns) == 6:
+            codes, words = table.labels("filled")
+            made = np.array([word.lower() in ("true", "1") for word in words] + [False])[codes]
+        made = made[readings.row] & ~np.isnan(readings.value)
+        return replace(readings, estimated=made) if made.any() else readings
 
     def with_unit(self, readings: Readings) -> Readings:
         """The readings with the unit that a column gives them. Values in several are refused."""

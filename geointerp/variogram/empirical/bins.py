@@ -9,12 +9,12 @@ import pandas as pd
 
 from geointerp.errors import InputError, ModelError, count
 from geointerp.execution import Running
+from geointerp.keywords import Options
 from geointerp.plugin import Samples, VariogramEstimator, find
 from geointerp.problem.prepare import Problem
 from geointerp.support.arrays import Floats, Integers
 from geointerp.support.notices import log
 from geointerp.variogram.empirical.pair_sums import Pairs
-from geointerp.variogram.options import BinOptions
 from geointerp.variogram.residuals import detrended, largest_distance
 
 BINS = 15
@@ -27,7 +27,7 @@ MAX_HELD = 2**24
 
 def comparable_values(problem: Problem) -> Floats:
     """Each step's residuals from its trend, at one variance. Constant steps are left out."""
-    values, variances = detrended(problem.samples, problem.options.mean)
+    values, variances = detrended(problem.samples, problem.mean)
     varies = variances > 0
     if not varies.any():
         return 0 * values
@@ -49,7 +49,7 @@ class Binner:
     running: Running
 
     @classmethod
-    def of(cls, problem: Problem, options: BinOptions, running: Running) -> "Binner":
+    def of(cls, problem: Problem, options: Options, running: Running) -> "Binner":
         """The lag and the cutoff that were asked for, or their defaults."""
         samples = problem.samples
         if len(samples) < 2:
@@ -87,7 +87,7 @@ class Binner:
         binning = (self.lag, self.cutoff)
         return Pairs.of(self.samples.points, values, binning, sector, self.samples.earth_radius)
 
-    def table(self, options: BinOptions) -> pd.DataFrame:
+    def table(self, options: Options) -> pd.DataFrame:
         """``azimuth, pairs, distance, semivariance`` for each bin that holds a pair."""
         estimator = find(VariogramEstimator, options.estimator or "matheron")
         sectors = [(azimuth, 90 / len(options.azimuths)) for azimuth in options.azimuths or ()]

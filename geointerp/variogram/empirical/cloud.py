@@ -52,8 +52,7 @@ def cloud_table(problem: Problem, cutoff: float | None) -> pd.DataFrame:
             f"The cloud would have more than {MAX_ROWS:,} pairs. Give a shorter --cutoff, "
             "select fewer readings, or leave --cloud out to get bins."
         )
-    samples, rows = np.unique(problem.sample_of, return_index=True)
-    ids = pd.array(problem.data.ids[rows[samples >= 0]].tolist(), dtype="str")
+    ids = pd.array(problem.data.ids[problem.first_stations].tolist(), dtype="str")
     return pd.DataFrame(
         {
             "station_1": ids.take(cloud.first),

@@ -1,7 +1,7 @@
 """Least squares on the cloud or on bins."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from geointerp.errors import ModelError
 from geointerp.execution import Running
 from geointerp.geo.space import chord
+from geointerp.keywords import Options
 from geointerp.plugin import Variogram, VariogramEstimator
 from geointerp.problem.prepare import Problem
 from geointerp.support.arrays import Floats
@@ -18,7 +19,6 @@ from geointerp.variogram.optimize.methods import limits_of
 from geointerp.variogram.optimize.misfit import Loss, lag_products
 from geointerp.variogram.optimize.objective import Optimum
 from geointerp.variogram.optimize.parameters import Limits
-from geointerp.variogram.options import BinOptions, FitOptions
 from geointerp.variogram.residuals import Residuals
 from geointerp.variogram.result import Candidate
 from geointerp.variogram.spec import Term
@@ -97,17 +97,17 @@ class LeastSquares:
 
     @classmethod
     def of(
-        cls, problem: Problem, residuals: Residuals, options: FitOptions, running: Running
+        cls, problem: Problem, residuals: Residuals, options: Options, running: Running
     ) -> "LeastSquares":
-        """The cloud or the bins that ``options.method`` asks for."""
+        """The cloud or the bins that ``options.fit`` asks for."""
         within = 0.0
         cutoff = options.cutoff and float(options.cutoff)
-        if options.method != "cloud":
-            options = replace(options, min_pairs=options.min_pairs or MIN_PAIRS)
+        if options.fit != "cloud":
+            options = options.replace(min_pairs=options.min_pairs or MIN_PAIRS)
             table = Binner.of(problem, options, running).table(options)
             table = table[np.isfinite(table["semivariance"])]
             weights = table["pairs"] / table["distance"] ** 2
-            weights = weights if options.method == "wls" else np.ones(len(table))
+            weights = weights if options.fit == "wls" else np.ones(len(table))
             squares = _of_bins(problem, residuals, table, np.asarray(weights))
         elif cloud := cloud_of(problem, cutoff or None, _MAX_CLOUD):
             ones = np.ones(len(cloud.first))
@@ -146,17 +146,17 @@ def _of_bins(
 
 
 def _narrow_bins(
-    problem: Problem, residuals: Residuals, options: FitOptions, running: Running
+    problem: Problem, residuals: Residuals, options: Options, running: Running
 ) -> tuple[pd.DataFrame, float]:
     """A cloud as bins, and its sum of squares about the bins' means."""
     cutoff = float(options.cutoff or 2 * residuals.extent)
-    bins = BinOptions(lag=min(cutoff, residuals.extent) / _NARROW_BINS, cutoff=cutoff)
+    bins = Options({"lag": min(cutoff, residuals.extent) / _NARROW_BINS, "cutoff": cutoff})
     if options.directions:
-        bins = replace(bins, azimuths=range(0, 180, 15))
+        bins = bins.replace(azimuths=range(0, 180, 15))
     binner = Binner.of(problem, bins, running)
     table = binner.table(bins)
     fourth = VariogramEstimator.of_mean("squared", 4, _quarter)
-    spread = binner.table(replace(bins, estimator=fourth))["semivariance"]
+    spread = binner.table(bins.replace(estimator=fourth))["semivariance"]
     return table, float(table["pairs"] @ (spread - table["semivariance"] ** 2))
 
 

@@ -6,7 +6,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from geointerp.errors import ModelError
+from geointerp.errors import InputError, ModelError, listing
+from geointerp.keywords import Options
+from geointerp.options import LIKELIHOODS, BinKeywords
 from geointerp.problem.prepare import Problem
 from geointerp.support.arrays import Floats
 from geointerp.variogram.optimize.likelihood import ExactLikelihood
@@ -53,9 +55,34 @@ class Jacobian(NamedTuple):
     """Whether the power counts as a parameter."""
 
 
+def fit_of(options: Options, usual: str | None = None) -> str:
+    """``--fit``, or what the other options imply. Those that it would ignore are refused."""
+    binning = options.flags(BinKeywords)
+    implied = "wls" if binning else "reml" if options.criterion else usual or "reml"
+    fit, cure = options.fit or implied, "wls or ols"
+    idle = binning if fit in LIKELIHOODS else options.flags("criterion")
+    idle += ["--directions auto"] * (options.directions == "auto" and fit not in LIKELIHOODS)
+    if idle and fit not in LIKELIHOODS:
+        cure = "reml or ml"
+    elif fit == "cloud":
+        idle = [name for name in binning if name != "--cutoff"]
+    if idle:
+        why = "" if options.fit else f", which {binning[0]} implies"
+        raise InputError(
+            f"{listing(idle)} would do nothing with --fit {fit}{why}. "
+            f"Leave {'it' if len(idle) == 1 else 'them'} out, or use --fit {cure}."
+        )
+    return fit
+
+
+def likelihood_of(options: Options) -> str:
+    """The likelihood that serves where least squares cannot, as for a Box-Cox power."""
+    return options.fit if options.fit in LIKELIHOODS else "reml"
+
+
 def check_enough(problem: Problem, parameters: int, what: str) -> None:
     """Refuse a fit with fewer readings than parameters, those of the trend included."""
-    terms = problem.samples.drift.shape[1] * (problem.options.mean is None)
+    terms = problem.samples.drift.shape[1] * (problem.mean is None)
     counts = (~np.isnan(np.atleast_2d(problem.samples.values))).sum(axis=1)
     if np.maximum(counts - terms, 0).sum() < parameters or counts.max() < 2:
         have = f"there {'is' if counts.max() == 1 else 'are'} only {counts.max()}"

@@ -1,8 +1,7 @@
 """The options that say how to read a source, and which of its readings to keep."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
 from datetime import tzinfo
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,45 +9,20 @@ import numpy as np
 from geointerp.archive import Precision
 from geointerp.errors import InputError
 from geointerp.geo.crs import parse_crs
-from geointerp.io.tables.files import Source
-from geointerp.keywords import check_choice
-from geointerp.periods import EARLIEST, LATEST, UNITS, parse_period, parse_zone
+from geointerp.keywords import Options
+from geointerp.periods import EARLIEST, LATEST, parse_period, parse_zone
 
 Window = tuple[np.datetime64, np.datetime64]
 """The first and the last millisecond to keep."""
 
 
-@dataclass(frozen=True)
-class ReadOptions:
+class ReadOptions(Options):
     """How to read a source. Whatever is left out is found in the source itself."""
 
-    value: str | None = None
-    x: str | None = None
-    y: str | None = None
-    station: str | None = None
-    time: str | None = None
-    crs: Any = None
-    stations: Source | None = None
-    stations_layer: str | None = None
-    missing: Any = ()
-    """One code or several, kept as a tuple of text."""
-    layer: str | None = None
-    encoding: str | None = None
-    date_format: str | None = None
-    timezone: str | tzinfo | None = None
-    wide: bool = False
-    decimal: str | None = None
-    duplicates: str | None = None
-
-    def __post_init__(self) -> None:
-        codes = [self.missing] if isinstance(self.missing, str | Real) else self.missing
-        object.__setattr__(self, "missing", tuple(str(code).strip() for code in codes))
+    def __init__(self, keywords: Mapping[str, Any]) -> None:
+        super().__init__(keywords)
         parse_crs(self.crs)
         parse_zone(self.timezone)
-        if self.decimal not in (None, ".", ","):
-            raise InputError(f'--decimal is "." or ",", not "{self.decimal}".')
-        if self.duplicates is not None:
-            check_choice("duplicates", self.duplicates, ("first", "last", "mean"))
 
     @property
     def zone(self) -> tzinfo:
@@ -65,32 +39,11 @@ class ReadOptions:
         return [str(name) for name in given if name is not None]
 
 
-@dataclass(frozen=True)
-class Selection:
+class Selection(Options):
     """Which readings to keep, and how to combine them over time."""
 
-    where: str | None = None
-    at: Any = None
-    start: Any = None
-    end: Any = None
-    aggregate: str | None = None
-    every: str | None = None
-    min_coverage: float | None = None
-    """The share of a period that must have readings: by default 1 for a sum, and otherwise 0."""
-    raw: bool = False
-
-    def __post_init__(self) -> None:
-        if self.at is not None and (self.start is not None or self.end is not None):
-            raise InputError("Give --at, or else --start and --end, but not both.")
-        if self.aggregate is not None:
-            check_choice("aggregate", self.aggregate, ("sum", "mean", "min", "max"))
-        if self.every is not None:
-            check_choice("every", self.every, tuple(reversed(UNITS)))
-        if (share := self.min_coverage) is not None:
-            if not (isinstance(share, Real) and 0 <= share <= 1):
-                raise InputError(f"--min-coverage must be a number from 0 to 1, not {share}.")
-            if self.aggregate is None:
-                raise InputError("--min-coverage does nothing without --aggregate.")
+    def __init__(self, keywords: Mapping[str, Any]) -> None:
+        super().__init__(keywords)
         for option, time in self.times.items():
             parse_period(time, option)
 

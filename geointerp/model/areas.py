@@ -1,0 +1,92 @@
+"""Means over areas: blocks and zones alike."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from geointerp.geo.space import Space
+from geointerp.model.field import Field
+from geointerp.model.requests import OverAreas
+from geointerp.plugin import Estimate
+from geointerp.problem.transform import BoxCox
+from geointerp.support.arrays import Floats
+
+MOST_UNCOVERED = 0.05
+"""The share of an area that a covariate's raster may miss, as along a coast."""
+
+_FINEST = 40
+"""The most samples of a covariate along a block's side, as many as a square zone has."""
+
+
+def mean_over(
+    field: Field, transform: BoxCox | None, request: OverAreas, steps: range
+) -> tuple[Estimate, BoxCox | None]:
+    """Estimates of shape ``(steps, areas)``, and the scale on which they are Gaussian."""
+    if transform is None:
+        return field.answer(request, steps), None
+    # The mean of the readings' scale is not the back-transformed mean, so average the points.
+    mean, variance = field.answer(request.points, steps)
+    if variance is None:
+        return Estimate(request.average(transform.inverse(mean))), None
+    mean, std = transform.moments(mean, variance)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        slopes = np.nan_to_num(std / np.sqrt(variance))
+    variance = np.array(
+        [_linearised(field, request, *at) for at in zip(steps, slopes, strict=True)]
+    )
+    # A lognormal with these two moments gives intervals that respect the transform's floor.
+    above = np.maximum(request.average(mean) + transform.shift, 0)
+    log_variance = np.log1p(variance / np.maximum(above**2, 1e-300))
+    with np.errstate(divide="ignore"):
+        log_mean = np.log(above) - log_variance / 2
+    return Estimate(log_mean, log_variance), replace(transform, power=0.0)
+
+
+def _linearised(field: Field, request: OverAreas, step: int, slopes: Floats) -> Floats:
+    """The areas' variance if each point's error is its slope times the transformed error."""
+    weights = request.weights * slopes.reshape(request.weights.shape) + 1e-300
+    total = weights.sum(axis=1)
+    weighted = replace(request, weights=weights / total[:, None])
+    variance = field.take_steps([step]).answer(weighted, range(1)).variance
+    return total * np.nan if variance is None else total**2 * variance[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Square:
+    """The square of ``--block``, as weighted points around its centre."""
+
+    side: float
+    offsets: Floats
+    weights: Floats
+
+    @classmethod
+    def among(cls, stations: Floats, side: float) -> "Square":
+        """Gauss-Legendre points: more, the more stations the square may hold."""
+        spacing = np.ptp(stations, axis=0).max() / np.sqrt(len(stations)) or side
+        nodes, weights = np.polynomial.legendre.leggauss(
+            2 * int(np.clip(3 * side / spacing, 4, 12))
+        )
+        return cls(side, _lattice(nodes * side / 2), np.outer(weights, weights).ravel() / 4)
+
+    def covariate(self, raster: Path, space: Space, centres: Floats) -> Floats:
+        """A covariate at each square's points, shifted to have the raster's own mean over it."""
+        from geointerp.io.rasters import cell_side, sample_raster
+
+        def sample(offsets: Floats) -> Floats:
+            x, y = space.positions(
+                space.around_each(centres, offsets).reshape(-1, centres.shape[1])
+            )
+            return sample_raster(raster, x, y, space.crs).reshape(len(centres), -1)
+
+        number = int(np.clip(2 * self.side / cell_side(raster, space.crs), 8, _FINEST))
+        cells = sample(_lattice(((np.arange(number) + 0.5) / number - 0.5) * self.side))
+        known = np.isfinite(cells).mean(axis=1, keepdims=True)
+        mean = np.nan_to_num(cells).mean(axis=1, keepdims=True)
+        mean /= np.where(known < 1 - MOST_UNCOVERED, np.nan, known)
+        departures = np.nan_to_num(sample(self.offsets) - mean)
+        return mean + departures - (departures @ self.weights)[:, None]
+
+
+def _lattice(along: Floats) -> Floats:
+    return np.stack(np.meshgrid(along, along), axis=-1).reshape(-1, 2)
