@@ -17,6 +17,10 @@ class Archive(Network):
     """Values of shape ``(steps, stations)``.
 
     A station that has moved has one column for each of its positions, all with its id.
+
+    >>> days = Archive([0, 10], [0, 0], [[1, 3], [5, None]], times=["2005-03-09", "2005-03-10"])
+    >>> days.to_frame().shape, days.step(1)
+    ((2, 2), <Stations: value at 1 station, 2005-03-10, no CRS>)
     """
 
     _: KW_ONLY
@@ -50,7 +54,11 @@ class Archive(Network):
         return _labels(self.times, self.precision)
 
     def step(self, index: int) -> Stations:
-        """The stations that report at one step."""
+        """The stations that report at one step.
+
+        Args:
+            index: The step's number, from 0.
+        """
         parts = {field.name: getattr(self, field.name) for field in fields(Network)}
         parts["values"] = self.values[index]
         parts["estimated"] = None if self.estimated is None else self.estimated[index]

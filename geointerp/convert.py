@@ -1,7 +1,6 @@
 """Variograms from gstat, PyKrige and GSTools, whose ranges and angles each mean something else.
 
-None of those libraries is imported. ``unit`` is the length, in metres, of one unit of the
-distances that the model was fitted on. Each result prints as a spec for ``--variogram``.
+None of those libraries is imported. Each result prints as a spec for ``--variogram``.
 """
 
 import math
@@ -40,6 +39,10 @@ def from_gstat(model: Any, *, unit: float = 1.0) -> Variogram:
 
     >>> print(from_gstat({"model": ["Nug", "Sph"], "psill": [0.05, 0.59], "range": [0, 897]}))
     nugget(0.05) + spherical(psill=0.59, range=897)
+
+    Args:
+        model: The table, or its file.
+        unit: The length in metres of one unit of the model's distances.
     """
     table = _gstat_table(model)
     nugget, error = (sum(table["psill"][table["model"] == name]) for name in ("Nug", "Err"))
@@ -54,6 +57,14 @@ def from_pykrige(kriging: Any, *, unit: float = 1.0) -> Variogram:
     """The variogram of an ``OrdinaryKriging`` or a ``UniversalKriging``.
 
     With geographic coordinates, its degrees become metres.
+
+    >>> from pykrige import OrdinaryKriging
+    >>> print(from_pykrige(OrdinaryKriging([0, 1], [0, 2], [1, 2], "spherical", [2, 9, 0])))
+    spherical(psill=2, range=9)
+
+    Args:
+        kriging: The object.
+        unit: The length in metres of one unit of the model's distances.
     """
     if not hasattr(kriging, "anisotropy_scaling"):
         raise InputError(f"Expected a 2-D kriging object of PyKrige, not {type(kriging).__name__}.")
@@ -75,7 +86,16 @@ def from_pykrige(kriging: Any, *, unit: float = 1.0) -> Variogram:
 
 
 def from_gstools(model: Any, *, unit: float = 1.0) -> Variogram:
-    """A ``CovModel``, or a sum of them. With ``latlon=True``, its ``geo_scale`` gives the unit."""
+    """A ``CovModel``, or a sum of them. With ``latlon=True``, its ``geo_scale`` gives the unit.
+
+    >>> import gstools
+    >>> print(from_gstools(gstools.Exponential(dim=2, var=2, len_scale=9), unit=1000))
+    exponential(psill=2, range=9000)
+
+    Args:
+        model: The model.
+        unit: The length in metres of one unit of the model's distances.
+    """
     if not hasattr(model, "len_rescaled"):
         raise InputError(f"Expected a CovModel of GSTools, not {type(model).__name__}.")
     if model.temporal or model.field_dim > 2:

@@ -54,7 +54,12 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         self.options = options
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit to stations. Those that share a place are merged to their mean."""
+        """Fit to stations. Those that share a place are merged to their mean.
+
+        Args:
+            X: A row for each station: x, y, then any covariates.
+            y: The readings.
+        """
         columns, values = validate_data(
             self, X, y, dtype=float, y_numeric=True, ensure_min_samples=2, ensure_min_features=2
         )
@@ -65,7 +70,12 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
-        """The prediction at each row, NaN with no station in reach; and its standard error."""
+        """The prediction at each row, NaN with no station in reach; and its standard error.
+
+        Args:
+            X: The places, with the columns that `fit` had.
+            return_std: Whether to give the standard error too.
+        """
         check_is_fitted(self)
         columns = validate_data(self, X, dtype=float, reset=False)
         bands = ["prediction", "std"] if return_std else ["prediction"]

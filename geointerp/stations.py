@@ -14,7 +14,12 @@ from geointerp.support.arrays import Flags, Floats, Integers
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """What `Stations` and `Archive` share. Stations lie along the last axis of ``values``."""
+    """What `Stations` and `Archive` share. Stations lie along the last axis of ``values``.
+
+    >>> pair = Stations([0, 10], [0, 0], [1, 3], attributes={"height": [20, 40]})
+    >>> pair.take([1]).covariate("height")
+    array([40.])
+    """
 
     x: Floats
     y: Floats
@@ -69,7 +74,11 @@ class Network:
             raise InputError(f"Row {row + 1} of {self.source} has an infinite {self.name}.")
 
     def take(self, stations: Integers | Flags) -> Self:
-        """The same readings at some of the stations."""
+        """The same readings at some of the stations.
+
+        Args:
+            stations: Their numbers, or a flag for each.
+        """
         return replace(
             self,
             x=self.x[stations],
@@ -81,7 +90,11 @@ class Network:
         )
 
     def covariate(self, column: str) -> Floats:
-        """A numeric attribute at each station, NaN where it is missing."""
+        """A numeric attribute at each station, NaN where it is missing.
+
+        Args:
+            column: The attribute's name.
+        """
         if column not in self.attributes:
             numeric = [str(name) for name in self.attributes.select_dtypes("number")]
             raise InputError(
@@ -114,6 +127,8 @@ class Stations(Network):
 
     >>> Stations([127.0, 128.5], [37.5, 36.0], [12.0, 3.5], crs=4326, name="rain")
     <Stations: rain at 2 stations, WGS 84>
+    >>> _.to_frame()["value"].tolist()
+    [12.0, 3.5]
     """
 
     _: KW_ONLY

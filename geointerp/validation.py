@@ -37,6 +37,11 @@ class Validation:
 
     The first method's scores are attributes: ``n``, ``rmse``, ``mae``, ``bias`` (prediction minus
     reading), ``press``, ``crps`` and ``coverage``. The last two are None with no error variance.
+
+    >>> import geointerp as gi
+    >>> result = gi.cross_validate(gi.Stations([0, 1], [0, 0], [1, 3]), method=["idw", "nearest"])
+    >>> result.to_frame()["rmse"].tolist(), result.to_dict()["scheme"]
+    ([2.0, 2.0], 'leave-one-out')
     """
 
     residuals: pd.DataFrame

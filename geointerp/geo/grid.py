@@ -39,6 +39,8 @@ class Grid:
     >>> grid = Grid(bounds=(0, 0, 105, 20), resolution=10)
     >>> grid.shape, grid.bounds
     ((2, 11), (0.0, 0.0, 110.0, 20.0))
+    >>> grid.centres(next(grid.windows(1))), grid.assuming(CRS(5179)).crs.to_epsg()
+    ((array([5.]), array([15.])), 5179)
     """
 
     west: float
@@ -67,7 +69,11 @@ class Grid:
         vars(self).update(_given=(tuple(bounds), resolution))
 
     def assuming(self, crs: CRS) -> "Grid":
-        """The grid as it would have been made in a CRS, where ``"1km"`` may mean another size."""
+        """The grid as it would have been made in a CRS, where ``"1km"`` may mean another size.
+
+        Args:
+            crs: The CRS to assume.
+        """
         return Grid(*self._given, crs)
 
     @property
@@ -87,12 +93,20 @@ class Grid:
         return self.north - (np.arange(self.shape[0]) + 0.5) * self.resolution[1]
 
     def centres(self, window: Window) -> tuple[Floats, Floats]:
-        """The x and y of a window's cells, row by row."""
+        """The x and y of a window's cells, row by row.
+
+        Args:
+            window: One of `windows`.
+        """
         rows, columns = window.shape
         return np.tile(self.x[window.columns], rows), np.repeat(self.y[window.rows], columns)
 
     def windows(self, side: int) -> Iterator[Window]:
-        """Square tiles that cover the grid."""
+        """Square tiles that cover the grid.
+
+        Args:
+            side: In cells.
+        """
         rows, columns = (
             [slice(start, min(start + side, size)) for start in range(0, size, side)]
             for size in self.shape

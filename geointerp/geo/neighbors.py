@@ -17,6 +17,11 @@ class Neighborhood:
 
     With ``spread`` the choice is ours: the nearest few, and where those are far away, a thinning
     sample of more distant ones, so that a target in a hole has stations on every side.
+
+    >>> two = Neighborhood(np.array([[0.0, 0], [5, 0], [9, 0]]), 2, None)
+    >>> target = np.array([[8.0, 0]])
+    >>> next(two.search(target))[1], next(two.graded_search(target, np.array([2])))[1][:, :2]
+    (array([[2, 1]]), array([[1, 0]]))
     """
 
     def __init__(
@@ -32,7 +37,9 @@ class Neighborhood:
     ) -> Iterator[tuple[slice, Integers]]:
         """Yield runs of the targets with their stations: one row each, nearest first, then -1.
 
-        ``excluding`` names, for each target, a station that it may not use.
+        Args:
+            targets: Their points.
+            excluding: For each target, a station that it may not use.
         """
         return ((rows, index) for rows, index, _ in self.graded_search(targets, excluding))
 
@@ -42,6 +49,10 @@ class Neighborhood:
         """As `search`, with each station's grade: 0 for the nearest, and 1 where it would leave.
 
         A method whose weights fade to 0 there makes no seams. Only ``spread`` gives grades.
+
+        Args:
+            targets: Their points.
+            excluding: For each target, a station that it may not use.
         """
         banned = np.full(len(targets), -1) if excluding is None else excluding
         for rows, count in self._batches(targets, spare=int(excluding is not None)):
@@ -69,7 +80,14 @@ class Neighborhood:
 
 
 def shared_neighborhoods(index: Integers) -> Iterator[tuple[Integers, Integers]]:
-    """Yield each distinct, non-empty set of stations in ``index``, and the rows that have it."""
+    """Yield each distinct, non-empty set of stations in ``index``, and the rows that have it.
+
+    >>> list(shared_neighborhoods(np.array([[1, 2], [2, 1], [-1, -1]])))
+    [(array([1, 2]), array([0, 1]))]
+
+    Args:
+        index: Each target's stations, as `Neighborhood.search` gives them.
+    """
     rows_of: dict[bytes, list[int]] = {}
     ordered = np.sort(index, axis=1)
     for row, stations in enumerate(ordered):

@@ -11,6 +11,16 @@ def nearest_reporting(points: Floats, present: Flags, wanted: Flags, count: int)
 
     The result has a row for each cell, in the order of ``np.nonzero(wanted)``: nearest first,
     then -1. Of equally near stations, the first in order wins.
+
+    >>> present = np.array([[True, False, True]])
+    >>> nearest_reporting(np.array([[0, 0], [4, 0], [5, 0]]), present, ~present, 2).tolist()
+    [[2, 0]]
+
+    Args:
+        points: The stations' points.
+        present: Which cells hold a reading.
+        wanted: The cells to find neighbours for.
+        count: How many to find.
     """
     steps, stations = np.nonzero(wanted)
     count = max(1, min(count, len(points) - 1))

@@ -21,6 +21,11 @@ class TrendError(ModelError):
 class Covariance:
     """A variogram as the covariance of a field, and of the readings of it at some stations.
 
+    >>> pair = Samples(np.eye(2), np.zeros(2), np.ones((2, 1)), error=np.array([0, 0.5]))
+    >>> covariance = Covariance(pair, Variogram(nugget=1))
+    >>> covariance.matrix().diagonal(), covariance.semivariances(pair.points[:1], pair.points)
+    (array([1. , 1.5]), array([[0., 1.]]))
+
     Args:
         samples: The stations. Their ``error`` and ``replicates`` count, and their values do not.
         variogram: The model. One with no sill gets a covariance with the same differences.
@@ -92,15 +97,11 @@ class KrigingSystem:
     covariances c and the drift f, and with a = L⁻¹c, the variance is sill − |a|² + |Uᵀa − R⁻ᵀf|².
     It raises `ModelError` if K is singular, and `TrendError` if F is.
 
-    >>> import geointerp as gi
-    >>> from geointerp.plugin import Covariance, Samples, Structure, find
-    >>> model = gi.Variogram((Structure(find(gi.VariogramModel, "exponential"), 1, 10),))
-    >>> pair = Samples(np.array([[0, 0], [10, 0]]), np.array([1, 3]), np.ones((2, 1)))
-    >>> covariance = Covariance(pair, model)
-    >>> between = covariance.sill - covariance.semivariances(pair.points, np.array([[5, 0]]))
-    >>> system = KrigingSystem(covariance.matrix(), pair.drift)
-    >>> np.round(system.predict(pair.values, between, np.ones((1, 1)), covariance.sill), 3).ravel()
-    array([2.   , 0.471])
+    >>> system, values = KrigingSystem(np.eye(2), np.ones((2, 1))), np.array([1.0, 3.0])
+    >>> system.predict(values, np.zeros((2, 1)), np.ones((1, 1)), sill=1)
+    Estimate(mean=array([2.]), variance=array([1.5]))
+    >>> system.dual(values), system.leave_one_out(values).mean
+    (array([-1.,  1.,  2.]), array([3., 1.]))
 
     Args:
         matrix: K, of shape ``(n, n)``. It is overwritten, which saves a copy of a large one.

@@ -10,7 +10,16 @@ _FEWEST = 2000
 
 
 def trial_gaps(present: Flags, gaps: Flags, seed: int) -> Flags:
-    """Random readings of ``(steps, stations)`` to hide, in runs about as long as the real gaps."""
+    """Random readings of ``(steps, stations)`` to hide, in runs about as long as the real gaps.
+
+    >>> int(trial_gaps(np.ones((1, 10), dtype=bool), np.zeros((1, 10), dtype=bool), 0).sum())
+    1
+
+    Args:
+        present: Which cells hold a reading.
+        gaps: The real gaps.
+        seed: Of the random choice.
+    """
     rng, steps = np.random.default_rng(seed), len(present)
     readings = np.flatnonzero(present.T)  # station by station
     size = max(_SHARE * len(readings), min(_FEWEST, len(readings) / 10), 1)

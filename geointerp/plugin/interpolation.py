@@ -15,7 +15,12 @@ from geointerp.support.arrays import Flags, Floats, Integers
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Stations as the mathematics sees them: at distinct places, in Cartesian metres."""
+    """Stations as the mathematics sees them: at distinct places, in Cartesian metres.
+
+    >>> days = Samples(np.array([[0, 0], [3, 4]]), np.array([[1, 2], [3, np.nan]]), np.ones((2, 1)))
+    >>> days.take([0]).values.ravel(), days.take_steps(0).values, days.step(1).values, days.arc(5)
+    (array([1., 3.]), array([1., 2.]), array([3.]), 5)
+    """
 
     points: Floats
     """Shape ``(n, 2)`` for east and north, or ``(n, 3)`` on the globe, where up is third."""
@@ -37,7 +42,10 @@ class Samples:
     def arc(self, chord: Floats, a: Floats | None = None, b: Floats | None = None) -> Floats:
         """Distances along the ground, from straight distances between points.
 
-        Given the points at both ends, which broadcast to ``chord``, it holds to the antipode.
+        Args:
+            chord: The straight distances.
+            a: The points at one end, which broadcast to ``chord``.
+            b: Those at the other. With both, the result holds to the antipode.
         """
         if a is None or b is None or self.earth_centre is None:
             return arc(chord, self.earth_radius)
@@ -78,7 +86,11 @@ class Samples:
 
 @dataclass(frozen=True, eq=False)
 class Targets:
-    """Places to predict at, with ``points`` and ``drift`` as in `Samples`."""
+    """Places to predict at, with ``points`` and ``drift`` as in `Samples`.
+
+    >>> len(Targets(np.zeros((3, 2)), np.ones((3, 1))).take([0, 2]))
+    2
+    """
 
     points: Floats
     drift: Floats
@@ -87,13 +99,21 @@ class Targets:
         return len(self.points)
 
     def take(self, index: Integers | Flags | slice) -> "Targets":
-        """Some of the targets."""
+        """Some of the targets.
+
+        Args:
+            index: Their numbers, or a flag for each.
+        """
         return Targets(self.points[index], self.drift[index])
 
 
 @dataclass(frozen=True, eq=False)
 class Areas:
-    """Areas to average over, each given as weighted points."""
+    """Areas to average over, each given as weighted points.
+
+    >>> len(Areas(np.zeros((3, 1, 2)), np.ones((3, 1)), np.ones((3, 1))).take([0, 2]))
+    2
+    """
 
     points: Floats
     """Shape ``(areas, points, 2 or 3)``."""
@@ -108,7 +128,11 @@ class Areas:
         return len(self.points)
 
     def take(self, index: Integers | Flags | slice) -> "Areas":
-        """Some of the areas."""
+        """Some of the areas.
+
+        Args:
+            index: Their numbers, or a flag for each.
+        """
         return Areas(self.points[index], self.weights[index], self.drift[index], self.blocks)
 
 
@@ -140,7 +164,15 @@ class Settings:
         return self.neighbors is not None or self.radius is not None or self.spread
 
     def neighborhood(self, samples: Samples) -> Neighborhood:
-        """The search for the stations that each target uses."""
+        """The search for the stations that each target uses.
+
+        >>> pair = Samples(np.eye(2), np.ones(2), np.ones((2, 1)))
+        >>> next(Settings(neighbors=1).neighborhood(pair).search(np.array([[0, 0.9]])))[1]
+        array([[1]])
+
+        Args:
+            samples: The stations to search among.
+        """
         reach = None if self.radius is None else chord(self.radius, samples.earth_radius)
         return Neighborhood(samples.points, self.neighbors, reach, self.spread)
 
@@ -149,7 +181,17 @@ class Predictor(Protocol):
     """A fitted interpolator. It is immutable, safe across threads, and can be pickled."""
 
     def predict(self, targets: Targets) -> Estimate:
-        """Predict at a batch of targets."""
+        """Predict at a batch of targets.
+
+        >>> from geointerp.plugin import find
+        >>> pair = Samples(np.eye(2), np.array([1.0, 3.0]), np.ones((2, 1)))
+        >>> idw = find(Interpolator, "idw").fit(pair, Settings())
+        >>> idw.predict(Targets(np.zeros((1, 2)), np.ones((1, 1)))).mean
+        array([2.])
+
+        Args:
+            targets: The places.
+        """
 
 
 @runtime_checkable

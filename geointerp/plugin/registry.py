@@ -131,22 +131,50 @@ def registry() -> Registry:
 
 
 def find(kind: type[P], name: str | P) -> P:
-    """A plugin by kind and name, such as ``find(Interpolator, "idw")``."""
+    """A plugin by kind and name.
+
+    >>> from geointerp import Interpolator
+    >>> find(Interpolator, "idw").has_variance
+    False
+
+    Args:
+        kind: The plugin's class.
+        name: Its name, in any case. A plugin is returned as it is.
+    """
     return registry().get(kind, name)
 
 
 def find_all(kind: type[P]) -> list[P]:
-    """Every plugin of a kind, in the order of their names."""
+    """Every plugin of a kind, in the order of their names.
+
+    >>> from geointerp import OutlierDetector
+    >>> "mad" in [detector.name for detector in find_all(OutlierDetector)]
+    True
+
+    Args:
+        kind: The plugins' class.
+    """
     return registry().all(kind)
 
 
 def list_plugins() -> list[dict[str, Any]]:
-    """What is installed: ``kind``, ``name``, ``package``, ``version`` and ``summary`` of each."""
+    """What is installed: ``kind``, ``name``, ``package``, ``version`` and ``summary`` of each.
+
+    >>> list_plugins()[0]["kind"]
+    'variogram model'
+    """
     return registry().describe()
 
 
 def register_plugin(plugin: object) -> None:
-    """Make a plugin, or a module of hooks, known to this process without installing it."""
+    """Make a plugin, or a module of hooks, known to this process without installing it.
+
+    >>> import geointerp as gi
+    >>> gi.register_plugin(gi.VariogramModel("rational", lambda r: r * r / (1 + r * r)))
+
+    Args:
+        plugin: The plugin, or the module.
+    """
     if isinstance(plugin, Plugin):
         registry().add(plugin, "this program")
     else:

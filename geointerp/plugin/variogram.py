@@ -67,6 +67,15 @@ class VariogramEstimator(Plugin):
         """An estimator that needs only each bin's mean of |difference|^power, and its pairs.
 
         No difference is then held in memory, so every pair of any network is used.
+
+        >>> VariogramEstimator.of_mean("half", 2, lambda mean, pairs: mean / 2).estimate(np.ones(3))
+        0.5
+
+        Args:
+            name: Its name for ``--estimator``.
+            power: The power of the differences.
+            from_mean: Gives the semivariances, from the bins' means and their numbers of pairs.
+            summary: One line for ``geointerp plugins``.
         """
 
         def estimate(differences: Floats) -> float:
@@ -78,7 +87,12 @@ class VariogramEstimator(Plugin):
 
 @dataclass(frozen=True)
 class Structure:
-    """One model with its parameters. ``range`` is along the major axis, which is at ``azimuth``."""
+    """One model with its parameters. ``range`` is along the major axis, which is at ``azimuth``.
+
+    >>> part = Structure(VariogramModel("ramp", lambda r: np.minimum(r, 1)), psill=2, range=10)
+    >>> part.curve(np.linalg.norm(np.array([[3, 4]]) @ part.metric(2), axis=1))
+    array([0.5])
+    """
 
     model: VariogramModel
     psill: float
@@ -88,7 +102,11 @@ class Structure:
     shapes: Mapping[str, float] = field(default_factory=dict)
 
     def curve(self, r: Floats) -> Floats:
-        """The model's curve at distances in ranges."""
+        """The model's curve at distances in ranges.
+
+        Args:
+            r: The distances, of any shape.
+        """
         with np.errstate(all="ignore"):
             values = np.asarray(self.model.curve(r, **self.shapes), dtype=float)
         if values.shape != r.shape:
@@ -100,7 +118,11 @@ class Structure:
         return values
 
     def metric(self, dimensions: int) -> Floats:
-        """The matrix M for which the length of ``offset @ M`` is the distance in ranges."""
+        """The matrix M for which the length of ``offset @ M`` is the distance in ranges.
+
+        Args:
+            dimensions: 2 on a plane, and 3 on the globe.
+        """
         sine, cosine = math.sin(math.radians(self.azimuth)), math.cos(math.radians(self.azimuth))
         matrix = np.eye(dimensions)
         matrix[:2, :2] = [[sine, cosine / self.ratio], [cosine, -sine / self.ratio]]
@@ -130,7 +152,12 @@ class Structure:
 
 @dataclass(frozen=True)
 class Variogram:
-    """A sum of structures, a nugget and a measurement error. It prints as a spec."""
+    """A sum of structures, a nugget and a measurement error. It prints as a spec.
+
+    >>> ramp = Variogram((Structure(VariogramModel("ramp", lambda r: np.minimum(r, 1)), 2, 10),), 1)
+    >>> ramp(5), ramp.scaled(3).between(np.zeros((1, 2)), np.array([[3, 4]]))
+    (array(2.), array([[3.]]))
+    """
 
     structures: tuple[Structure, ...] = ()
     nugget: float = 0.0
@@ -149,7 +176,12 @@ class Variogram:
         return sum(structure.psill for structure in self.structures)
 
     def between(self, a: Floats, b: Floats) -> Floats:
-        """The structures' semivariance between two sets of points, without nugget or error."""
+        """The structures' semivariance between two sets of points, without nugget or error.
+
+        Args:
+            a: The points of the result's rows.
+            b: The points of its columns.
+        """
         total = np.zeros((len(a), len(b)))
         for structure in self.structures:
             metric = structure.metric(a.shape[1])
@@ -169,7 +201,11 @@ class Variogram:
         return np.where(h == 0, 0.0, total).reshape(np.shape(distance))
 
     def scaled(self, factor: float) -> "Variogram":
-        """The same correlation with every variance multiplied."""
+        """The same correlation with every variance multiplied.
+
+        Args:
+            factor: What multiplies them.
+        """
         structures = tuple(replace(part, psill=part.psill * factor) for part in self.structures)
         return Variogram(structures, self.nugget * factor, self.error * factor)
 

@@ -10,6 +10,12 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function with numba: serial, free of the GIL, and cached where that is possible.
 
     The cache notices changes to the kernel's own file only, so a kernel's helpers live beside it.
+
+    >>> kernel(lambda x: 2 * x)(1.5)
+    3.0
+
+    Args:
+        function: One that numba can compile.
     """
     options: dict[str, Any] = {
         "nogil": True,

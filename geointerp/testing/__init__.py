@@ -24,11 +24,15 @@ def check_plugin(plugin: Any, *, seed: int = 0, skip: Collection[str] = ()) -> l
     """Hold a plugin, or all that a module's hooks return, to the laws of its kind.
 
     Returns a line for each law that holds, or raises `PluginError` with every one that does not.
-    The made-up stations follow from ``seed``. ``skip`` names laws that are broken on purpose.
 
     >>> import geointerp as gi
     >>> check_plugin(gi.VariogramModel("rational", lambda r: r * r / (1 + r * r)))[1]
     'variogram model "rational", origin: The curve rises from 0, and is never negative.'
+
+    Args:
+        plugin: The plugin, or the module.
+        seed: Of the made-up stations.
+        skip: The names of laws that are broken on purpose.
     """
     skipped = _known([skip] if isinstance(skip, str) else skip)
     held: list[str] = []

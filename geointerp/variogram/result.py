@@ -60,6 +60,11 @@ class VariogramFit:
     """The models that were tried, best first, with the trend and transform that they assume.
 
     Pass it as ``variogram=`` to use it again, on the same stations or on others.
+
+    >>> import geointerp as gi
+    >>> fit = gi.fit_variogram(gi.Stations([0, 1, 2], [0, 0, 0], [1, 2, 3]), variogram="nugget")
+    >>> fit.to_frame(digits=3)["variogram"].tolist(), fit.to_dict()["n"]
+    (['nugget(1)'], 3)
     """
 
     candidates: tuple[Candidate, ...]
@@ -94,7 +99,11 @@ class VariogramFit:
         return self.candidates[0].notes
 
     def to_frame(self, digits: int = 17) -> pd.DataFrame:
-        """A row for each candidate, with its spec to so many digits."""
+        """A row for each candidate, with its spec to so many digits.
+
+        Args:
+            digits: The significant digits of the specs.
+        """
         scores = [name for name in SCORES if getattr(self.candidates[0], name) is not None]
         columns = ["directions", "parameters", *scores, "weight"]
         return pd.DataFrame(
