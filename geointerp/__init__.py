@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     from geointerp.quality.correction import clean as clean
     from geointerp.quality.detection import detect_outliers as detect_outliers
     from geointerp.quality.gaps import fill_gaps as fill_gaps
-    from geointerp.report.page import write_report as write_report
-    from geointerp.report.plots import plot as plot
+    from geointerp.report.entry import plot as plot
+    from geointerp.report.entry import write_report as write_report
     from geointerp.sources.reading import read_archive as read_archive
     from geointerp.sources.reading import read_stations as read_stations
     from geointerp.stations import Stations as Stations
@@ -44,42 +44,29 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "Archive": "archive",
-    "GapFiller": "plugin.quality",
-    "GeoInterpError": "errors",
-    "Grid": "geo.grid",
-    "InputError": "errors",
-    "Interpolator": "plugin.interpolation",
-    "ModelError": "errors",
-    "OutlierCorrector": "plugin.quality",
-    "OutlierDetector": "plugin.quality",
-    "PluginError": "errors",
-    "Stations": "stations",
-    "Store": "stores.store",
-    "Surface": "surface.fitted",
-    "Validation": "validation",
-    "Variogram": "plugin.variogram",
-    "VariogramEstimator": "plugin.variogram",
-    "VariogramFit": "variogram.result",
-    "VariogramModel": "plugin.variogram",
-    "calibrate_idw": "quality.calibration",
-    "clean": "quality.correction",
-    "cross_validate": "validation",
-    "detect_outliers": "quality.detection",
-    "empirical_variogram": "variography",
-    "fill_gaps": "quality.gaps",
-    "fit": "surface.fitted",
-    "fit_variogram": "variography",
-    "hookimpl": "plugin.hookspecs",
-    "list_plugins": "plugin.registry",
-    "plot": "report.plots",
-    "open_store": "stores.store",
-    "read_archive": "sources.reading",
-    "read_stations": "sources.reading",
-    "register_plugin": "plugin.registry",
-    "write_report": "report.page",
+_NAMES = {
+    "archive": "Archive",
+    "errors": "GeoInterpError InputError ModelError PluginError",
+    "geo.grid": "Grid",
+    "plugin.hookspecs": "hookimpl",
+    "plugin.interpolation": "Interpolator",
+    "plugin.quality": "GapFiller OutlierCorrector OutlierDetector",
+    "plugin.registry": "list_plugins register_plugin",
+    "plugin.variogram": "Variogram VariogramEstimator VariogramModel",
+    "quality.calibration": "calibrate_idw",
+    "quality.correction": "clean",
+    "quality.detection": "detect_outliers",
+    "quality.gaps": "fill_gaps",
+    "report.entry": "write_report plot",
+    "sources.reading": "read_archive read_stations",
+    "stations": "Stations",
+    "stores.store": "Store open_store",
+    "surface.fitted": "Surface fit",
+    "validation": "Validation cross_validate",
+    "variogram.result": "VariogramFit",
+    "variography": "empirical_variogram fit_variogram",
 }
+_HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}
 
 __all__ = sorted(_HOMES)
 

@@ -214,7 +214,7 @@ class LimitKeywords(TypedDict, total=False):
         examples=(2.5,))]
     delete: Annotated[int | None, Option(
         whole(1, 10), "P", "How many stations deletion leaves out at once. Default: 1.",
-        needs="delete", examples=(2,))]
+        needs="delete", examples=(1,))]
 
 class CleaningKeywords(DetectorKeywords, LimitKeywords, total=False):
     """Quality"""

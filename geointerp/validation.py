@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from geointerp.archive import Archive
 from geointerp.errors import InputError, ModelError, count
 from geointerp.execution import Running
 from geointerp.keywords import Options, public
@@ -23,6 +22,7 @@ from geointerp.plugin import Estimate, Interpolator, find
 from geointerp.problem.prepare import check_network
 from geointerp.quality.correction import screened
 from geointerp.quality.inputs import measured_only
+from geointerp.quality.tabulation import times_of
 from geointerp.stations import Network
 from geointerp.support.arrays import Floats, Integers
 from geointerp.support.notices import log, muted, track
@@ -204,12 +204,11 @@ def _residuals(model: Model, estimate: Estimate, folds: Integers | None) -> pd.D
     bands = Bands(
         Estimate(*(p[at] for p in estimate if p is not None)), problem.transform, model.options
     )
-    times = data.labels if isinstance(data, Archive) else [getattr(data, "time", None)]
     table = pd.DataFrame(
         {
             "method": model.interpolator.name,
             "station": data.ids[row].tolist(),
-            "time": np.array(times)[step],
+            "time": np.array(times_of(data))[step],
             "x": data.x[row],
             "y": data.y[row],
             "fold": 1 + (column if folds is None else folds[at[1]]),

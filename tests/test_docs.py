@@ -7,7 +7,6 @@ On a page, the ``sh`` and ``python`` blocks run in order, in a folder that holds
 import re
 import shlex
 import shutil
-from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -56,7 +55,7 @@ def test_a_pages_examples_run(page, shell):
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_the_examples_in_help_run(name, shell):
-    shell("\n".join(getattr(import_module(f"geointerp.cli.commands.{name}"), name).examples))
+    shell("\n".join(COMMANDS[name].examples))
 
 
 def test_the_command_reference_is_what_help_says():

@@ -5,39 +5,29 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
-from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from geointerp import __version__
-from geointerp.cli.help import GroupedCommand
+from geointerp.cli import checking, mapping, modelling, storing
+from geointerp.cli.command import GroupedCommand
 from geointerp.errors import GeoInterpError
 
-COMMANDS = (
-    "grid",
-    "predict",
-    "zonal",
-    "simulate",
-    "variogram",
-    "fit",
-    "validate",
-    "calibrate",
-    "outliers",
-    "clean",
-    "fill",
-    "ingest",
-    "export",
-    "sql",
-    "undo",
-    "report",
-    "plugins",
-)
+COMMANDS: dict[str, Any] = {
+    function.__name__: function
+    for function in (
+        *(mapping.grid, mapping.predict, mapping.zonal, mapping.simulate),
+        *(modelling.variogram, modelling.fit, modelling.validate),
+        *(checking.calibrate, checking.outliers, checking.clean, checking.fill),
+        *(storing.ingest, storing.export, storing.sql, storing.undo),
+        *(mapping.report, modelling.plugins),
+    )
+}
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
-for _name in COMMANDS:
-    _function = getattr(import_module(f"geointerp.cli.commands.{_name}"), _name)
+for _name, _function in COMMANDS.items():
     _examples = "\n".join(f"  {example}" for example in _function.examples)
     app.command(_name, cls=GroupedCommand, epilog=f"\b\nExamples:\n{_examples}")(_function)
 

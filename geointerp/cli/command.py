@@ -3,16 +3,18 @@
 import inspect
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from geointerp.cli.console import reporting
 from geointerp.errors import InputError
+from geointerp.io.atomic import check_target
 from geointerp.keywords import Keywords, Options, help_of, keywords_of
-from geointerp.options import OPTIONS, TITLES
+from geointerp.options import OPTIONS, TITLES, SourceKeywords
 from geointerp.support.option_kinds import flag
 
 Command = Callable[..., None]
@@ -42,11 +44,18 @@ def command(
 ) -> Callable[[Command], Command]:
     """Give a function the groups' options, which it gets as ``options``, and ``--quiet``.
 
+    A `Source` brings the options of reading, and an ``output`` brings ``--overwrite``.
     ``several`` names an option that may be repeated here alone. The examples close its help.
     """
-    keywords = [key for key in keywords_of(*groups) if key not in keywords_of(*without)]
 
     def decorate(function: Command) -> Command:
+        kinds = function.__annotations__
+        implied: list[Keywords] = [SourceKeywords] * (kinds.get("source") == Source)
+        implied += ["overwrite"] * ("output" in kinds)
+        # Only a command that prints a bootstrap's intervals names that option.
+        idle = keywords_of(*without, *{"bootstrap"} - {*groups})
+        keywords = [key for key in keywords_of(*groups, *implied) if key not in idle]
+
         @wraps(function)
         def run(quiet: bool, **arguments: Any) -> None:
             options = Options({keyword: arguments.pop(keyword) for keyword in keywords})
@@ -63,6 +72,22 @@ def command(
         return run
 
     return decorate
+
+
+def read(source: Path, options: Options) -> Any:
+    """The source as stations or an archive."""
+    from geointerp.sources import read_source
+
+    return read_source(source, **options.of(SourceKeywords))
+
+
+def table_writer(output: Path | None, options: Options) -> Callable[..., None]:
+    """What writes a command's table. The file is checked at once, before any work is done."""
+    from geointerp.io.output import SUFFIXES, write_table
+
+    if output is not None:
+        check_target(output, options.overwrite, SUFFIXES)
+    return partial(write_table, path=output, overwrite=options.overwrite)
 
 
 def _protect_inputs(arguments: dict[str, Any]) -> None:
@@ -99,3 +124,21 @@ def _is_file(path: Path) -> bool:
     with suppress(OSError):  # such as a name that is too long, which the command itself explains
         return path.is_file()
     return False
+
+
+class GroupedCommand(TyperCommand):
+    """Typer groups options only in its rich help, whose wrapped examples cannot be pasted."""
+
+    def sections(self, ctx: Any) -> dict[str, list[Any]]:
+        """The parameters by title: the arguments, the command's own options, then each group."""
+        sections: dict[str, list[Any]] = {"Arguments": [], "Options": []}
+        for parameter in self.get_params(ctx):
+            own = "Arguments" if parameter.param_type_name == "argument" else "Options"
+            title = getattr(parameter, "rich_help_panel", None) or own
+            sections.setdefault(title, []).append(parameter)
+        return {title: parameters for title, parameters in sections.items() if parameters}
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        for title, parameters in self.sections(ctx).items():
+            with formatter.section(title):
+                formatter.write_dl([parameter.get_help_record(ctx) for parameter in parameters])

@@ -21,19 +21,19 @@ def plotting(asked: Options) -> Iterator[Callable[..., None]]:
         yield lambda *_, **__: None
         return
 
-    from geointerp.report import plots
+    from geointerp.report import entry
 
-    plots.check_plot_target(path, overwrite)
+    entry.check_plot_target(path, overwrite)
     pictures = []
 
     def draw(thing: Any, kind: str | None = None, **options: Any) -> None:
         if asked.plot_kind == "pairs":
             thing, options = options.get("data", thing), _of_pairs(asked)
-        figure = plots.figure_of(thing, asked.plot_kind or kind, options, path)
-        pictures.append(plots.picture_of(figure, path))
+        figure = entry.figure_of(thing, asked.plot_kind or kind, options, path)
+        pictures.append(entry.picture_of(figure, path))
 
     yield draw
-    plots.write_bytes(pictures[-1], path, overwrite)
+    entry.write_bytes(pictures[-1], path, overwrite)
 
 
 def _of_pairs(options: Options) -> dict[str, Any]:

@@ -32,13 +32,8 @@ class Running:
     @property
     def cores(self) -> int:
         """The threads to use on this machine."""
-        if self.threads is not None:
-            return self.threads
-        return (
-            len(os.sched_getaffinity(0))
-            if hasattr(os, "sched_getaffinity")
-            else os.cpu_count() or 1
-        )
+        usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
+        return self.threads or usable or os.cpu_count() or 1
 
     def map(
         self, work: Callable[[Shared, Task], Result], shared: Shared, tasks: Iterable[Task]

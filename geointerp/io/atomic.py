@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -11,9 +11,12 @@ from geointerp.errors import InputError
 PathLike = str | os.PathLike[str]
 
 
-def check_target(path: PathLike, overwrite: bool) -> Path:
+def check_target(path: PathLike, overwrite: bool, suffixes: Sequence[str] = ()) -> Path:
     """Refuse, before any work is done, a path that could not or should not be written."""
     target = Path(path)
+    if suffixes and target.suffix.lower() not in suffixes:
+        endings = " or ".join(filter(None, [", ".join(suffixes[:-1]), suffixes[-1]]))
+        raise InputError(f"The name of {target} must end in {endings}.")
     try:
         if target.is_dir():
             raise InputError(f"{target} is a folder. Name a file to write.")

@@ -8,7 +8,7 @@ from typing import Any, TextIO
 import numpy as np
 import pandas as pd
 
-from geointerp.errors import InputError, listing
+from geointerp.errors import InputError
 from geointerp.geo.crs import crs_text, parse_crs
 from geointerp.io.atomic import PathLike, check_target, replacing
 from geointerp.io.tables.frames import CRS_KEY, arrow_column
@@ -16,15 +16,6 @@ from geointerp.io.tables.names import FORMULA, distinct_names
 
 SUFFIXES = (".csv", ".parquet", ".gpkg", ".geojson")
 _HARMLESS = r"[-+]+|[-+][\d.,]+(?:[eE][-+]?\d+)?"
-
-
-def check_table_target(path: PathLike | None, overwrite: bool) -> None:
-    """Refuse, before any work is done, a path that `write_table` would refuse."""
-    if path is None:
-        return
-    if Path(path).suffix.lower() not in SUFFIXES:
-        raise InputError(f"Cannot write {path}: a table's name ends in {listing(SUFFIXES)}.")
-    check_target(path, overwrite)
 
 
 def check_distinct(path: PathLike | None, store: Path) -> None:
@@ -49,11 +40,10 @@ def write_table(
     ``y`` (arrays, or names of columns), in ``crs``. Times with a zone are written as instants in
     UTC, and so are times without one, unless all of a column's are midnights: those are dates.
     """
-    check_table_target(path, overwrite)
     if path is None:
         _write_csv(frame, sys.stdout)
         return
-    with replacing(path, overwrite) as draft:
+    with replacing(check_target(path, overwrite, SUFFIXES), overwrite) as draft:
         if draft.suffix.lower() == ".csv":
             with draft.open("w", encoding="utf-8", newline="") as file:
                 _write_csv(_defused(frame), file)

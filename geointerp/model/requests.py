@@ -39,15 +39,15 @@ class AtPoints:
         if self.lattice and isinstance(predictor, PredictsTiles) and self._suits_a_tile(wanted):
             whole = Targets(targets.points, np.nan_to_num(targets.drift))
             estimate = _checked(predictor.predict_tile(whole, self.lattice), len(whole))
-            return (
-                estimate if wanted.all() else _placed(_taken(estimate, wanted), wanted, len(self))
-            )
+            if wanted.all():
+                return estimate
+            return Estimate(*(np.where(wanted, at, np.nan) for at in estimate if at is not None))
         if wanted.all() and not self.lattice:
             return _checked(predictor.predict(targets), len(targets))
         order = _z_order(*self.lattice) if self.lattice else np.arange(len(targets))
         order = order[wanted[order]]
         estimate = _checked(predictor.predict(targets.take(order)), len(order))
-        return _placed(estimate, order, len(self))
+        return gathered((*estimate.mean.shape[:-1], len(self)), [((..., order), estimate)])
 
     def _suits_a_tile(self, wanted: Flags) -> bool:
         return bool(
@@ -93,14 +93,6 @@ def _checked(estimate: Estimate, size: int) -> Estimate:
     if not parts or any(np.shape(part)[-1:] != (size,) for part in parts):
         raise PluginError("An interpolator must return an Estimate with one value for each target.")
     return Estimate(*(np.asarray(part, dtype=float) for part in parts))
-
-
-def _taken(estimate: Estimate, index: Flags) -> Estimate:
-    return Estimate(*(part[..., index] for part in estimate if part is not None))
-
-
-def _placed(estimate: Estimate, index: Flags | Integers, size: int) -> Estimate:
-    return gathered((*estimate.mean.shape[:-1], size), [((..., index), estimate)])
 
 
 @lru_cache(maxsize=16)

@@ -1,10 +1,8 @@
 """All that a plugin may use. The built-in plugins import nothing else from geointerp."""
 
 from geointerp.errors import InputError, ModelError
-from geointerp.geo.neighbors import Neighborhood, shared_neighborhoods
-from geointerp.geo.reporting import nearest_reporting
+from geointerp.geo.neighbors import Neighborhood, nearest_reporting, shared_neighborhoods
 from geointerp.plugin.gaussian import Covariance, KrigingSystem, TrendError
-from geointerp.plugin.holdout import trial_gaps
 from geointerp.plugin.hookspecs import hookimpl
 from geointerp.plugin.interpolation import (
     Areas,
@@ -21,6 +19,7 @@ from geointerp.plugin.quality import (
     GapFiller,
     OutlierCorrector,
     OutlierDetector,
+    trial_gaps,
 )
 from geointerp.plugin.registry import find, find_all
 from geointerp.plugin.variogram import (

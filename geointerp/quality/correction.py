@@ -14,7 +14,7 @@ from geointerp.model.settings import User, refuse_unused
 from geointerp.options import CleanKeywords, LimitKeywords
 from geointerp.plugin import OutlierCorrector, OutlierDetector, find
 from geointerp.quality.detection import DEFAULT_DETECTOR, detect
-from geointerp.quality.inputs import PluginInput, check_data
+from geointerp.quality.inputs import PluginInput, check_data, to_samples
 from geointerp.quality.saving import check_savable, save_run
 from geointerp.quality.tabulation import named, readings_of, tabulate
 from geointerp.stations import Network, Stations
@@ -84,7 +84,7 @@ def _cleaned(data: N, options: Options) -> N:
         log.info("The %s detector flagged no reading.", detector.name)
         return data
     inputs = PluginInput.of(data, corrector, options, flagged)
-    replacements, changed = _replacements(inputs, inputs.to_samples(flagged))
+    replacements, changed = _replacements(inputs, to_samples(flagged, inputs.sample_of))
     values = np.where(changed, replacements, data.values)
     corrected = changed & ~np.isnan(values)
     outcomes = {"Corrected": corrected, "Removed": changed & ~corrected, "Kept": flagged & ~changed}

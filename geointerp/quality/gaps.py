@@ -15,7 +15,7 @@ from geointerp.options import FillKeywords
 from geointerp.periods import UNITS
 from geointerp.plugin import GapFiller, find, trial_gaps
 from geointerp.quality.calibration import best_powers, check_archive
-from geointerp.quality.inputs import PluginInput
+from geointerp.quality.inputs import PluginInput, to_samples
 from geointerp.quality.saving import check_savable, save_run
 from geointerp.quality.tabulation import readings_of, tabulate
 from geointerp.support.arrays import Flags, Floats
@@ -52,7 +52,7 @@ def fill_gaps(data: Archive, **options: Unpack[FillKeywords]) -> pd.DataFrame:
         inputs = PluginInput.of(data, plugin, asked)
         if asked.power == "auto":
             inputs = replace(inputs, context=replace(inputs.context, powers=best_powers(inputs)))
-        wanted = inputs.to_samples(gaps) & np.isnan(inputs.samples.values)
+        wanted = to_samples(gaps, inputs.sample_of) & np.isnan(inputs.samples.values)
         values = _estimates(inputs, wanted)
         errors = _trial(inputs, wanted, data)
     filled = gaps & ~np.isnan(values)

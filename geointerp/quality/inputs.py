@@ -56,16 +56,12 @@ class PluginInput:
         useful = np.flatnonzero(~np.isnan(np.atleast_2d(measured.values)).all(axis=0))
         if not len(useful):
             raise InputError(f"{data.source} has no measured value of {data.name}.")
-        problem, sample_of = (
-            prepare(_set_apart(measured.take(useful)), options),
-            np.full(len(data.x), -1),
-        )
+        problem = prepare(_set_apart(measured.take(useful)), options)
+        sample_of = np.full(len(data.x), -1)
         sample_of[useful] = problem.sample_of
-        hidden = (
-            False
-            if suspect is None
-            else _to_samples(suspect, sample_of).reshape(problem.samples.values.shape)
-        )
+        hidden = np.zeros(problem.samples.values.shape, dtype=bool)
+        if suspect is not None:
+            hidden = to_samples(suspect, sample_of).reshape(hidden.shape)
         variograms = _Variograms.of(problem, options, hidden, "variogram" in plugin.accepts)
         transform, samples = variograms.problem.transform, variograms.problem.samples
         limits = _limits(np.where(hidden, np.nan, problem.samples.values), options)
@@ -81,10 +77,6 @@ class PluginInput:
         )
         samples = replace(samples, values=np.atleast_2d(samples.values))
         return cls(plugin, samples, sample_of, context, transform, limits, Running.of(options))
-
-    def to_samples(self, flags: Flags) -> Flags:
-        """Flags on the data's readings, as flags on the samples'."""
-        return _to_samples(flags, self.sample_of)
 
     def to_stations(self, array: Any, missing: Any = np.nan) -> Any:
         """An array like the samples' values, as one of ``(steps, stations)``."""
@@ -146,7 +138,8 @@ class _Variograms:
         return variogram.scaled(float(step_scales(samples, variogram, self.problem.mean)[0]))
 
 
-def _to_samples(flags: Flags, sample_of: Integers) -> Flags:
+def to_samples(flags: Flags, sample_of: Integers) -> Flags:
+    """Flags on the data's readings, as flags on the samples'."""
     steps, stations = np.nonzero(np.atleast_2d(flags) & (sample_of >= 0))
     result = np.zeros((len(np.atleast_2d(flags)), sample_of.max() + 1), dtype=bool)
     result[steps, sample_of[stations]] = True

@@ -32,7 +32,7 @@ def tabulate(data: Network, cells: Flags, columns: dict[str, Any]) -> pd.DataFra
     table = pd.DataFrame(
         {
             "station": pd.Series(data.ids.tolist()).array[stations],
-            "time": pd.Series(_times(data)).array[steps],
+            "time": pd.Series(times_of(data)).array[steps],
             **{name: np.broadcast_to(at, cells.shape)[cells] for name, at in columns.items()},
         }
     )
@@ -50,5 +50,6 @@ def named(data: Network, cells: Flags, most: int = 6) -> str:
     return listing(names, most)
 
 
-def _times(data: Network) -> list[Any]:
+def times_of(data: Network) -> list[Any]:
+    """Each step's label. A single time may have none."""
     return data.labels if isinstance(data, Archive) else [getattr(data, "time", None)]

@@ -46,10 +46,8 @@ class Raster:
     def of(cls, surface: Surface, most: int, options: Mapping[str, Any]) -> "Raster":
         """Compute a surface of one time under the keywords of `Surface.to_arrays`."""
         refuse_unknown(options, [*keywords_of(MapKeywords), "grid"], "a map")
-        grid, given = (
-            options.get("grid"),
-            Options({k: v for k, v in options.items() if k != "grid"}),
-        )
+        grid = options.get("grid")
+        given = Options({k: v for k, v in options.items() if k != "grid"})
         asked = surface.grid(grid, **given.of(RasterKeywords))
         grid, rest = _coarsened(asked, most), given.of(PointKeywords, "mask", "polygon_layer")
         # A count of cells means nothing to the user if they are not the raster's own.

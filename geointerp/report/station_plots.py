@@ -12,7 +12,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from geointerp.errors import InputError, count, did_you_mean, listing
 from geointerp.geo.crs import parse_crs
-from geointerp.geo.extent import covering
+from geointerp.geo.grid import covering
 from geointerp.quality.tabulation import readings_of, tabulate
 from geointerp.report.figure import (
     BLUE,

@@ -60,11 +60,8 @@ class Study:
         self.notices = notices = {}
         with recording() as notices["reading"]:
             data = source.data if isinstance(source, Surface) else source
-            self.data = (
-                data
-                if isinstance(data, Network)
-                else read_source(source, **options.of(SourceKeywords))
-            )
+            unread = not isinstance(data, Network)
+            self.data = read_source(source, **options.of(SourceKeywords)) if unread else data
         with recording() as notices["fitting"]:
             self.surface = source if isinstance(source, Surface) else fit(self.data, **self.fitting)
         if self.surface is source and source.variogram_fit:  # all that is left of its notices

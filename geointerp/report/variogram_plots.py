@@ -15,16 +15,7 @@ from geointerp.keywords import Options, keywords_of, refuse_unknown
 from geointerp.options import BinKeywords, EmpiricalKeywords
 from geointerp.plugin import Variogram
 from geointerp.problem.prepare import prepare
-from geointerp.report.figure import (
-    BLUE,
-    COLORS,
-    GREY,
-    MARKERS,
-    VALUES,
-    Panel,
-    chart,
-    colorbar,
-)
+from geointerp.report.figure import BLUE, COLORS, GREY, MARKERS, VALUES, Panel, chart, colorbar
 from geointerp.report.labels import Quantity, Ruler
 from geointerp.report.lettering import short
 from geointerp.stations import Network

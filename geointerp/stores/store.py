@@ -9,7 +9,7 @@ from typing import Any, Self, Unpack
 import pandas as pd
 from pyproj import CRS
 
-from geointerp.errors import InputError, listing
+from geointerp.errors import InputError
 from geointerp.geo.crs import parse_crs
 from geointerp.io import output as tables
 from geointerp.io import sandbox
@@ -144,13 +144,11 @@ class Store:
         """
         path, suffixes = Path(output), dict.fromkeys([*kinds.SUFFIXES, *tables.SUFFIXES])
         selection = Selection(options)
-        if path.suffix.lower() not in suffixes:
-            raise InputError(f"Cannot write {path}: the name must end in {listing(suffixes)}.")
         tables.check_distinct(path, self.path)
         whole = path.suffix.lower() in kinds.SUFFIXES
         if whole and (value is not None or selection.given):
             raise InputError("A store is exported whole. To select readings, export to a table.")
-        check_target(path, overwrite)
+        check_target(path, overwrite, list(suffixes))
         with opening.reading(self.path) as database:
             if whole:
                 return copy_store(database, path, overwrite)

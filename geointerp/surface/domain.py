@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from geointerp.errors import InputError
 from geointerp.geo.crs import parse_crs, reproject
-from geointerp.geo.extent import covering, round_resolution
-from geointerp.geo.grid import Grid, check_bounds
+from geointerp.geo.grid import Grid, check_bounds, covering, round_resolution
 from geointerp.keywords import Options
 from geointerp.stations import Network
 from geointerp.support.notices import log

@@ -222,14 +222,10 @@ class Surface:
         from geointerp.io.polygons import read_polygons
         from geointerp.surface.zonal import POINTS, zonal_means
 
-        asked, zones = (
-            self._options.replace(**options),
-            read_polygons(polygons, self.data.crs, polygon_layer),
-        )
-        bands, size = (
-            self._bands(asked, _TABLE_COLUMNS),
-            POINTS * (1 if self._model.interpolator.has_variance else 10),
-        )
+        asked = self._options.replace(**options)
+        zones = read_polygons(polygons, self.data.crs, polygon_layer)
+        bands = self._bands(asked, _TABLE_COLUMNS)
+        size = POINTS * (1 if self._model.interpolator.has_variance else 10)
         means = self._table(
             zonal_means(self._evaluator(asked), zones, bands, size, Running.of(asked))
         )
@@ -391,10 +387,8 @@ class Surface:
         from geointerp.surface.geotiffs import write_realizations
 
         simulation, asked = self._simulation(grid, {**options, "realizations": realizations})
-        stack, running = (
-            self._stack(simulation.tiling, asked.replace(seed=asked.seed)),
-            Running.of(asked),
-        )
+        stack = self._stack(simulation.tiling, asked.replace(seed=asked.seed))
+        running = Running.of(asked)
         fields = simulation.fields(running)
         write_realizations(Path(path), stack, asked.realizations, fields, overwrite, running.cores)
         return stack.grid
@@ -419,10 +413,8 @@ class Surface:
 
     def _tiling(self, grid: Grid | None, options: Mapping[str, Any]) -> tuple[Tiling, Options]:
         asked = self._options.replace(**options)
-        evaluator, domain = (
-            self._evaluator(asked),
-            choose_domain(self._model.problem.data, grid, asked),
-        )
+        evaluator = self._evaluator(asked)
+        domain = choose_domain(self._model.problem.data, grid, asked)
         x, y = np.meshgrid(*np.linspace(domain.grid.bounds[:2], domain.grid.bounds[2:], 33).T)
         if domain.mask is None and evaluator.remote(
             x, y, domain.grid.crs

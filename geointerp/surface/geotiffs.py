@@ -17,24 +17,12 @@ from geointerp.io.stack import Stack, Tile
 from geointerp.support.arrays import Floats
 
 TIME = "{time}"
+TIFF = (".tif", ".tiff")
 
 
 class Contours(NamedTuple):
     path: Path
     interval: float | None
-
-
-def check_raster_target(
-    path: Path, overwrite: bool, suffixes: tuple[str, ...] = (".tif", ".tiff")
-) -> None:
-    """Refuse a name that promises another format, or a file that cannot be written."""
-    check_target(path, overwrite)
-    _check_name(path, suffixes)
-
-
-def _check_name(path: Path, suffixes: tuple[str, ...]) -> None:
-    if path.suffix.lower() not in suffixes:
-        raise InputError(f"The name of {path} must end in {' or '.join(suffixes)}.")
 
 
 def write_geotiffs(
@@ -54,9 +42,9 @@ def write_geotiffs(
     names = [path.name.replace(TIME, label.replace(":", "")) for label in labels]
     paths = [path.with_name(name) for name in dict.fromkeys(names)]
     for target in paths:
-        check_raster_target(target, overwrite)
+        check_target(target, overwrite, TIFF)
     if contours is not None:
-        _check_name(contours.path, (".gpkg", ".geojson"))
+        check_target(contours.path, overwrite, (".gpkg", ".geojson"))
     with ExitStack() as files:
         drafts = [files.enter_context(replacing(target, overwrite)) for target in paths]
         if contours is not None:
@@ -84,7 +72,7 @@ def write_realizations(
     path: Path, stack: Stack, size: int, fields: Iterator[Floats], overwrite: bool, threads: int
 ) -> None:
     """Write whole fields, one to a band."""
-    check_raster_target(path, overwrite)
+    check_target(path, overwrite, TIFF)
     names = [f"realization {number + 1}" for number in range(size)]
     layout = RasterBands(stack.grid, names, [stack.unit("prediction")] * size, stack.tags)
     (whole,) = stack.grid.windows(max(stack.grid.shape))

@@ -49,10 +49,8 @@ def describe(model: Model, data: Network) -> dict[str, str]:
 
 def tags(model: Model, data: Network, options: Options) -> dict[str, str]:
     """The facts, the options as JSON, and the fit as ``--variogram`` reads it."""
-    fit, recorded = (
-        model.variogram_fit,
-        {"software": f"geointerp {__version__}", **describe(model, data)},
-    )
+    fit = model.variogram_fit
+    recorded = {"software": f"geointerp {__version__}", **describe(model, data)}
     recorded["options"] = json.dumps(options.recorded, default=_plain, ensure_ascii=False)
     if fit is not None:
         recorded["variogram"] = str(fit.variogram)

@@ -122,15 +122,9 @@ def score(task: Estimation, given: tuple[Candidate, ...]) -> Ranking:
     method = task.fit_method()
     search = Search(method.misfit, method.limits)
     found = [search.objective(Spec.of(one.variogram), 0).at(np.empty(0)) for one in given]
-    candidates = (
-        replace(
-            method.candidate(fit),
-            variogram=one.variogram,
-            weight=one.weight,
-            directions=one.directions,
-        )
-        for one, fit in zip(given, found, strict=True)
-    )
+    scored = zip(given, map(method.candidate, found), strict=True)
+    kept = ("variogram", "weight", "directions")
+    candidates = (replace(new, **{key: getattr(old, key) for key in kept}) for old, new in scored)
     return Ranking(tuple(candidates), found[0], method)
 
 

@@ -3,7 +3,7 @@ import pytest
 from pyproj import CRS, Geod
 
 import geointerp as gi
-from geointerp.geo.extent import covering
+from geointerp.geo.grid import covering
 
 
 def test_the_far_edges_grow_to_a_whole_cell():

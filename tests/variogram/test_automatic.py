@@ -6,7 +6,7 @@ import pytest
 import geointerp as gi
 from fields import draws, field, turn
 from geointerp.plugin.registry import registry
-from geointerp.variogram import pruning
+from geointerp.variogram import automatic
 from support import meuse, plain_kriging, scattered
 
 TARGETS = np.random.default_rng(9).uniform(0, 100, (2, 50))
@@ -60,8 +60,8 @@ def test_a_clear_anisotropy_is_found():
 def test_dropping_candidates_changes_the_map_by_little(monkeypatch):
     stations = field("nugget(1) + exponential(psill=1, range=30)", 120)
     few = gi.fit(stations)
-    monkeypatch.setattr(pruning, "_LEAST_WEIGHT", 0)
-    monkeypatch.setattr(pruning, "_NEGLIGIBLE", 0)
+    monkeypatch.setattr(automatic, "_LEAST_WEIGHT", 0)
+    monkeypatch.setattr(automatic, "_NEGLIGIBLE", 0)
     every = gi.fit(stations)
     assert (few.variogram_fit.to_frame().weight == 0).any()
     assert (every.variogram_fit.to_frame().weight > 0).all()

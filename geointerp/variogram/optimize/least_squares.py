@@ -16,8 +16,7 @@ from geointerp.support.arrays import Floats
 from geointerp.variogram.empirical.bins import Binner
 from geointerp.variogram.empirical.cloud import cloud_of
 from geointerp.variogram.optimize.methods import limits_of
-from geointerp.variogram.optimize.misfit import Loss, lag_products
-from geointerp.variogram.optimize.objective import Optimum
+from geointerp.variogram.optimize.objective import Loss, Optimum, lag_products
 from geointerp.variogram.optimize.parameters import Limits
 from geointerp.variogram.residuals import Residuals
 from geointerp.variogram.result import Candidate

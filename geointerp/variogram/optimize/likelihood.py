@@ -1,13 +1,16 @@
 """The exact Gaussian likelihood of one step, with the trend and the scale profiled out."""
 
+import ctypes
 import math
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
+from numba.extending import get_cython_function_address
 from scipy.linalg import blas, lapack
 
 from geointerp.support.arrays import Floats
-from geointerp.variogram.optimize.cholesky import factor_in_place, invert_in_place
-from geointerp.variogram.optimize.misfit import Loss, lag_products
+from geointerp.variogram.optimize.objective import Loss, lag_products
 from geointerp.variogram.residuals import Residuals
 
 
@@ -51,3 +54,38 @@ class ExactLikelihood:
         invert_in_place(factor)
         twice = blas.dsyrk(-1.0, taken, 1.0, factor, lower=1, overwrite_c=1)
         return Loss(value, scale, twice.T.take(self._cells), twice.trace() / 2)
+
+
+# These call LAPACK themselves, because SciPy's wrappers keep other threads from running.
+def factor_in_place(matrix: Floats) -> bool:
+    """Turn the lower triangle of K, in Fortran's order, into L. False if K has no such factor."""
+    return _on_each(matrix.T[None], "dpotrf", b"L")
+
+
+def invert_in_place(factor: Floats) -> None:
+    """Turn that L into the lower triangle of K⁻¹."""
+    _on_each(factor.T[None], "dpotri", b"L")
+
+
+def whiten_in_place(matrices: Floats) -> bool:
+    """Turn a stack of lower triangles of K, in C's order, into L⁻¹. False if one has no factor."""
+    return _on_each(matrices, "dpotrf", b"U") and _on_each(matrices, "dtrtri", b"U", b"N")
+
+
+def _on_each(matrices: Floats, name: str, *flags: bytes) -> bool:
+    if not (matrices.flags.c_contiguous and matrices.dtype == float):
+        raise TypeError("LAPACK needs contiguous doubles.")
+    routine, status = _routine(name, len(flags) + 4), ctypes.c_int()
+    size, to_status = ctypes.byref(ctypes.c_int(matrices.shape[1])), ctypes.byref(status)
+    first = matrices.ctypes.data
+    for address in range(first, first + matrices.nbytes, matrices[0].nbytes):
+        routine(*flags, size, address, size, to_status)
+        if status.value:
+            return False
+    return True
+
+
+@cache
+def _routine(name: str, arguments: int) -> Callable[..., None]:
+    address = get_cython_function_address("scipy.linalg.cython_lapack", name)
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address)

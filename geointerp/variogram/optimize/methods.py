@@ -12,8 +12,7 @@ from geointerp.options import LIKELIHOODS, BinKeywords
 from geointerp.problem.prepare import Problem
 from geointerp.support.arrays import Floats
 from geointerp.variogram.optimize.likelihood import ExactLikelihood
-from geointerp.variogram.optimize.misfit import Misfit
-from geointerp.variogram.optimize.objective import Optimum
+from geointerp.variogram.optimize.objective import Misfit, Optimum
 from geointerp.variogram.optimize.parameters import Limits
 from geointerp.variogram.optimize.vecchia import WHOLE, BlockLikelihood
 from geointerp.variogram.residuals import Residuals

@@ -10,8 +10,7 @@ import numpy as np
 
 from geointerp.errors import ModelError
 from geointerp.plugin import Structure, Variogram
-from geointerp.variogram.optimize.misfit import Misfit
-from geointerp.variogram.optimize.objective import Objective, Optimum, Penalty
+from geointerp.variogram.optimize.objective import Misfit, Objective, Optimum, Penalty
 from geointerp.variogram.optimize.parameters import Limits, ParameterBox
 from geointerp.variogram.spec import Spec, Term
 

@@ -15,8 +15,8 @@ from scipy.spatial import KDTree
 
 from geointerp.errors import ModelError
 from geointerp.support.arrays import Flags, Floats, Integers
-from geointerp.variogram.optimize.cholesky import whiten_in_place
-from geointerp.variogram.optimize.misfit import Loss, lag_products
+from geointerp.variogram.optimize.likelihood import whiten_in_place
+from geointerp.variogram.optimize.objective import Loss, lag_products
 from geointerp.variogram.residuals import Residuals
 
 GIVEN = 40

@@ -4,16 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from geointerp.plugin import (
-    Areas,
-    Estimate,
-    Floats,
-    Integers,
-    Samples,
-    Settings,
-    Targets,
-    log,
-)
+from geointerp.plugin import Areas, Estimate, Floats, Integers, Samples, Settings, Targets, log
 from geointerp_plugins import farfield
 from geointerp_plugins.kriging import curve_table
 from geointerp_plugins.kriging.covariance import CovarianceInfluence, FieldModel

@@ -1,1 +1,0 @@
-"""One thin module for each command, with a function of the same name."""

@@ -1,0 +1,178 @@
+"""The commands that fit a surface and ask it something."""
+
+from pathlib import Path
+from typing import Annotated
+
+import geointerp as gi
+from geointerp.cli.command import (
+    Source,
+    TableOutput,
+    argument,
+    command,
+    output_of,
+    read,
+    table_writer,
+)
+from geointerp.cli.plotting import plotting
+from geointerp.errors import InputError, count
+from geointerp.io.atomic import check_target
+from geointerp.keywords import Options
+from geointerp.options import (
+    DrawingKeywords,
+    FitKeywords,
+    RasterKeywords,
+    ReadingKeywords,
+    ReportKeywords,
+)
+
+RasterOutput = Annotated[
+    Path, output_of("A .tif or .nc file. {time} in a .tif's name gives a file for each step.")
+]
+
+_FILES = ("overwrite", "contours", "contour_interval")
+
+
+@command(
+    FitKeywords,
+    RasterKeywords,
+    DrawingKeywords,
+    *_FILES,
+    examples=[
+        "geointerp grid data/korea_rain_intensity.csv --mask data/south_korea.geojson -o rain.tif",
+        "geointerp grid data/swiss_rain.csv --value rainfall --method idw --power auto -o idw.tif",
+        "geointerp grid data/swiss_rain.csv --value rainfall --min 0 "
+        "--covariate elevation=data/swiss_elevation.tif --resolution 2km -o drift.tif",
+    ],
+)
+def grid(source: Source, output: RasterOutput, options: Options) -> None:
+    """Interpolate to a raster, with a band for the prediction and one for its error.
+
+    The plots are map (default), interval and surface, and for a series steps (default).
+    """
+    from geointerp.surface.geotiffs import TIFF, TIME
+
+    if output.suffix.lower() in (".png", ".svg", ".pdf", ".jpg"):
+        raise InputError(f"The output is a .tif or a .nc. For a picture, add --plot {output}.")
+    check_target(output, options.overwrite, (*TIFF, ".nc"))
+    netcdf = output.suffix.lower() == ".nc"
+    if options.contours and netcdf:
+        raise InputError("--contours needs a GeoTIFF as the output.")
+    with plotting(options) as draw:
+        data = read(source, options)
+        surface = gi.fit(data, **options.of(FitKeywords))
+        draw(surface, **options.of(RasterKeywords))
+        write = surface.to_netcdf if netcdf else surface.to_geotiff
+        cells = write(output, **options.of(RasterKeywords, *_FILES))
+    files = f"{count(len(surface.times or [0]), 'file')} as " * (TIME in output.name)
+    print(f"{surface!r}\nWrote {files}{output}: {cells}")
+
+
+@command(
+    FitKeywords,
+    "targets_crs",
+    "targets_layer",
+    examples=[
+        "geointerp predict data/germany_pm10_2005.csv data/germany_pm10_stations.csv "
+        "--stations data/germany_pm10_stations.csv --at 2005-03-10",
+        "geointerp predict data/swiss_rain.csv data/swiss_rain.csv --value rainfall --block 10km",
+    ],
+)
+def predict(
+    source: Source,
+    targets: Annotated[Path, argument("TARGETS", "A table or a layer of points.")],
+    options: Options,
+    output: TableOutput = None,
+) -> None:
+    """Predict at the points of another file."""
+    import numpy as np
+
+    from geointerp.sources import read_targets
+    from geointerp.surface.points import beside
+
+    write = table_writer(output, options)
+    data = read(source, options)
+    places = read_targets(
+        targets,
+        planar=data.crs is None,
+        **options.of(ReadingKeywords, "targets_crs", "targets_layer"),
+    )
+    surface = gi.fit(data, **options.of(FitKeywords))
+    covariates = {
+        name: places.numbers(name)
+        for name, raster in surface.covariates.items()
+        if raster is None or name in places.table
+    }
+    crs = places.crs or data.crs
+    table = beside(
+        places.table, surface.predict(places.x, places.y, covariates=covariates, crs=crs)
+    )
+    x, y = (np.resize(axis, len(table)) for axis in (places.x, places.y))
+    write(table, x=x, y=y, crs=crs)
+
+
+@command(
+    FitKeywords,
+    "polygon_layer",
+    without=["block"],
+    examples=[
+        "geointerp zonal data/korea_rain_intensity.csv data/south_korea.geojson",
+        "geointerp zonal data/korea_rain_intensity.csv data/south_korea.geojson --method nearest",
+    ],
+)
+def zonal(
+    source: Source,
+    polygons: Annotated[Path, argument("POLYGONS", "A vector file, in any CRS.")],
+    options: Options,
+    output: TableOutput = None,
+) -> None:
+    """Give the mean over each polygon, with its standard error."""
+    write = table_writer(output, options)
+    data = read(source, options)
+    surface = gi.fit(data, **options.of(FitKeywords))
+    means = surface.zonal(polygons, polygon_layer=options.polygon_layer)
+    table = means.drop(columns=means.geometry.name)
+    write(table, crs=means.crs, geometry=means.geometry.to_numpy())
+
+
+@command(
+    FitKeywords,
+    RasterKeywords,
+    "realizations",
+    without=["power", "refit", "level", "bands", "exceed", "block"],
+    examples=[
+        "geointerp simulate data/korea_rain_intensity.csv --mask data/south_korea.geojson "
+        "--resolution 5km --realizations 20 --seed 1 -o fields.tif"
+    ],
+)
+def simulate(
+    source: Source, output: Annotated[Path, output_of("A .tif file.")], options: Options
+) -> None:
+    """Draw equally likely fields that honour the readings, one to a band."""
+    from geointerp.surface.geotiffs import TIFF
+
+    check_target(output, options.overwrite, TIFF)
+    data = read(source, options)
+    surface = gi.fit(data, **options.of(FitKeywords))
+    cells = surface.simulate_to_geotiff(
+        output, **options.of(RasterKeywords, "realizations", "overwrite")
+    )
+    print(f"{surface!r}\nWrote {output}: {count(options.realizations, 'realization')} on {cells}")
+
+
+@command(
+    ReportKeywords,
+    "title",
+    examples=[
+        "geointerp report data/korea_rain_intensity.csv --mask data/south_korea.geojson "
+        "-o rain.html",
+    ],
+)
+def report(
+    source: Source, output: Annotated[Path, output_of("An .html file.")], options: Options
+) -> None:
+    """Write one HTML page with the maps, the model, its errors and the suspect stations.
+
+    It takes the options of grid, and needs the plot extra.
+    """
+    surface = gi.write_report(source, output, **options.given)
+    print(f"{surface!r}\nWrote {output}")
