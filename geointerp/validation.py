@@ -171,19 +171,25 @@ def _held_out(model: Model, folds: Integers | None) -> Estimate:
     job = model if model.refits else model.field, folds
     results = track(Running.of(model.options).map(_predict, job, tasks), "Validating", len(tasks))
     with muted():
-        return gathered(shape, [part for parts in results for part in parts])
+        found = list(results)
+    if failures := [one for one in found if isinstance(one, ModelError)]:
+        cause = f"--refit failed in {len(failures)} of {count(len(found), 'fold')}. {failures[0]}"
+        if len(failures) == len(found):
+            raise ModelError(cause)
+        log.warning("%s", cause)
+    return gathered(shape, [part for one in found if isinstance(one, list) for part in one])
 
 
 def _predict(
     job: tuple[Model | Field, Any], task: tuple[int | None, range]
-) -> list[tuple[Any, Estimate]]:
+) -> list[tuple[Any, Estimate]] | ModelError:
     (field, folds), (fold, steps) = job, task
     hidden, runs = None if fold is None else folds == fold, [steps]
     if isinstance(field, Model):
         try:
             field = field.field_of(field.anew(field.problem.hiding(folds == fold)).blends())
-        except ModelError:
-            return []
+        except ModelError as error:
+            return error
         runs = field.runs
     own = slice(None) if hidden is None else np.flatnonzero(hidden)
     return [((slice(run.start, run.stop), own), field.held_out(hidden, run)) for run in runs]

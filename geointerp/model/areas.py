@@ -61,16 +61,17 @@ class Square:
     weights: Floats
 
     @classmethod
-    def among(cls, stations: Floats, side: float) -> "Square":
-        """Gauss-Legendre points: more, the more stations the square may hold."""
+    def on(cls, field: Field, side: float) -> "Square":
+        """Gauss-Legendre points: more, the more stations or ranges the square may hold."""
+        stations, models = field.samples.points, [m.settings.variogram for m in field.blends[0]]
         spacing = np.ptp(stations, axis=0).max() / np.sqrt(len(stations)) or side
-        nodes, weights = np.polynomial.legendre.leggauss(
-            2 * int(np.clip(3 * side / spacing, 4, 12))
-        )
+        ranges = [part.range * part.ratio for model in models if model for part in model.structures]
+        half = int(np.clip(side / min([spacing / 3, *ranges]), 4, 12))
+        nodes, weights = np.polynomial.legendre.leggauss(2 * half)
         return cls(side, _lattice(nodes * side / 2), np.outer(weights, weights).ravel() / 4)
 
     def covariate(self, raster: Path, space: Space, centres: Floats) -> Floats:
-        """A covariate at each square's points, shifted to have the raster's own mean over it."""
+        """A covariate at each square's points, with the raster's own mean and spread there."""
         from geointerp.io.rasters import cell_side, sample_raster
 
         def sample(offsets: Floats) -> Floats:
@@ -85,7 +86,10 @@ class Square:
         mean = np.nan_to_num(cells).mean(axis=1, keepdims=True)
         mean /= np.where(known < 1 - MOST_UNCOVERED, np.nan, known)
         departures = np.nan_to_num(sample(self.offsets) - mean)
-        return mean + departures - (departures @ self.weights)[:, None]
+        departures -= (departures @ self.weights)[:, None]
+        spread = np.mean(np.nan_to_num(cells - mean) ** 2, axis=1)
+        stretch = np.sqrt(spread / np.maximum(departures**2 @ self.weights, 1e-300))
+        return mean + departures * stretch[:, None]
 
 
 def _lattice(along: Floats) -> Floats:

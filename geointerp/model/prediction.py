@@ -49,7 +49,7 @@ class Evaluator:
 
     @cached_property
     def square(self) -> Square | None:
-        return self.output.block and Square.among(self.field.samples.points, self.output.block)
+        return self.output.block and Square.on(self.field, self.output.block)
 
     def sites(self, x: Floats, y: Floats, crs: Any, given: Mapping[str, Floats] = {}) -> Sites:
         """Positions with their covariates. It reads rasters, so it is not left to a worker."""

@@ -57,7 +57,8 @@ def test_columns_called_as_a_geopackages_own_are_kept(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "cause"), [("a.csv", "--overwrite"), ("a.txt", "ends in"), ("b/a.csv", "no folder")]
+    ("name", "cause"),
+    [("a.csv", "--overwrite"), ("a.txt", "must end in"), ("b/a.csv", "no folder")],
 )
 def test_a_bad_target_is_refused(tmp_path, name, cause):
     (tmp_path / "a.csv").write_text("mine")
