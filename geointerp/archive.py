@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geointerp.errors import InputError, count
-from geointerp.stations import Network, Stations
+from geointerp.stations import Network, Stations, by_reading
 
 Precision = Literal["year", "month", "day", "instant"]
 
@@ -60,8 +60,7 @@ class Archive(Network):
             index: The step's number, from 0.
         """
         parts = {field.name: getattr(self, field.name) for field in fields(Network)}
-        parts["values"] = self.values[index]
-        parts["estimated"] = None if self.estimated is None else self.estimated[index]
+        parts |= {name: at[index] for name, at in by_reading(self).items()}
         everyone = Stations(**parts, time=_labels(self.times[[index]], self.precision)[0])
         return everyone.take(~np.isnan(self.values[index]))
 

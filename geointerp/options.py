@@ -14,6 +14,7 @@ from geointerp.support.option_kinds import (
     AZIMUTHS,
     BOX,
     CODES,
+    COLUMN_OR_NUMBER,
     DISTANCE,
     FILE,
     MARK,
@@ -31,6 +32,7 @@ from geointerp.support.option_kinds import (
 )  # fmt: skip
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
     from pandas import DataFrame
     from pyproj import CRS
 
@@ -49,7 +51,19 @@ LIKELIHOODS = ("reml", "ml")
 
 
 # fmt: off
-class ReadingKeywords(TypedDict, total=False):
+class ReadingErrorKeywords(TypedDict, total=False):
+    """What the readings are"""
+    error_std: Annotated["str | float | ArrayLike | None", Option(
+        COLUMN_OR_NUMBER, "COL|NUMBER", "Each reading's known error, as a standard deviation.",
+        needs="error", examples=(0.3,))]
+
+class CensoredKeywords(TypedDict, total=False):
+    """What the readings are"""
+    censored: Annotated[str | None, Option(
+        choice("model", "half", "limit", "drop"), "HOW", "For cells such as <0.5 and >100: model "
+        "(default, where the method can), or take half the limit, take the limit, or drop them.")]
+
+class ReadingKeywords(CensoredKeywords, total=False):
     """Reading"""
     value: Annotated[str | Sequence[str] | None, Option(
         TEXT, "COL", "The column to use; in a store, the variable. ingest takes several, and by "
@@ -82,6 +96,9 @@ class ReadingKeywords(TypedDict, total=False):
         SWITCH, None, "The file has one column for each station.", default=False)]
     decimal: Annotated[str | None, Option(
         MARK, "MARK", "The decimal mark, . or , where the file leaves doubt.", examples=(".",))]
+    detection_limit: Annotated[float | None, Option(
+        number(0), "V", "The limit for a bare ND or BDL, which is otherwise set aside.",
+        examples=(0.5,))]
     duplicates: Annotated[str | None, Option(
         choice("first", "last", "mean"), "HOW",
         "Of repeated readings, keep the first, last or mean.")]
@@ -100,7 +117,7 @@ class FilterKeywords(TypedDict, total=False):
     raw: Annotated[bool, Option(
         SWITCH, None, "Ignore a store's saved corrections and fills.", default=False)]
 
-class SourceKeywords(ReadingKeywords, FilterKeywords, total=False):
+class SourceKeywords(ReadingKeywords, FilterKeywords, ReadingErrorKeywords, total=False):
     """Selecting"""
     aggregate: Annotated[str | None, Option(
         choice("sum", "mean", "min", "max"), "HOW",
@@ -161,6 +178,18 @@ class MeanKeywords(TypedDict, total=False):
     transform: Annotated[str | float | None, Option(
         TEXT, "NAME", "none (default), log, sqrt, boxcox, or a Box-Cox power.",
         examples=("log", "boxcox"))]
+
+class KindKeywords(TypedDict, total=False):
+    """What the readings are"""
+    kind: Annotated[str | None, Option(
+        choice("auto", "real", "amount"), "KIND", "real, or amount for what is never negative and "
+        "has true zeros, as rain. auto chooses.", default="auto")]
+
+class UncertaintyKeywords(CensoredKeywords, ReadingErrorKeywords, total=False):
+    """What the readings are"""
+    uncertainty: Annotated[str | None, Option(
+        choice("local", "stationary"), "HOW", "local lets the std follow place and level, and is "
+        "the automatic model's default. stationary does not.", needs="error", neutral="stationary")]
 
 class BinKeywords(TypedDict, total=False):
     """Variogram"""
@@ -282,7 +311,7 @@ class RunningKeywords(TypedDict, total=False):
 
 class QualityKeywords(
     PluginKeywords, BoundKeywords, MeanKeywords, VariogramKeywords, LimitKeywords, RunningKeywords,
-    total=False,
+    KindKeywords, CensoredKeywords, total=False,
 ):
     """Saving"""
     save: Annotated[bool, Option(
@@ -322,15 +351,18 @@ class DrawingKeywords(TypedDict, total=False):
         TEXT, "KIND", "What to draw: one of the plots named above.", requires="plot")]
 
 # What each function takes.
-class EmpiricalKeywords(BinKeywords, MeanKeywords, RunningKeywords): ...
-class ModelKeywords(EmpiricalKeywords, VariogramKeywords, CleaningKeywords, LevelKeywords): ...
+class EmpiricalKeywords(BinKeywords, MeanKeywords, CensoredKeywords, RunningKeywords): ...
+class _Modelling(EmpiricalKeywords, VariogramKeywords, UncertaintyKeywords, CleaningKeywords): ...
+class ModelKeywords(_Modelling, KindKeywords, LevelKeywords): ...
 class FitKeywords(ModelKeywords, MethodKeywords, PluginKeywords, ResultKeywords): ...
 class ValidationKeywords(FitKeywords, FoldKeywords): ...
 class PointKeywords(ResultKeywords, RunningKeywords): ...
 class MapKeywords(PointKeywords, RasterKeywords): ...
 class DetectKeywords(QualityKeywords, DetectorKeywords): ...
 class CleanKeywords(QualityKeywords, CleaningKeywords): ...
-class PlotKeywords(FitKeywords, RasterKeywords, CalibrationKeywords): ...
+class PlotKeywords(
+    _Modelling, MethodKeywords, PluginKeywords, MapKeywords, CalibrationKeywords,
+): ...
 class ReportKeywords(SourceKeywords, ValidationKeywords, RasterKeywords): ...
 # fmt: on
 

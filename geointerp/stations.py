@@ -11,6 +11,9 @@ from geointerp.errors import InputError, count, did_you_mean, listing
 from geointerp.geo.crs import impossible, parse_crs
 from geointerp.support.arrays import Flags, Floats, Integers
 
+QUALIFIERS = np.array(["", ">", "<"])
+"""The marks of the sides 0, 1 and -1."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
@@ -38,6 +41,10 @@ class Network:
     """What messages call the origin of these readings."""
     estimated: Flags | None = None
     """Which values are saved corrections or fills, and so no evidence for more estimates."""
+    qualifier: Any = None
+    """``"<"`` or ``">"`` where a value is only a limit, and else empty. Kept as -1, 1 and 0."""
+    error_std: Any = None
+    """The standard deviation of each reading's error, where that is known."""
 
     _dimensions: ClassVar[int]
 
@@ -55,6 +62,10 @@ class Network:
             attributes if attributes.shape[1] else pd.DataFrame(index=range(size)),
         )
         self._check()
+        object.__setattr__(self, "qualifier", _sides(self.qualifier, self.values))
+        if self.error_std is not None:
+            errors = _like(_numbers(self.error_std, "error_std"), self.values, "error_std")
+            object.__setattr__(self, "error_std", errors)
 
     def _check(self) -> None:
         shapes = {self.x.shape, self.y.shape, self.ids.shape, self.values.shape[-1:]}
@@ -83,10 +94,9 @@ class Network:
             self,
             x=self.x[stations],
             y=self.y[stations],
-            values=self.values[..., stations],
             ids=self.ids[stations],
             attributes=self.attributes.iloc[stations],
-            estimated=None if self.estimated is None else self.estimated[..., stations],
+            **{name: at[..., stations] for name, at in by_reading(self).items()},
         )
 
     def covariate(self, column: str) -> Floats:
@@ -151,7 +161,43 @@ class Stations(Network):
         own = pd.DataFrame(
             {"station": self.ids.tolist(), "x": self.x, "y": self.y, "value": self.values}
         )
+        own = own.assign(**extra_columns(self))
         return own.join(self.attributes.drop(columns=list(own), errors="ignore"))
+
+
+def extra_columns(data: Network) -> dict[str, Any]:
+    """``qualifier`` and ``error_std`` as a table shows them, if the data have them."""
+    marks = None if data.qualifier is None else QUALIFIERS[data.qualifier]
+    columns = {"qualifier": marks, "error_std": data.error_std}
+    return {name: column for name, column in columns.items() if column is not None}
+
+
+def by_reading(data: Network) -> dict[str, Any]:
+    """Those of the data's fields that it has, and that hold an entry for each reading."""
+    fields = ("values", "estimated", "qualifier", "error_std")
+    return {name: getattr(data, name) for name in fields if getattr(data, name) is not None}
+
+
+def _sides(qualifier: Any, values: Floats) -> Integers | None:
+    if qualifier is None:
+        return None
+    sides = np.asarray(qualifier)
+    if sides.dtype.kind not in "iuf":
+        marks = pd.Series(sides.ravel()).fillna("").map({"<": -1, "": 0, ">": 1})
+        sides = marks.to_numpy(float).reshape(sides.shape)
+    if not np.isin(sides, (-1, 0, 1)).all():
+        raise InputError('A qualifier is "<", ">" or empty.')
+    sides = _like(sides, values, "qualifier").astype(np.int8) * ~np.isnan(values)
+    return sides if sides.any() else None
+
+
+def _like(array: Any, values: Floats, what: str) -> Any:
+    try:
+        return np.broadcast_to(array, values.shape)
+    except ValueError:
+        raise InputError(
+            f"{what} has the shape {array.shape}, and the values {values.shape}."
+        ) from None
 
 
 def _numbers(values: Any, what: str) -> Floats:

@@ -1,6 +1,7 @@
 """`cross_validate`: hide stations, predict them from the rest, and score the errors."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
@@ -8,27 +9,31 @@ from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
 
 from geointerp.errors import InputError, ModelError, count
 from geointerp.execution import Running
 from geointerp.keywords import Options, public
-from geointerp.model.bands import Bands
-from geointerp.model.blend import gathered
+from geointerp.model.bands import Bands, output_of
 from geointerp.model.field import Field
 from geointerp.model.learn import Model, learn_from
+from geointerp.model.requests import gathered
+from geointerp.model.scores import brier, by_level, crps, nearest_allowed, scores_of, shortfall
 from geointerp.options import ValidationKeywords
 from geointerp.plugin import Estimate, Interpolator, find
+from geointerp.problem.places import close_pairs
 from geointerp.problem.prepare import check_network
+from geointerp.problem.variable import without_bounds
 from geointerp.quality.correction import screened
 from geointerp.quality.inputs import measured_only
 from geointerp.quality.tabulation import times_of
-from geointerp.stations import Network
+from geointerp.stations import QUALIFIERS, Network
 from geointerp.support.arrays import Floats, Integers
 from geointerp.support.notices import log, muted, track
 
 DEFAULT_BLOCK_FOLDS = 5
-SCORES = ("n", "rmse", "mae", "bias", "press", "crps", "coverage")
+SCORES = ("n", "rmse", "mae", "bias", "press", "crps", "coverage", "brier", "by_level")
+
+_MANY_COMPANIONS = 0.2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +42,8 @@ class Validation:
 
     The first method's scores are attributes: ``n``, ``rmse``, ``mae``, ``bias`` (prediction minus
     reading), ``press``, ``crps`` and ``coverage``. The last two are None with no error variance.
+    ``brier`` is None without ``exceed``. ``by_level`` is a list, from low predictions to high, of
+    ``from``, ``to``, ``n``, ``rmse``, ``bias`` and ``coverage``.
 
     >>> import geointerp as gi
     >>> result = gi.cross_validate(gi.Stations([0, 1], [0, 0], [1, 3]), method=["idw", "nearest"])
@@ -55,23 +62,31 @@ class Validation:
     def _rows(self) -> list[dict[str, Any]]:
         by_method = self.residuals.dropna(subset="prediction").groupby("method", sort=False)
         return [
-            {"method": name, **_scores(table), "refitted": self.refitted[str(name)]}
+            {"method": name, **scores_of(table), "refitted": self.refitted[str(name)]}
+            | {"by_level": by_level(table)}
             for name, table in by_method
         ]
 
     def __getattr__(self, name: str) -> Any:
         if name not in SCORES:
             raise AttributeError(f"A Validation has no attribute {name!r}")
-        return self._rows[0][name]
+        return deepcopy(self._rows[0].get(name))
 
     def to_frame(self) -> pd.DataFrame:
         """The scores, a row for each method."""
-        return pd.DataFrame(self._rows).astype({"crps": float, "coverage": float})
+        table = pd.DataFrame(self._rows).drop(columns="by_level")
+        return table.astype({"crps": float, "coverage": float})
 
     def to_dict(self) -> dict[str, Any]:
         """The document of ``geointerp validate --json``: the first method, then all of them."""
-        methods = [dict(row) for row in self._rows]
+        methods = deepcopy(self._rows)
         return {**methods[0], "scheme": self.scheme, "level": self.level, "methods": methods}
+
+    def _levels(self) -> pd.DataFrame:
+        return pd.DataFrame(self.by_level).astype({"coverage": float})
+
+    def _levels_caption(self) -> str:
+        return f"By the level that {self._rows[0]['method']} predicts:"
 
     def _caption(self) -> str:
         refit = "was" if any(self.refitted.values()) else "was not"
@@ -81,11 +96,18 @@ class Validation:
         )
 
     def __repr__(self) -> str:
-        table = self.to_frame().drop(columns="refitted")
-        return f"{table.to_string(index=False, na_rep='-', float_format='%.6g')}\n{self._caption()}"
+        scores, levels = (
+            table.to_string(index=False, na_rep="-", float_format="%.6g")
+            for table in (self.to_frame().drop(columns="refitted"), self._levels())
+        )
+        return f"{scores}\n{self._caption()}\n\n{self._levels_caption()}\n{levels}"
 
     def _repr_html_(self) -> str:
-        return f"{self.to_frame().to_html(index=False, na_rep='-')}<p>{escape(self._caption())}</p>"
+        scores, levels = (
+            table.to_html(index=False, na_rep="-") for table in (self.to_frame(), self._levels())
+        )
+        caption, heading = escape(self._caption()), escape(self._levels_caption())
+        return f"{scores}<p>{caption}</p><p>{heading}</p>{levels}"
 
 
 @public
@@ -108,13 +130,33 @@ def cross_validate(data: Network, **options: Unpack[ValidationKeywords]) -> Vali
         raise InputError("A reading is of a point, so it cannot validate --block.")
     interpolators = _interpolators(asked.method)
     data, tables, refitted = _measured(screened(data, asked, interpolators)), [], {}
+    if asked.censored not in (None, "model"):
+        data = without_bounds(data, asked.censored)
+    elif data.qualifier is not None:
+        log.info("A prediction that lies within a reading's limit counts as right.")
     for interpolator in interpolators:
-        model = learn_from(data, asked.replace(method=interpolator))
+        model = learn_from(data, asked.replace(method=interpolator), twins=True)
         model.tell()
         folds, scheme = _folds(model.problem.samples.points, asked)
-        tables.append(_residuals(model, _held_out(model, folds), folds))
+        tables.append(_residuals(data, model, _held_out(model, folds), folds))
         refitted[interpolator.name] = model.refits
-    return Validation(pd.concat(tables, ignore_index=True), scheme, asked.level, refitted)
+    if asked.spatial_blocks is None:
+        _mention_companions(model.problem.samples.points)
+    result = Validation(pd.concat(tables, ignore_index=True), scheme, asked.level, refitted)
+    for row in result.to_dict()["methods"]:
+        if failure := shortfall(row["by_level"], asked.level):
+            log.warning("%s Those of %s are too narrow there.", failure, row["method"])
+    return result
+
+
+def _mention_companions(points: Floats) -> None:
+    paired = len(np.unique(close_pairs(points)))
+    if paired >= _MANY_COMPANIONS * len(points):
+        log.warning(
+            "%s of %s have another in nearly the same place, which predicts them better than the "
+            "map can elsewhere. --spatial-blocks hides them together.",
+            *(f"{paired:,}", count(len(points), "station")),
+        )
 
 
 def _measured(data: Network) -> Network:
@@ -164,7 +206,9 @@ def _held_out(model: Model, folds: Integers | None) -> Estimate:
     folds = np.arange(shape[1]) if folds is None and model.refits else folds
     tasks: list[tuple[int | None, range]]
     if folds is None:
-        tasks = [(None, range(step, step + 1)) for step in range(shape[0])]
+        runs = model.field.runs
+        halves = runs[0][: shape[0] // 2], runs[0][shape[0] // 2 :]  # work for two threads
+        tasks = [(None, steps) for steps in (runs if len(runs) > 1 else halves) if steps]
     else:
         runs = [range(shape[0])] if model.refits else model.field.runs
         tasks = [(fold, steps) for fold in np.unique(folds).tolist() for steps in runs]
@@ -195,9 +239,10 @@ def _predict(
     return [((slice(run.start, run.stop), own), field.held_out(hidden, run)) for run in runs]
 
 
-def _residuals(model: Model, estimate: Estimate, folds: Integers | None) -> pd.DataFrame:
-    problem = model.problem
-    data, values = problem.data, np.atleast_2d(problem.samples.values)
+def _residuals(
+    data: Network, model: Model, estimate: Estimate, folds: Integers | None
+) -> pd.DataFrame:
+    problem, values = model.problem, np.atleast_2d(model.problem.samples.values)
     rows = np.sort(problem.first_stations)  # one station for each place, in the order of the file
     step, column = np.nonzero(~np.isnan(values[:, problem.sample_of[rows]]))
     row = rows[column]
@@ -208,8 +253,15 @@ def _residuals(model: Model, estimate: Estimate, folds: Integers | None) -> pd.D
         merged
     ]
     bands = Bands(
-        Estimate(*(p[at] for p in estimate if p is not None)), problem.transform, model.options
+        Estimate(*(p[at] for p in estimate if p is not None)),
+        problem.transform,
+        output_of(model.options),
     )
+    sides = np.zeros(len(row), dtype=int)
+    if data.qualifier is not None:
+        sides = np.atleast_2d(data.qualifier)[step, row] * (
+            observed == np.atleast_2d(data.values)[step, row]
+        )
     table = pd.DataFrame(
         {
             "method": model.interpolator.name,
@@ -220,8 +272,10 @@ def _residuals(model: Model, estimate: Estimate, folds: Integers | None) -> pd.D
             "fold": 1 + (column if folds is None else folds[at[1]]),
             "value": observed,
             **{name: bands[name] for name in ("prediction", "std", "lower", "upper")},
-            "residual": observed - bands["prediction"],
-            "crps": _crps(bands, observed),
+            "residual": nearest_allowed(bands["prediction"], observed, sides) - bands["prediction"],
+            "crps": crps(bands, observed, sides),
+            **({} if model.options.exceed is None else brier(bands, observed, sides)),
+            **({} if data.qualifier is None else {"qualifier": QUALIFIERS[sides]}),
         }
     )
     missed = int(table["prediction"].isna().sum())
@@ -232,37 +286,3 @@ def _residuals(model: Model, estimate: Estimate, folds: Integers | None) -> pd.D
             "Left out of the scores %s with too few stations in reach.", count(missed, "reading")
         )
     return table
-
-
-def _scores(table: pd.DataFrame) -> dict[str, Any]:
-    errors, value = -table["residual"].to_numpy(), table["value"]
-    has_error = table["std"].notna().all()
-    slack = 1e-12 * value.abs()
-    inside = (table["lower"] - slack <= value) & (value <= table["upper"] + slack)
-    return {
-        "n": len(errors),
-        "rmse": float(np.sqrt(np.mean(errors**2))),
-        "mae": float(np.abs(errors).mean()),
-        "bias": float(errors.mean()),
-        "press": float((errors**2).sum()),
-        "crps": float(table["crps"].mean()) if has_error else None,
-        "coverage": float(inside.mean()) if has_error else None,
-    }
-
-
-def _crps(bands: Bands, observed: Floats) -> Floats:
-    """The continuous ranked probability score of each reading."""
-    if bands.transform is None and bands.options.min is None and bands.options.max is None:
-        # The closed form for a Gaussian (Gneiting and Raftery, 2007).
-        error, std = np.abs(observed - bands["prediction"]), bands["std"]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            z = error / std
-            density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
-            score = error * (2 * ndtr(z) - 1) + std * (2 * density - 1 / np.sqrt(np.pi))
-        return np.where(std == 0, error, score)
-    # Twice the mean pinball loss over the quantiles.
-    levels, total = (np.arange(400) + 0.5) / 400, np.zeros(len(observed))
-    for level in levels:
-        excess = observed - bands.quantile(ndtri(level))
-        total += excess * (level - (excess < 0))
-    return 2 * total / len(levels)

@@ -93,7 +93,7 @@ Residuals = Annotated[
 @command(
     ValidationKeywords,
     "plot",
-    without=["bands", "exceed", "block"],
+    without=["bands", "block"],
     several="method",
     examples=[
         "geointerp validate data/korea_rain_intensity.csv --method kriging --method idw",
@@ -110,7 +110,7 @@ def validate(
 ) -> None:
     """Cross-validate: hide stations, predict them, and score the errors.
 
-    -o writes each station's residual.
+    --exceed adds the Brier score. -o writes each station's residual.
     """
 
     if as_json and residuals and not output:

@@ -35,6 +35,8 @@ def mean_over(
     variance = np.array(
         [_linearised(field, request, *at) for at in zip(steps, slopes, strict=True)]
     )
+    if field.dry is not None:
+        return Estimate(*transform.with_moments(request.average(mean), variance)), transform
     # A lognormal with these two moments gives intervals that respect the transform's floor.
     above = np.maximum(request.average(mean) + transform.shift, 0)
     log_variance = np.log1p(variance / np.maximum(above**2, 1e-300))
@@ -48,7 +50,7 @@ def _linearised(field: Field, request: OverAreas, step: int, slopes: Floats) -> 
     weights = request.weights * slopes.reshape(request.weights.shape) + 1e-300
     total = weights.sum(axis=1)
     weighted = replace(request, weights=weights / total[:, None])
-    variance = field.take_steps([step]).answer(weighted, range(1)).variance
+    variance = field.answer(weighted, range(step, step + 1)).variance
     return total * np.nan if variance is None else total**2 * variance[0]
 
 

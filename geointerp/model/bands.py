@@ -9,10 +9,17 @@ from scipy.special import ndtr, ndtri
 
 from geointerp.errors import count
 from geointerp.keywords import Options
+from geointerp.options import ResultKeywords
 from geointerp.plugin import Estimate
 from geointerp.problem.transform import BoxCox
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
+
+
+def output_of(options: Options) -> Options:
+    """The options that shape the bands. Under ``--kind amount``, no method gives less than 0."""
+    floor = {"min": 0} if options.kind == "amount" and (options.min or 0) <= 0 else {}
+    return Options(options.of(ResultKeywords) | floor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +138,8 @@ class Tally:
             (
                 logging.WARNING,
                 self.negative,
-                "The prediction is negative at %s, though no reading is. --min 0 would bound it.",
+                "The prediction is negative at %s, though no reading is. --min 0 would bound it, "
+                "and --kind amount suits what has true zeros.",
             ),
             (
                 logging.WARNING,

@@ -1,36 +1,31 @@
 """The fitted field, from which every map and every validation is made."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from geointerp.errors import ModelError
-from geointerp.execution.threads import serial_blas
-from geointerp.model.blend import Blend, gathered, mix
-from geointerp.model.requests import AtPoints, Request
-from geointerp.plugin import Estimate, Samples, Targets
-from geointerp.plugin.interpolation import LeavesOneOut
+from geointerp.geo.tree_search import tree_of
+from geointerp.model.blend import Blend, FittedBlend
+from geointerp.model.local_scale import LocalScale, local_scales
+from geointerp.model.requests import AtPoints, Request, gathered
+from geointerp.plugin import Covariance, Estimate, Samples, Targets
 from geointerp.support.arrays import Flags, Floats
+from geointerp.support.shared_work import SharedWork
 
 STEPS_AT_ONCE = 64
 
 _PAIRS_AT_ONCE = 4_000_000
 """A fit may hold every pair of its stations, so the runs of a large network are short."""
+_MOST_RESIDUALS = 6000
+"""Of more than twice as many stations, about this many show the local uncertainty."""
+_MOST_IN_TURN, _GROUPS = 40, 5
+"""To validate the local uncertainty, each of a few stations is hidden in turn; more, in groups."""
 
-
-class _Fit(NamedTuple):
-    """The predictor of each member, for one step or for several that differ only in scale."""
-
-    steps: list[int]
-    predictors: list[Any]
-    weights: Floats
-    scales: Floats
-
-    def mixed(self, estimates: list[Estimate]) -> Estimate:
-        rows = (Estimate(*(np.atleast_2d(p) for p in one if p is not None)) for one in estimates)
-        return mix(list(rows), self.weights, self.scales)
+_Fits = list[tuple[list[int], FittedBlend]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,25 +41,37 @@ class Field:
     blends: tuple[Blend, ...]
     estimated: Flags | None = None
     """Corrections and fills. They shape the prediction, but make it no more certain."""
+    local: bool = False
+    """Whether the variance follows place and level."""
+    dry: float | None = None
+    """For amounts, what a reading of 0 is on the samples' scale."""
     lenient: bool = False
     """Whether a step that cannot be fitted has no values, rather than being an error."""
-    _latest: dict[range, list[_Fit]] = field(default_factory=dict, init=False)
+    _latest_fits: dict[range, SharedWork] = field(default_factory=dict, init=False)
+    _latest_scales: dict[range, SharedWork] = field(default_factory=dict, init=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | ({"_latest": {}} if len(self.blends) > 1 else {})
+        forgotten: dict[str, Any] = {"_latest_fits": {}, "_latest_scales": {}}
+        return vars(self) | (forgotten if len(self.blends) > 1 else {})
 
     def answer(self, request: Request, steps: range) -> Estimate:
         """Estimates of shape ``(steps, answers)``, NaN at a step with too few stations."""
         parts = [
-            (np.subtract(fit.steps, steps.start), fit.mixed(list(map(request.ask, fit.predictors))))
-            for fit in self.fits(steps)
+            (np.subtract(own, steps.start), fit.answer(request)) for own, fit in self.fits(steps)
         ]
         whole = len(parts) == 1 and len(parts[0][0]) == len(steps)
-        estimate = parts[0][1] if whole else gathered((len(steps), len(request)), parts)
-        if self._measured is None or estimate.variance is None:
-            return estimate
-        variance = self._measured.answer(request, steps).variance
-        return Estimate(estimate.mean, variance)
+        mean, variance = parts[0][1] if whole else gathered((len(steps), len(request)), parts)
+        if variance is None:
+            return Estimate(mean)
+        if self._measured is not None:
+            variance = self._measured.answer(request, steps).variance
+        elif self.local:
+            for row, scale in enumerate(self._scales(steps)):
+                if scale is not None:
+                    variance[row] *= request.factor(scale, mean[row])
+        if self.dry is not None and variance is not None and isinstance(request, AtPoints):
+            self._keep_dry(request.targets.points, mean, variance, steps)
+        return Estimate(mean, variance)
 
     def held_out(self, hidden: Flags | None, steps: range) -> Estimate:
         """The readings of the hidden stations as the others predict them, ``(steps, hidden)``.
@@ -75,35 +82,41 @@ class Field:
         if self._measured is not None:
             return self._measured.held_out(hidden, steps)
         if hidden is None:
-            parts = [(row, self.take_steps([s])._in_turn()) for row, s in enumerate(steps)]
-            mean, variance = gathered((len(steps), len(self.samples)), parts)
+            mean, variance = self._in_turn(steps)
+            if self.local and variance is not None:
+                variance *= self._unseen_factors(mean, steps)
         else:
-            mean, variance = self.take_steps(list(steps))._without(hidden)
+            mean, variance = self._without(hidden, steps)
         if variance is None:
             return Estimate(mean)
         return Estimate(mean, variance + self.errors(steps)[:, ... if hidden is None else hidden])
 
     def errors(self, steps: range) -> Floats:
         """The variance of each reading's error, ``(steps, n)``."""
-        samples = self.samples.take_steps(list(steps))
-        shared = [[sum(one.weight * one.error for one in self.blends[step])] for step in steps]
+        samples, shared = self.samples.take_steps(list(steps)), np.zeros((len(steps), 1))
+        for row, step in enumerate(steps):
+            for member in filter(lambda member: member.error, self.blends[step]):
+                if member.rescale and self.determines(step):
+                    member = member.conditioned(self.samples.step(step))[0]
+                shared[row] += member.weight * member.error
         counts = 1 if samples.replicates is None else samples.replicates
         own = 0 if samples.error is None else samples.error
-        return np.broadcast_to(np.divide(shared, counts) + own, samples.values.shape)
+        return np.broadcast_to(shared / counts + own, samples.values.shape)
 
     def take_steps(self, steps: list[int]) -> "Field":
         """The field at some steps."""
-        if steps == [0] and len(self.blends) == 1:
-            return self
         estimated = None if self.estimated is None else self.estimated[steps]
         blends = tuple(self.blends[step] for step in steps)
-        return Field(self.samples.take_steps(steps), blends, estimated, self.lenient)
+        return replace(
+            self, samples=self.samples.take_steps(steps), blends=blends, estimated=estimated
+        )
 
     def determines(self, step: int) -> bool:
         """Whether the stations that report at a step are enough for the trend."""
-        drift = self.samples.drift[~np.isnan(self.samples.values[step])]
-        size, terms = drift.shape
-        return size >= terms and (terms == 1 or np.linalg.matrix_rank(drift, tol=1e-7) == terms)
+        present, terms = ~np.isnan(self.samples.values[step]), self.samples.drift.shape[1]
+        if terms == 1 or present.sum() < terms:
+            return bool(present.sum() >= terms)
+        return bool(np.linalg.matrix_rank(self.samples.drift[present], tol=1e-7) == terms)
 
     @cached_property
     def runs(self) -> list[range]:
@@ -113,24 +126,28 @@ class Field:
         if most >= len(runs[0]):
             return runs
         if together := self._together(list(filter(self.determines, runs[0]))):
-            self._latest[runs[0]] = together
+            self._latest_fits[runs[0]] = SharedWork([partial(list, together)])
             return runs
         return _even_runs(len(self.blends), most)
 
-    def fits(self, steps: range) -> list[_Fit]:
-        """Fit a run of steps, unless that has just been done."""
-        # No lock: threads that start a run together fit it twice, in the time that one would wait.
-        if (fits := self._latest.get(steps)) is not None:
-            return fits
-        for stale in list(self._latest)[:-1]:
-            self._latest.pop(stale, None)
-        usable = list(filter(self.determines, steps))
-        fits = self._together(usable) or [fit for step in usable for fit in self._alone(step)]
-        return self._latest.setdefault(steps, fits)
+    def fits(self, steps: range) -> _Fits:
+        """The fitted blends of a run, each with its steps. It is fitted unless it just has been."""
 
-    def _alone(self, step: int) -> list[_Fit]:
+        def tasks() -> list[Callable[[], _Fits]]:
+            usable = list(filter(self.determines, steps))
+            if together := self._together(usable):
+                return [partial(list, together)]
+            return [partial(self._alone, step) for step in usable]
+
+        run = _containing(self._latest_fits, steps)
+        fits = [fit for own in _cached(self._latest_fits, run, tasks) for fit in own]
+        if run == steps or all(len(own) == 1 for own, _ in fits):
+            return [(own, fit) for own, fit in fits if own[0] in steps]
+        return [fit for task in tasks() for fit in task()]
+
+    def _alone(self, step: int) -> _Fits:
         try:
-            return self._fit([step], self.samples.step(step))
+            return [([step], FittedBlend.alone(self.blends[step], self.samples.step(step)))]
         except ModelError as error:
             if self.lenient:
                 return []
@@ -138,25 +155,15 @@ class Field:
                 ModelError(f"At step {step + 1}: {error}") if len(self.blends) > 1 else error
             ) from None
 
-    def _together(self, steps: list[int]) -> list[_Fit]:
-        """The interpolators' shortcut, for steps whose blends differ only in scale."""
-        shapes = [[replace(member, scale=1.0) for member in self.blends[step]] for step in steps]
-        if len(steps) < 2 or any(shape != shapes[0] for shape in shapes):
+    def _together(self, steps: list[int]) -> _Fits:
+        if len(steps) < 2:
             return []
-        samples = self.samples.take_steps(steps)
-        return self._fit(
-            steps, samples.take(np.flatnonzero(np.isfinite(samples.values).any(axis=0)))
-        )
+        samples = self.samples.take_steps(steps).take(self._reporting(steps))
+        fit = FittedBlend.together([self.blends[step] for step in steps], samples)
+        return [(steps, fit)] if fit else []
 
-    def _fit(self, steps: list[int], samples: Samples) -> list[_Fit]:
-        blend = self.blends[steps[0]]
-        with serial_blas():  # BLAS's own threads would change the last digits, and stall if busy
-            predictors = [member.fit(samples) for member in blend]
-        if samples.values.ndim > 1 and any(predictor is None for predictor in predictors):
-            return []
-        scales = np.array([[member.scale for member in self.blends[step]] for step in steps])
-        weights = np.array([member.weight for member in blend])
-        return [_Fit(steps, predictors, weights, scales.T[..., None])]
+    def _reporting(self, steps: list[int]) -> Any:
+        return np.flatnonzero(np.isfinite(self.samples.values[steps]).any(axis=0))
 
     @cached_property
     def _measured(self) -> "Field | None":
@@ -164,22 +171,96 @@ class Field:
         if self.estimated is None or not self.estimated.any():
             return None
         values = np.where(self.estimated, np.nan, self.samples.values)
-        return Field(replace(self.samples, values=values), self.blends, None, self.lenient)
+        return replace(self, samples=replace(self.samples, values=values), estimated=None)
 
-    def _without(self, hidden: Flags) -> Estimate:
-        rest = Field(self.samples.take(~hidden), self.blends, lenient=True)
+    def _rest(self, hidden: Flags, steps: range) -> "Field":
+        some = self.take_steps(list(steps))
+        return replace(some, samples=some.samples.take(~hidden), lenient=True)
+
+    def _without(self, hidden: Flags, steps: range, stationary: bool = False) -> Estimate:
+        rest = replace(self._rest(hidden, steps), local=self.local and not stationary)
         targets = Targets(self.samples.points[hidden], self.samples.drift[hidden])
-        return rest.answer(AtPoints(targets), range(len(self.blends)))
+        return rest.answer(AtPoints(targets), range(len(steps)))
 
-    def _in_turn(self) -> Estimate:
-        """Each station of a field of one step, from the others: by the shortcut if there is one."""
-        shape, present = self.samples.values.shape, ~np.isnan(self.samples.values[0])
-        fits, stations = self.fits(range(1)), np.arange(len(present))
-        if not fits or not all(isinstance(one, LeavesOneOut) for one in fits[0].predictors):
-            hidden = stations[present & bool(fits)]
-            return gathered(shape, [(np.s_[:, [s]], self._without(stations == s)) for s in hidden])
-        own = fits[0].mixed([predictor.leave_one_out() for predictor in fits[0].predictors])
-        return gathered(shape, [(np.s_[:, present], own)])
+    def _in_turn(self, steps: range) -> Estimate:
+        """Each station from the others, with a stationary variance; by a shortcut if possible."""
+        parts: list[tuple[Any, Estimate]] = []
+        everyone = np.arange(len(self.samples))
+        for own, fit in self.fits(steps):
+            rows, stations = np.subtract(own, steps.start), self._reporting(own)
+            if (estimate := fit.leave_one_out()) is not None:
+                parts += [(np.ix_(rows, stations), estimate)]
+                continue
+            for row, step in zip(rows, own, strict=True):
+                one = range(step, step + 1)
+                if len(own) > 1:
+                    parts += [([row], self.take_steps([step])._in_turn(range(1)))]
+                    continue
+                parts += [
+                    (np.ix_([row], [s]), self._without(everyone == s, one, True)) for s in stations
+                ]
+        return gathered((len(steps), len(everyone)), parts)
+
+    def _scales(self, steps: range) -> list[LocalScale | None]:
+        """Each step's factor on the variance, from its own residuals."""
+        run = _containing(self._latest_scales, steps)
+        (scales,) = _cached(self._latest_scales, run, lambda: [partial(self._find_scales, run)])
+        return scales[steps.start - run.start : steps.stop - run.start]
+
+    def _find_scales(self, steps: range) -> list[LocalScale | None]:
+        samples, size = self.samples.take_steps(list(steps)), len(self.samples)
+        if size <= 2 * _MOST_RESIDUALS:
+            return local_scales(samples, self._in_turn(steps), self.errors(steps))
+        some = np.arange(size) % max(size // _MOST_RESIDUALS, _GROUPS) == 0
+        estimate = self._without(some, steps, stationary=True)
+        return local_scales(samples.take(some), estimate, self.errors(steps)[:, some])
+
+    def _unseen_factors(self, means: Floats, steps: range) -> Floats:
+        """Each station's factor, from residuals in which its own reading has no part at all."""
+        size, factors = len(self.samples), np.ones(means.shape)
+        groups = size if len(self.blends) == 1 and size <= _MOST_IN_TURN else _GROUPS
+        for hidden in np.arange(size) % groups == np.arange(groups)[:, None]:
+            for row, scale in enumerate(self._rest(hidden, steps)._scales(range(len(steps)))):
+                if scale is not None:
+                    factors[row, hidden] = scale.at(self.samples.points[hidden], means[row, hidden])
+        return factors
+
+    def _keep_dry(self, points: Floats, mean: Floats, variance: Floats, steps: range) -> None:
+        """A stand-in only makes a dry gauge very likely dry. Right at the gauge, it is certain."""
+        assert self.dry is not None
+        placed = np.flatnonzero(np.isfinite(points.sum(axis=1)))
+        reach = Covariance.COINCIDENT * np.ptp(self.samples.points) + 1e-300
+        distances, stations = self._tree.query(points[placed], distance_upper_bound=reach)
+        targets, stations = placed[distances < np.inf], stations[distances < np.inf]
+        if len(targets):
+            dry = (self.samples.values[steps] <= self.dry) & (self.errors(steps) == 0)
+            dry &= True if self.estimated is None else ~self.estimated[steps]
+            dry = dry[:, stations] & ~np.isnan(mean[:, targets])
+            mean[:, targets] = np.where(dry, np.fmin(mean[:, targets], self.dry), mean[:, targets])
+            variance[:, targets] *= ~dry
+
+    @cached_property
+    def _tree(self) -> Any:
+        return tree_of(self.samples.points)
+
+
+def _containing(latest: dict[range, SharedWork], steps: range) -> range:
+    """The run at hand that holds these steps, or else the steps themselves."""
+    return next((r for r in list(latest) if r.start <= steps.start and steps.stop <= r.stop), steps)
+
+
+def _cached(
+    latest: dict[range, SharedWork], run: range, tasks: Callable[[], list[Any]]
+) -> list[Any]:
+    if (work := latest.get(run)) is None:
+        for stale in list(latest)[:-1]:
+            latest.pop(stale, None)
+        work = latest.setdefault(run, SharedWork(tasks()))
+    try:
+        return work.results()
+    except BaseException:
+        latest.pop(run, None)
+        raise
 
 
 def _even_runs(steps: int, most: int) -> list[range]:

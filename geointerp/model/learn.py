@@ -14,19 +14,33 @@ from geointerp.model.idw_power import best_power
 from geointerp.model.settings import routed, settings_for
 from geointerp.plugin import Interpolator, Settings, Variogram, find
 from geointerp.problem.prepare import Problem, prepare
+from geointerp.problem.variable import is_automatic, kind_of
 from geointerp.stations import Network
 from geointerp.support.notices import log, muted, track
 from geointerp.variogram.fit import fit_problem
-from geointerp.variogram.power import transformed
+from geointerp.variogram.power import refuse_negative, transformed
 from geointerp.variogram.result import VariogramFit
-from geointerp.variogram.saved import inherited
+from geointerp.variogram.saved import inherited, resolve
 from geointerp.variogram.scales import step_scales
+from geointerp.variogram.spec import Spec
 
 
-def learn_from(data: Network, options: Options, scored: bool = False) -> "Model":
-    """`learn`, from readings as they were read."""
-    options = inherited(routed(options, find(Interpolator, options.method)))
-    return learn(prepare(data, options), options, scored)
+def learn_from(
+    data: Network, options: Options, scored: bool = False, twins: bool = False
+) -> "Model":
+    """`learn`, from readings as they were read.
+
+    A station that is listed twice is merged where it would mislead a fit, or ``twins`` says so.
+    """
+    interpolator = find(Interpolator, options.method)
+    options, models_errors = (
+        inherited(routed(options, interpolator)),
+        "error" in interpolator.accepts,
+    )
+    spec = resolve(options.variogram)
+    as_written = isinstance(spec, Spec) and (spec.complete or "error" in spec.noise)
+    twins = twins or ("variogram" in interpolator.accepts and not as_written)
+    return learn(prepare(data, options, models_errors, twins), options, scored)
 
 
 def learn(problem: Problem, options: Options, scored: bool = False) -> "Model":
@@ -36,7 +50,7 @@ def learn(problem: Problem, options: Options, scored: bool = False) -> "Model":
     of a variogram that is given.
     """
     interpolator, fit = find(Interpolator, options.method), None
-    options = routed(options, interpolator)
+    options = _settled(problem, routed(options, interpolator), "error" in interpolator.accepts)
     if "variogram" in interpolator.accepts:
         problem, fit = fit_problem(problem, options, scored)
     else:
@@ -46,6 +60,24 @@ def learn(problem: Problem, options: Options, scored: bool = False) -> "Model":
         power = best_power(problem.measured.samples, Member(interpolator, settings))
         settings = replace(settings, power=power)
     return Model(problem, options, interpolator, settings, fit)
+
+
+def _settled(problem: Problem, options: Options, models_errors: bool) -> Options:
+    """The options with the readings' kind and the uncertainty decided, once for all their parts."""
+    if not models_errors:
+        if options.kind == "amount":
+            refuse_negative(problem, "--kind amount")
+        return options.replace(kind="real", uncertainty="stationary")
+    kind = kind_of(problem.measured.samples.values, options)
+    if kind == "amount" and options.kind == "auto":
+        values = problem.measured.samples.values
+        log.info(
+            "Took %s for amounts, such as rain, as none is negative and %.0f%% are 0. --kind real "
+            "gives plain kriging.",
+            *(problem.data.name, 100 * (values == 0).sum() / (~np.isnan(values)).sum()),
+        )
+    usual = "local" if is_automatic(options) else "stationary"
+    return options.replace(kind=kind, uncertainty=options.uncertainty or usual)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +124,12 @@ class Model:
     def field_of(self, blends: tuple[Blend, ...]) -> Field:
         """The problem's stations under any blends."""
         samples, estimated = self.problem.samples, self.problem.estimated
-        samples = replace(samples, values=np.atleast_2d(samples.values))
-        return Field(samples, blends, None if estimated is None else np.atleast_2d(estimated))
+        sides = None if samples.censored is None else np.atleast_2d(samples.censored)
+        samples = replace(samples, values=np.atleast_2d(samples.values), censored=sides)
+        estimated = None if estimated is None else np.atleast_2d(estimated)
+        transform, amounts = self.problem.transform, self.options.kind == "amount"
+        dry = float(transform.forward(np.zeros(1))[0]) if transform and amounts else None
+        return Field(samples, blends, estimated, self.options.uncertainty == "local", dry)
 
     def blends(self) -> tuple[Blend, ...]:
         """The blend of each step: its own under ``--refit``, if it has enough stations for one."""
@@ -118,8 +154,12 @@ class Model:
         if fit is None:
             return ((Member(self.interpolator, self.settings),),) * steps
         samples, members = self.problem.measured.samples, []
+        plain = samples.error is None and samples.censored is None
         for candidate in (one for one in fit.candidates if one.weight > 0):
             variogram, scales = candidate.variogram, [1.0] * steps
+            member = Member(
+                self.interpolator, self.settings, candidate.weight, amounts=fit.kind == "amount"
+            )
             if not (variogram.nugget or variogram.error or variogram.psill):
                 low, high = (end.reduce(samples.values, axis=-1) for end in (np.fmin, np.fmax))
                 if not fit.fitted and (low < high).any():
@@ -127,12 +167,12 @@ class Model:
                         "The variogram is 0 at every distance, but the readings differ."
                     )
                 variogram, scales = Variogram(nugget=1.0), [0.0] * steps  # the trend alone
+            elif fit.pooled and not plain:
+                member = replace(member, rescale=True)
             elif fit.pooled:
                 scales = step_scales(samples, variogram, self.settings.mean).tolist()
-            settings = replace(self.settings, variogram=variogram)
-            members.append(
-                [Member(self.interpolator, settings, candidate.weight, s) for s in scales]
-            )
+            member = replace(member, settings=replace(self.settings, variogram=variogram))
+            members.append([replace(member, scale=scale) for scale in scales])
         return tuple(zip(*members, strict=True))
 
 

@@ -12,9 +12,8 @@ from geointerp.geo.space import Space
 from geointerp.keywords import Options
 from geointerp.model.areas import Square, mean_over
 from geointerp.model.bands import Bands, Tally
-from geointerp.model.blend import gathered
 from geointerp.model.field import Field
-from geointerp.model.requests import AtPoints, OverAreas
+from geointerp.model.requests import AtPoints, OverAreas, gathered
 from geointerp.plugin import Targets
 from geointerp.problem.covariates import raster_of, sample_covariates
 from geointerp.problem.drift import Drift

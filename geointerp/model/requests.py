@@ -1,13 +1,14 @@
 """Questions for a predictor. Each uses the predictor's shortcut, or else a general way."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from geointerp.errors import PluginError
-from geointerp.model.blend import gathered
+from geointerp.model.local_scale import LocalScale
 from geointerp.plugin import Areas, Estimate, Predictor, Targets
 from geointerp.plugin.interpolation import PredictsAreas, PredictsTiles
 from geointerp.support.arrays import Flags, Floats, Integers
@@ -19,6 +20,13 @@ class Request(Protocol):
 
     def ask(self, predictor: Predictor) -> Estimate:
         """The predictor's answers, along the last axis."""
+
+    @property
+    def drift(self) -> Floats:
+        """The trend's terms for each answer."""
+
+    def factor(self, scale: LocalScale, means: Floats) -> Floats:
+        """What multiplies the variance of each answer, given their means."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +57,13 @@ class AtPoints:
         estimate = _checked(predictor.predict(targets.take(order)), len(order))
         return gathered((*estimate.mean.shape[:-1], len(self)), [((..., order), estimate)])
 
+    @property
+    def drift(self) -> Floats:
+        return self.targets.drift
+
+    def factor(self, scale: LocalScale, means: Floats) -> Floats:
+        return scale.at(self.targets.points, means)
+
     def _suits_a_tile(self, wanted: Flags) -> bool:
         return bool(
             np.count_nonzero(wanted) > 0.02 * len(self) and np.isfinite(self.targets.points.sum())
@@ -78,12 +93,31 @@ class OverAreas:
             -1
         )
 
+    @property
+    def drift(self) -> Floats:
+        return self.average(self.targets.drift.T).T
+
+    def factor(self, scale: LocalScale, means: Floats) -> Floats:
+        levels = np.repeat(means, self.weights.shape[1])
+        return self.average(np.sqrt(scale.at(self.targets.points, levels))) ** 2
+
     def ask(self, predictor: Predictor) -> Estimate:
         if not isinstance(predictor, PredictsAreas):
             return Estimate(self.average(self.points.ask(predictor).mean))
         points = self.targets.points.reshape(*self.weights.shape, -1)
-        areas = Areas(points, self.weights, self.average(self.targets.drift.T).T, self.blocks)
+        areas = Areas(points, self.weights, self.drift, self.blocks)
         return _checked(predictor.predict_areas(areas), len(self))
+
+
+def gathered(shape: tuple[int, ...], parts: Sequence[tuple[Any, Estimate]]) -> Estimate:
+    """One estimate from parts of it, each with its index. What no part gives is NaN."""
+    mean = np.full(shape, np.nan)
+    variance = mean.copy() if any(part.variance is not None for _, part in parts) else None
+    for index, part in parts:
+        mean[index] = part.mean
+        if variance is not None and part.variance is not None:
+            variance[index] = part.variance
+    return Estimate(mean, variance)
 
 
 def _checked(estimate: Estimate, size: int) -> Estimate:

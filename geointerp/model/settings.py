@@ -38,6 +38,8 @@ def refuse_unused(options: Options, plugins: Sequence[User]) -> None:
             takers = [one.name for kind in kinds for one in find_all(kind) if _uses(one, keyword)]
             hint = f" It is for: {listing(dict.fromkeys(takers))}." if takers else ""
             raise InputError(f"{flag(keyword)} does nothing with {names}.{hint}")
+    if options.censored == "model" and not any("error" in plugin.accepts for plugin in plugins):
+        raise InputError(f"--censored model does not work with {names}. Use half, limit or drop.")
     known = [key for plugin in plugins for key in plugin.params]
     for key in options.param:
         if key not in known:

@@ -35,6 +35,11 @@ class Samples:
     """The variance of each reading's own error, of shape ``(n,)`` or like ``values``."""
     replicates: Floats | None = None
     """How many readings at one place each value is the mean of, shaped as ``error`` is."""
+    censored: Integers | None = None
+    """For the core: -1 or 1 where the field is only known to be under or over the value.
+
+    It replaces those by values with an ``error`` before any plugin sees them.
+    """
 
     def __len__(self) -> int:
         return len(self.points)
@@ -80,7 +85,8 @@ class Samples:
         return self.take_steps(index).take(~np.isnan(self.values[index]))
 
     def _by_reading(self) -> dict[str, Any]:
-        arrays = {"values": self.values, "error": self.error, "replicates": self.replicates}
+        names = ("values", "error", "replicates", "censored")
+        arrays = {name: getattr(self, name) for name in names}
         return {name: array for name, array in arrays.items() if array is not None}
 
 
@@ -225,7 +231,10 @@ class Interpolator(Plugin):
     fit: Callable[[Samples, Settings], Predictor]
     _: KW_ONLY
     accepts: frozenset[str] = frozenset()
-    """Which it uses of ``variogram``, ``mean``, ``power``, ``trend`` and ``covariate``."""
+    """Which it uses of ``variogram``, ``mean``, ``power``, ``trend``, ``covariate`` and ``error``.
+
+    One that honours `Samples.error` also gets amounts, detection limits and local uncertainty.
+    """
     params: Mapping[str, bool | int | float | str] = field(default_factory=dict)
     """Its own parameters with their defaults, whose types say how ``--param`` is read."""
     exact: bool = True

@@ -35,6 +35,12 @@ class Context:
     floor: float = -math.inf
     """The core raises an estimate that is below this, as of negative rain."""
     seed: int = 0
+    amounts: Callable[[Samples, Flags], tuple[Floats, Floats]] | None = None
+    """The map's own model of amounts, such as rain. It is given samples and some cells to hide.
+
+    It returns what each cell is expected to hold, going by the others that are not hidden, and how
+    many standard deviations the reading is from that, on the model's scale.
+    """
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +63,8 @@ class QualityPlugin(Plugin):
     _: KW_ONLY
     accepts: frozenset[str] = frozenset()
     """Which it uses of ``alpha``, ``threshold``, ``delete``, ``variogram``, ``mean``, ``trend``,
-    ``covariate``, ``power``, ``neighbors`` and ``radius``. The core refuses the others."""
+    ``covariate``, ``power``, ``neighbors`` and ``radius``. The core refuses the others. With
+    ``amounts``, it gets `Context.amounts` for rain and the like."""
     params: Mapping[str, bool | int | float | str] = field(default_factory=dict)
     """Its own parameters with their defaults, whose types say how ``--param`` is read."""
 

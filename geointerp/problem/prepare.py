@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from geointerp.keywords import Options
 from geointerp.plugin import Samples
 from geointerp.problem.covariates import with_raster_covariates
 from geointerp.problem.drift import Drift
+from geointerp.problem.places import merged, places_of, steady
 from geointerp.problem.transform import BoxCox
+from geointerp.problem.variable import error_of, without_bounds
 from geointerp.stations import Network
 from geointerp.support.arrays import Flags, Floats, Integers
 from geointerp.support.notices import log
@@ -80,9 +83,15 @@ class Problem:
             raise ModelError(f"Every value of {self.data.name} here is a correction or a fill.")
         return replace(self.hiding(self.estimated), estimated=None)
 
+    @property
+    def _repeats(self) -> bool:
+        """Whether there are replicates, and they are plain readings."""
+        samples = self.samples
+        return samples.replicates is not None and samples.error is None and samples.censored is None
+
     def unmerged(self) -> "Problem":
         """With a sample for each reading, so that those at one place can show their error."""
-        if self.samples.replicates is None:
+        if not self._repeats:
             return self
         rows = np.lexsort((np.nansum(np.atleast_2d(self.readings), axis=0), self.sample_of))
         rows = rows[self.sample_of[rows] >= 0]
@@ -93,10 +102,10 @@ class Problem:
 
     def remerged(self) -> "Problem":
         """With each place's mean taken on the transformed scale, where errors average out."""
-        if self.samples.replicates is None or self.transform is None:
+        if not self._repeats or self.transform is None:
             return self
         starts = np.unique(np.sort(self.sample_of[self.sample_of >= 0]), return_index=True)[1]
-        return self.with_values(_merge(self.unmerged().samples.values, starts)[0])
+        return self.with_values(merged(self.unmerged().samples.values, starts)[0])
 
     @property
     def first_stations(self) -> Integers:
@@ -114,38 +123,77 @@ def check_network(data: object) -> None:
         )
 
 
-def prepare(data: Network, options: Options) -> Problem:
-    """Set aside what is missing, merge stations that share a place, and convert to metres."""
+def prepare(
+    data: Network, options: Options, models_errors: bool = False, twins: bool = True
+) -> Problem:
+    """Set aside what is missing, merge stations that share a place, and convert to metres.
+
+    Unless the caller ``models_errors``, the readings' own errors are ignored and bounds are halved.
+    With ``twins``, a station that is listed twice, a little apart, is merged too.
+    """
     check_network(data)
     data = with_raster_covariates(data, options.covariate)
+    if not models_errors or options.censored not in (None, "model"):
+        data = without_bounds(
+            data, "half" if options.censored in (None, "model") else options.censored
+        )
     covariates = {name: data.covariate(name) for name in options.covariate}
-    kept = _usable(data, covariates)
+    kept, errors = (
+        _usable(data, covariates),
+        error_of(data, options.error_std) if models_errors else None,
+    )
     space = Space.around(data.x[kept], data.y[kept], data.crs)
     points = space.points(data.x[kept], data.y[kept])
-    order, starts = _places(points)
+    # Where readings have errors of their own, two that agree are two measurements.
+    order, starts = places_of(points, data.values[..., kept] if twins and errors is None else None)
     rows, points, sample_of = kept[order], points[order[starts]], np.full(len(data.x), -1)
     sample_of[rows] = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(order)))
-    values, replicates = _merge(data.values[..., rows], starts)
-    if replicates is not None:
-        merged = np.flatnonzero((np.atleast_2d(replicates) > 1).any(axis=0))
-        log.warning(
-            "Merged %s that share their places with others, to the mean at each of %s: %s.",
-            count(int(np.isin(sample_of, merged).sum()), "station"),
-            count(len(merged), "place"),
-            listing(data.ids[np.isin(sample_of, merged)], most=6),
-        )
-    covariates = {name: _merge(at[rows], starts)[0] for name, at in covariates.items()}
+    covariates = {name: merged(at[rows], starts)[0] for name, at in covariates.items()}
     drift = Drift.over(points, options.trend or "constant", covariates)
-    terms, earth = drift.at(points, covariates), (space.earth_radius, space.earth_centre)
+    terms = drift.at(points, covariates)
     drift.check(terms)
-    samples = Samples(points, values, terms, *earth, replicates=replicates)
+    by_reading = _merged_readings(data, errors, rows, starts)
+    samples = Samples(
+        points,
+        drift=terms,
+        earth_radius=space.earth_radius,
+        earth_centre=space.earth_centre,
+        **by_reading,
+    )
+    if samples.replicates is not None:
+        shared = np.flatnonzero((np.atleast_2d(samples.replicates) > 1).any(axis=0))
+        log.warning(
+            "Merged %s that share their places with others, or nearly so and read the same, to the "
+            "mean at each of %s: %s.",
+            count(int(np.isin(sample_of, shared).sum()), "station"),
+            count(len(shared), "place"),
+            listing(data.ids[np.isin(sample_of, shared)], most=6),
+        )
     estimated = None
     if data.estimated is not None and data.estimated.any():
         shares = np.where(np.isnan(data.values), np.nan, data.estimated)
-        estimated = _merge(shares[..., rows], starts)[0] == 1
+        estimated = merged(shares[..., rows], starts)[0] == 1
         estimated = estimated if estimated.any() else None
     mean, rasters = options.mean, options.covariate
     return Problem(data, space, drift, rasters, mean, samples, sample_of, data.values, estimated)
+
+
+def _merged_readings(
+    data: Network, errors: Floats | None, rows: Integers, starts: Integers
+) -> dict[str, Any]:
+    """What `Samples` hold for each reading. A bound says nothing beside a measurement."""
+    values, censored = data.values[..., rows], None
+    if data.qualifier is not None:
+        sides = np.where(np.isnan(values), np.nan, data.qualifier[..., rows])
+        censored = np.nan_to_num(np.trunc(merged(sides, starts)[0])).astype(np.int8)
+        measured = np.logical_or.reduceat(sides == 0, starts, axis=-1)
+        beside = np.repeat(measured, np.diff(starts, append=len(rows)), axis=-1)
+        values = np.where(beside & (sides != 0), np.nan, values)
+    values, error, replicates = merged(
+        values, starts, None if errors is None else errors[..., rows] ** 2
+    )
+    error = None if error is None else steady(np.where(np.isnan(values), np.nan, error))
+    return {"values": values, "error": error, "replicates": replicates, "censored": censored}
 
 
 def _usable(data: Network, covariates: Mapping[str, Floats]) -> Integers:
@@ -163,24 +211,3 @@ def _usable(data: Network, covariates: Mapping[str, Floats]) -> Integers:
             stations = count(int(lost.sum()), "station")
             log.warning("Set aside %s with no %s: %s.", stations, name, listing(data.ids[lost], 6))
     return np.flatnonzero(usable)
-
-
-def _places(points: Floats) -> tuple[Integers, Integers]:
-    """An order in which equal points are adjacent, and where each distinct point starts in it."""
-    # On the globe, a micrometre absorbs the rounding between 350.1° and −9.9°.
-    keys = points.round(6) if points.shape[1] == 3 else points
-    order = np.lexsort(keys.T[::-1])
-    changes = (keys[order[1:]] != keys[order[:-1]]).any(axis=1)
-    return order, np.flatnonzero(np.r_[True, changes])
-
-
-def _merge(values: Floats, starts: Integers) -> tuple[Floats, Floats | None]:
-    """The mean of each run of columns, and how many readings it has; None if never several."""
-    if len(starts) == values.shape[-1]:
-        return values, None
-    present = np.add.reduceat(~np.isnan(values), starts, axis=-1, dtype=float)
-    with np.errstate(invalid="ignore"):
-        means = np.add.reduceat(np.nan_to_num(values), starts, axis=-1) / present
-    most = np.atleast_2d(present).max(axis=0)
-    steady = ((present == most) | (present == 0)).all()  # so that steps can share one system
-    return means, None if most.max() == 1 else most if steady else np.maximum(present, 1)

@@ -58,6 +58,22 @@ class BoxCox:
             std = np.where(certain, 0 * np.abs(first), std)
         return first, std
 
+    def with_moments(self, first: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        """The Gaussian y whose `moments` are these, under a power above 0 and with no shift."""
+        power, ratios = self.power, np.sinh(np.linspace(18, np.arcsinh(-8), 8000))
+        means, stds = _power_moments(ratios, np.ones(1), 1 / power)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            relative = np.nan_to_num(np.log(np.sqrt(variance) / first), nan=-np.inf)
+        ratio = np.sinh(np.interp(relative, np.log(stds / means), np.arcsinh(ratios)))
+        spread = (first / _power_moments(ratio, np.ones(1), 1 / power)[0]) ** power
+        return (ratio * spread - 1) / power, (spread / power) ** 2 * np.sign(variance)
+
+    def errors(self, values: Floats, variances: Floats) -> Floats:
+        """Error variances on the transformed scale, by the slope no nearer to 0 than the error."""
+        level = np.maximum(values + self.shift, np.sqrt(variances))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(variances > 0, variances * level ** (2 * self.power - 2), 0.0)
+
     def log_slopes(self, values: Floats) -> Floats:
         """Each value's term of the log Jacobian. A zero counts as half the least other value."""
         shifted = values + self.shift

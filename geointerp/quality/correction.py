@@ -17,7 +17,7 @@ from geointerp.quality.detection import DEFAULT_DETECTOR, detect
 from geointerp.quality.inputs import PluginInput, check_data, to_samples
 from geointerp.quality.saving import check_savable, save_run
 from geointerp.quality.tabulation import named, readings_of, tabulate
-from geointerp.stations import Network, Stations
+from geointerp.stations import Network, Stations, extra_columns
 from geointerp.support.arrays import Flags, Floats
 from geointerp.support.notices import log, muted, track
 
@@ -47,8 +47,9 @@ def clean(data: Stations | Archive, **options: Unpack[CleanKeywords]) -> pd.Data
     refuse_unused(asked, [detector, corrector])
     if asked.save:
         check_savable(data)
-    values = _cleaned(data, asked).values
-    columns = {"x": data.x, "y": data.y, "value": values, "original": data.values}
+    cleaned = _cleaned(data, asked)
+    columns = {"x": data.x, "y": data.y, "value": cleaned.values, "original": data.values}
+    columns |= extra_columns(cleaned)
     table = tabulate(data, readings_of(data), columns)
     if asked.save:
         save_run(table, data, "clean", asked.replace(detector=detector, corrector=corrector))
@@ -100,6 +101,7 @@ def _cleaned(data: N, options: Options) -> N:
     return replace(
         data,
         values=values.reshape(shape),
+        qualifier=None if data.qualifier is None else data.qualifier * ~estimated,
         estimated=estimated if data.estimated is None else estimated | data.estimated,
     )
 

@@ -15,7 +15,7 @@ from geointerp.plugin import Detection, OutlierDetector, find
 from geointerp.quality.inputs import PluginInput, check_data, measured_only
 from geointerp.quality.saving import check_savable, save_run
 from geointerp.quality.tabulation import readings_of, tabulate
-from geointerp.stations import Network, Stations
+from geointerp.stations import Network, Stations, extra_columns
 from geointerp.support.notices import log, muted, track
 
 DEFAULT_DETECTOR = "sequential"
@@ -50,7 +50,7 @@ def detect_outliers(data: Stations | Archive, **options: Unpack[DetectKeywords])
     own = dict(
         zip(_COLUMNS[2:], (data.values, found.expected, found.score, found.flagged), strict=True)
     )
-    table = tabulate(data, readings, own | dict(found.columns))
+    table = tabulate(data, readings, own | dict(found.columns) | extra_columns(data))
     for name in found.columns:
         table[name] = table[name].convert_dtypes() if table[name].dtype == object else table[name]
     if asked.save:

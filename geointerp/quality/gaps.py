@@ -1,7 +1,7 @@
 """`fill_gaps`: estimates for the readings that a station lacks, and the error to expect."""
 
 from dataclasses import replace
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from geointerp.quality.calibration import best_powers, check_archive
 from geointerp.quality.inputs import PluginInput, to_samples
 from geointerp.quality.saving import check_savable, save_run
 from geointerp.quality.tabulation import readings_of, tabulate
+from geointerp.stations import by_reading, extra_columns
 from geointerp.support.arrays import Flags, Floats
 from geointerp.support.notices import log, muted
 
@@ -63,7 +64,7 @@ def fill_gaps(data: Archive, **options: Unpack[FillKeywords]) -> pd.DataFrame:
             "them to common steps first, with --every and --aggregate."
         )
     values = np.where(gaps, values, data.values)
-    columns = {"x": data.x, "y": data.y, "value": values, "filled": filled}
+    columns = {"x": data.x, "y": data.y, "value": values, "filled": filled, **extra_columns(data)}
     table = tabulate(data, gaps | readings_of(data), columns)
     table.attrs.update(errors)
     if asked.save:
@@ -81,11 +82,13 @@ def _with_silent_steps(data: Archive) -> Archive:
     rows = np.r_[0, (waits // waits.min()).cumsum()]
     if not len(rows) <= rows[-1] < 2 * len(rows):
         return data
-    values = np.full((rows[-1] + 1, len(data.x)), np.nan)
-    estimated = np.zeros(values.shape, dtype=bool)
-    values[rows], estimated[rows] = data.values, False if data.estimated is None else data.estimated
-    every = times[0] + waits.min() * np.arange(len(values))
-    return replace(data, values=values, estimated=estimated, times=every)
+    arrays: dict[str, Any] = {}
+    for name, at in by_reading(data).items():
+        arrays[name] = np.full(
+            (rows[-1] + 1, len(data.x)), np.nan if name == "values" else 0, at.dtype
+        )
+        arrays[name][rows] = at
+    return replace(data, times=times[0] + waits.min() * np.arange(rows[-1] + 1), **arrays)
 
 
 def find_gaps(data: Archive) -> Flags:

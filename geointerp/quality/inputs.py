@@ -14,11 +14,13 @@ from geointerp.model.settings import routed, settings_for
 from geointerp.plugin import Context, Interpolator, Samples, Variogram, find
 from geointerp.plugin.quality import QualityPlugin
 from geointerp.problem.prepare import Problem, check_network, prepare
-from geointerp.problem.transform import BoxCox
+from geointerp.problem.transform import BoxCox, half_least
+from geointerp.problem.variable import kind_of
+from geointerp.quality.amounts import Amounts
 from geointerp.stations import Network
 from geointerp.support.arrays import Flags, Floats, Integers
 from geointerp.support.notices import log, muted
-from geointerp.variogram.power import transformed
+from geointerp.variogram.power import AMOUNT_POWER, transformed
 from geointerp.variogram.result import VariogramFit
 from geointerp.variogram.saved import inherited
 from geointerp.variogram.scales import step_scales
@@ -45,6 +47,8 @@ class PluginInput:
     transform: BoxCox | None
     limits: tuple[float, float]
     """What no estimate may pass."""
+    trace: float
+    """An estimate of an amount that is under this, half the least reading above 0, is 0."""
     running: Running
 
     @classmethod
@@ -52,7 +56,8 @@ class PluginInput:
         cls, data: Network, plugin: QualityPlugin, options: Options, suspect: Flags | None = None
     ) -> "PluginInput":
         """The input under the options that the plugin uses. No model is fitted to ``suspect``."""
-        options, measured = routed(inherited(options), plugin), measured_only(data)
+        asked, measured = inherited(options), measured_only(data)
+        options = routed(asked, plugin)
         useful = np.flatnonzero(~np.isnan(np.atleast_2d(measured.values)).all(axis=0))
         if not len(useful):
             raise InputError(f"{data.source} has no measured value of {data.name}.")
@@ -62,9 +67,18 @@ class PluginInput:
         hidden = np.zeros(problem.samples.values.shape, dtype=bool)
         if suspect is not None:
             hidden = to_samples(suspect, sample_of).reshape(hidden.shape)
+        trusted = np.where(hidden, np.nan, problem.samples.values)
+        limits, amounts, trace = _limits(trusted, options), None, 0.0
+        if kind_of(trusted[trusted >= 0] if _is_unsigned(trusted) else trusted, asked) == "amount":
+            if "amounts" in plugin.accepts:
+                variogram = options.variogram or DEFAULT_MODEL
+                own = _quick(options).replace(kind="amount", variogram=variogram, refit=None)
+                amounts, trace = Amounts(problem.with_values(trusted), own), half_least(trusted)
+                options = options.without("transform", "variogram", "mean")  # that model has them
+            elif options.asks("variogram") or options.mean is not None:  # they are on its scale
+                options = options.replace(transform=options.transform or AMOUNT_POWER)
         variograms = _Variograms.of(problem, options, hidden, "variogram" in plugin.accepts)
         transform, samples = variograms.problem.transform, variograms.problem.samples
-        limits = _limits(np.where(hidden, np.nan, problem.samples.values), options)
         context = Context(
             variograms,
             settings_for(plugin, options, samples, find(Interpolator, "kriging").max_stations),
@@ -74,9 +88,12 @@ class PluginInput:
             delete=options.delete,
             floor=-np.inf if transform else limits[0],
             seed=options.seed,
+            amounts=amounts,
         )
         samples = replace(samples, values=np.atleast_2d(samples.values))
-        return cls(plugin, samples, sample_of, context, transform, limits, Running.of(options))
+        return cls(
+            plugin, samples, sample_of, context, transform, limits, trace, Running.of(options)
+        )
 
     def to_stations(self, array: Any, missing: Any = np.nan) -> Any:
         """An array like the samples' values, as one of ``(steps, stations)``."""
@@ -85,6 +102,7 @@ class PluginInput:
     def estimates(self, values: Floats) -> Floats:
         """A plugin's values as readings at the stations: on their scale, and within the limits."""
         values = self.transform.inverse(values) if self.transform else values
+        values = np.where(np.abs(values) < self.trace, 0.0, values)
         return self.to_stations(np.clip(values, *self.limits))
 
     def checked(self, array: Any, shape: tuple[int, ...], what: str) -> Any:
@@ -110,9 +128,8 @@ class _Variograms:
     @classmethod
     def of(cls, problem: Problem, options: Options, hidden: Any, wanted: bool) -> "_Variograms":
         named, whole = options.variogram is not None, None
-        options = options.replace(
-            method=None, bootstrap=None, variogram=options.variogram if named else DEFAULT_MODEL
-        )
+        variogram = options.variogram if named else DEFAULT_MODEL
+        options = _quick(options).replace(kind="real", variogram=variogram)
         if wanted and (named or problem.samples.values.ndim == 2):
             with muted(), suppress(ModelError):  # a plugin that asks gets the error then
                 whole = learn(problem.hiding(hidden), options).variogram_fit
@@ -136,6 +153,11 @@ class _Variograms:
         if self.refits == "nothing" or series:
             return variogram
         return variogram.scaled(float(step_scales(samples, variogram, self.problem.mean)[0]))
+
+
+def _quick(options: Options) -> Options:
+    """Kriging, without what only a map needs."""
+    return options.replace(method=None, bootstrap=None, uncertainty="stationary")
 
 
 def to_samples(flags: Flags, sample_of: Integers) -> Flags:
@@ -177,10 +199,12 @@ def _set_apart(data: N) -> N:
     return replace(data, y=data.y + np.where(data.y > middle, -step, step) * moves)
 
 
-def _limits(values: Floats, output: Options) -> tuple[float, float]:
-    """``--min`` and ``--max``. By default no estimate is negative, unless readings are.
+def _is_unsigned(values: Floats) -> bool:
+    """A few negative readings among many zeros are a rain gauge's faults, and do not count."""
+    return bool(5 * (values < 0).sum() <= (values == 0).sum())
 
-    A few negative readings among many zeros are a rain gauge's faults, and do not count.
-    """
-    floor = -np.inf if 5 * (values < 0).sum() > (values == 0).sum() else 0.0
+
+def _limits(values: Floats, output: Options) -> tuple[float, float]:
+    """``--min`` and ``--max``. By default no estimate is negative, unless readings are."""
+    floor = 0.0 if output.kind == "amount" or _is_unsigned(values) else -np.inf
     return floor if output.min is None else output.min, np.inf if output.max is None else output.max

@@ -3,6 +3,7 @@
 from scipy.stats import binomtest
 
 from geointerp.errors import count, listing
+from geointerp.model.scores import shortfall
 from geointerp.options import LIKELIHOODS
 from geointerp.report.study import Study
 from geointerp.report.tables import number
@@ -69,7 +70,12 @@ def accuracy(validation: Validation, unit: str | None) -> list[Notice]:
         how = f"{abs(excess):.0%} {'more' if worse else 'less'} than"
         how = how if abs(excess) > _A_TIE else "about the same as"
         text += f" That is {how} the {number(other.rmse, 3)} of {other.method}."
-    return [Notice(text, worse), *_coverage(validation)]
+    failure = shortfall(validation.by_level, validation.level)
+    return [
+        Notice(text, worse),
+        *_coverage(validation),
+        *[Notice(failure or "", True)] * bool(failure),
+    ]
 
 
 def _coverage(validation: Validation) -> list[Notice]:

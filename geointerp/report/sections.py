@@ -152,6 +152,8 @@ def _validation(study: Study) -> dict[str, Any]:
     assert study.validation is not None
     return {
         "table": tables.scores(study.validation),
+        "levels": tables.levels(study.validation),
+        "exceed": study.options.exceed,
         "pictures": _pictures(validation_plots.validation(study.validation, study.data)),
         "fitted": bool(study.surface.variogram_fit and study.surface.variogram_fit.fitted),
         "cleaned": study.cleans,

@@ -25,7 +25,7 @@ from geointerp.plugin import Interpolator, OutlierDetector, find
 from geointerp.quality.detection import DEFAULT_DETECTOR, detect_outliers
 from geointerp.quality.tabulation import readings_of
 from geointerp.sources import read_source
-from geointerp.stations import Network
+from geointerp.stations import Network, by_reading
 from geointerp.support.notices import Notice, log, muted, recording
 from geointerp.surface.fitted import Surface, fit
 from geointerp.validation import Validation, cross_validate
@@ -81,12 +81,13 @@ class Study:
     @property
     def checking(self) -> dict[str, Any]:
         """The keywords of `detect_outliers`."""
-        return routed(self.options.without("bootstrap", "refit"), self.detector).of(DetectKeywords)
+        idle = ["bootstrap", "refit", *["censored"] * (self.options.censored == "model")]
+        return routed(self.options.without(*idle), self.detector).of(DetectKeywords)
 
     @property
     def validating(self) -> Options:
         """The options of `cross_validate`, on readings that are cleaned already."""
-        idle = CleaningKeywords, "block", "exceed", "bands", "refit", "bootstrap"
+        idle = CleaningKeywords, "block", "bands", "refit", "bootstrap"
         return Options(self.options.without(*idle).of(ValidationKeywords))
 
     def _scores(self) -> pd.DataFrame | None:
@@ -104,6 +105,7 @@ class Study:
             options = options.without(VariogramKeywords).replace(variogram=surface.variogram_fit)
         for method in self.methods:
             own = routed(options.replace(method=method), method)
+            own = own.without("censored") if own.censored == "model" else own
             slow = len(data.x) > MOST_FOR_GLOBAL_IDW and not own.of("neighbors", "radius")
             if slow and method.name == "idw" and method is not self.methods[0]:
                 log.warning(
@@ -124,7 +126,8 @@ class Study:
 
 
 def _completed(source: Any, options: Options) -> Options:
-    for name in options.flags(SourceKeywords) if isinstance(source, Network | Surface) else ():
+    reading = options.without(FitKeywords).flags(SourceKeywords)
+    for name in reading if isinstance(source, Network | Surface) else ():
         raise InputError(f"{name} is for reading a file, but these are read already.")
     if not isinstance(source, Surface):
         return options
@@ -142,5 +145,6 @@ def _thinned(data: Network) -> Any:
         return data
     kept = np.linspace(0, steps - 1, most).round().astype(int)
     log.warning("Cross-validated at %d evenly spaced steps of the %s.", most, f"{steps:,}")
-    estimated = None if data.estimated is None else data.estimated[kept]
-    return replace(data, values=data.values[kept], times=data.times[kept], estimated=estimated)
+    return replace(
+        data, times=data.times[kept], **{n: at[kept] for n, at in by_reading(data).items()}
+    )

@@ -144,8 +144,16 @@ def scores(validation: Validation) -> PageTable:
     """Each method's errors."""
     frame = validation.to_frame()
     coverage = (f"% within the {100 * validation.level:g}% interval", 100 * frame["coverage"], 3)
-    columns = _columns(frame[["method", "n", "rmse", "mae", "bias", "crps"]])
+    columns = _columns(frame.filter(["method", "n", "rmse", "mae", "bias", "crps", "brier"]))
     return _table(f"Errors, {validation.scheme}", [*columns, coverage])
+
+
+def levels(validation: Validation) -> PageTable:
+    """The first method's errors, from low predictions to high."""
+    frame = pd.DataFrame(validation.by_level).astype({"coverage": float})
+    coverage = (f"% within the {100 * validation.level:g}% interval", 100 * frame["coverage"], 3)
+    columns = _columns(frame.drop(columns="coverage"))
+    return _table("Errors by the level of the prediction", [*columns, coverage])
 
 
 def readings(study: Study) -> pd.DataFrame:

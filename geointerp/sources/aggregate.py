@@ -9,6 +9,7 @@ import pandas as pd
 
 from geointerp.archive import Precision
 from geointerp.errors import InputError, count, listing
+from geointerp.io.readings.bounds import substituted
 from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.selection import Selection
 from geointerp.periods import (
@@ -64,10 +65,17 @@ def aggregate(
     sizes = np.diff(starts, append=len(order))
     ends = starts + sizes - 1  # a station that moved is put where it last stood
     estimated = readings.estimated  # a total is one only if most of its readings are
+    values, sides = _bounds(readings, starts, sizes)
+    errors = None if readings.error_std is None else np.add.reduceat(readings.error_std, starts)
+    if errors is not None and sizes.max() > 1:
+        noun = _NOUNS[selection.aggregate or "sum"]
+        log.info("--error-std is taken as the error of each %s: the mean of its rows'.", noun)
     combined = replace(
         readings.take(ends),
+        qualifier=sides,
+        error_std=None if errors is None else errors / sizes,
         time=names[period[moment[ends]]],
-        value=_combine(readings.value, starts, sizes, selection),
+        value=_combine(values, starts, sizes, selection),
         estimated=None
         if estimated is None
         else 2 * np.add.reduceat(estimated, starts, dtype=int) > sizes,
@@ -88,6 +96,17 @@ def aggregate(
     new_slot = fresh | (np.diff(slot[moment], prepend=-1) != 0)
     coverage = np.add.reduceat(new_slot, starts, dtype=int) / due[moment[ends]]
     return _keep_covered(combined, coverage, selection, readings.step), title
+
+
+def _bounds(
+    readings: Readings, starts: Integers, sizes: Integers
+) -> tuple[Floats, Integers | None]:
+    """The values to combine, and each period's qualifier: that of its readings, if they agree."""
+    if readings.qualifier is None:
+        return readings.value, None
+    sides = np.trunc(np.add.reduceat(readings.qualifier, starts, dtype=int) / sizes).astype(np.int8)
+    among_others = readings.qualifier * np.repeat(sides == 0, sizes)
+    return substituted(readings.value, among_others, "half"), sides
 
 
 def _combine(values: Floats, starts: Integers, sizes: Integers, selection: Selection) -> Floats:

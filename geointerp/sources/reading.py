@@ -1,6 +1,7 @@
 """Reading a source, selecting from it, and laying the result out by station and time."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from geointerp.archive import Archive
 from geointerp.errors import InputError, count
+from geointerp.io.readings.bounds import settle_bounds
 from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.screening import (
     complete_rows,
@@ -24,6 +26,7 @@ from geointerp.periods import label
 from geointerp.sources.aggregate import aggregate
 from geointerp.stations import Stations
 from geointerp.stores.kinds import is_store
+from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
 
 MOST_CELLS = 500_000_000
@@ -95,6 +98,8 @@ def _read(source: Any, keywords: Mapping[str, Any]) -> tuple[Readings, str | Non
         raise InputError(
             f"{readings.source} has no row with both a position and a value for {readings.name}."
         )
+    if options.error_std is not None and readings.error_std is None:
+        readings = replace(readings, error_std=_errors(readings, options.error_std))
     if readings.estimated is not None and readings.estimated.any():
         log.info(
             "%s has %s among the readings selected.",
@@ -107,6 +112,16 @@ def _read(source: Any, keywords: Mapping[str, Any]) -> tuple[Readings, str | Non
     return aggregate(readings, selection, options.zone)
 
 
+def _errors(readings: Readings, given: Any) -> Floats:
+    """``--error-std`` as one number, or as an attribute of the stations."""
+    if isinstance(given, str):
+        used, place = np.unique(readings.place, return_inverse=True)
+        return Stations(values=used * 0.0, **_network(readings, used)).covariate(given)[place]
+    if np.ndim(given):
+        raise InputError("To read a source, error_std is a column or a number. fit takes an array.")
+    return np.full(len(readings), given)
+
+
 def _from_file(source: Any, options: ReadOptions, selection: Selection) -> Readings:
     file = open_station_file(source, options)
     readings = file.with_estimates(file.readings(file.choose(options.value)))
@@ -115,7 +130,7 @@ def _from_file(source: Any, options: ReadOptions, selection: Selection) -> Readi
     readings = complete_rows(select(file, readings, selection, options))
     readings = observed(readings) if selection.raw else readings
     readings = set_aside(readings, readings.place < 0, "position")
-    readings = settle_repeats(file, readings, options.duplicates)
+    readings = settle_bounds(settle_repeats(file, readings, options.duplicates), options.censored)
     return file.with_attributes(readings, [readings.name])
 
 
@@ -134,7 +149,7 @@ def _one_time(readings: Readings, time: str | None) -> Stations | None:
             )  # fmt: skip
     readings = readings.take(np.argsort(readings.place, kind="stable"))
     shared = _network(readings, readings.place)
-    return Stations(values=readings.value, estimated=readings.estimated, time=time, **shared)
+    return Stations(values=readings.value, time=time, **_marks(readings), **shared)
 
 
 def _archive(readings: Readings) -> Archive:
@@ -148,14 +163,17 @@ def _archive(readings: Readings) -> Archive:
         )
     values = np.full((len(times), len(places)), np.nan)
     values[steps, columns] = readings.value
-    estimated = None
-    if readings.estimated is not None:
-        estimated = np.zeros(values.shape, bool)
-        estimated[steps, columns] = readings.estimated
     shared = _network(readings, places)
-    return Archive(
-        values=values, estimated=estimated, times=times, precision=readings.precision, **shared
-    )
+    for name, marks in _marks(readings).items():
+        shared[name] = np.zeros(values.shape, marks.dtype)
+        shared[name][steps, columns] = marks
+    return Archive(values=values, times=times, precision=readings.precision, **shared)
+
+
+def _marks(readings: Readings) -> dict[str, Any]:
+    """What is known of each reading besides its value."""
+    marks = {name: getattr(readings, name) for name in ("estimated", "qualifier", "error_std")}
+    return {name: own for name, own in marks.items() if own is not None}
 
 
 def _network(readings: Readings, used: Any) -> dict[str, Any]:

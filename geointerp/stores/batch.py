@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geointerp.errors import InputError, listing
+from geointerp.io.readings.bounds import refuse_bounds, settle_bounds
 from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.screening import (
     complete_rows,
@@ -55,6 +56,8 @@ def read_batch(
         if file.roles.station is None:
             readings = set_aside(readings, readings.place < 0, "position")
         readings = settle_repeats(file, readings, options.duplicates)
+        refuse_bounds(file.table, readings, options.censored)
+        readings = settle_bounds(readings, options.censored)
         skipped += len(selected) - len(readings)
         used[readings.row] = True
         variables += [readings] if len(readings) else []

@@ -164,6 +164,14 @@ def _params(keyword: str, given: Any) -> dict[str, Any]:
     return {key.strip(): value.strip() for key, value in (t.split("=", 1) for t in texts)}
 
 
+def _column_or_number(keyword: str, given: Any) -> Any:
+    try:
+        float(given)
+    except (TypeError, ValueError):
+        return given
+    return within(0, 1e100).parse(keyword, given)
+
+
 def _mark(keyword: str, given: Any) -> str:
     if given not in (".", ","):
         raise InputError(f'--decimal is "." or ",", not "{given}".')
@@ -175,4 +183,5 @@ SWITCH = Kind(bool, lambda keyword, value: bool(value), (True,))
 DISTANCE = Kind(str, lambda keyword, value: parse_distance(value, flag(keyword)))
 CODES = Kind(list[str], lambda _, value: tuple(str(code).strip() for code in _parts(value, None)))
 AZIMUTHS, MARK = Kind(str, _azimuths), Kind(str, _mark)
+COLUMN_OR_NUMBER = Kind(str, _column_or_number)
 RASTERS, PARAMS = Kind(list[str], _rasters), Kind(list[str], _params)

@@ -19,16 +19,11 @@ from geointerp.geo.tree_search import tree_of
 from geointerp.io.atomic import PathLike
 from geointerp.io.stack import Stack
 from geointerp.keywords import F, Options, keywords_of, public
+from geointerp.model.bands import output_of
 from geointerp.model.field import Field
 from geointerp.model.learn import Model, learn_from
 from geointerp.model.prediction import Evaluator
-from geointerp.options import (
-    FitKeywords,
-    MapKeywords,
-    PointKeywords,
-    RasterKeywords,
-    ResultKeywords,
-)
+from geointerp.options import FitKeywords, MapKeywords, PointKeywords, RasterKeywords
 from geointerp.plugin import Interpolator, find
 from geointerp.quality.correction import screened
 from geointerp.quality.gross_errors import mention_gross_errors
@@ -399,7 +394,7 @@ class Surface:
         return field if self._step is None else field.take_steps([self._step])
 
     def _evaluator(self, options: Options) -> Evaluator:
-        problem, output = self._model.problem, Options(options.of(ResultKeywords))
+        problem, output = self._model.problem, output_of(options)
         span = float(np.nanmin(problem.readings)), float(np.nanmax(problem.readings))
         return Evaluator(
             problem.space,

@@ -35,6 +35,9 @@ def describe(model: Model, data: Network) -> dict[str, str]:
         "trend": problem.drift.trend if problem.drift.trend != "constant" else None,
         "covariates": ", ".join(problem.drift.covariates),
         "transform": problem.transform,
+        "kind": "amount" if model.options.kind == "amount" else None,
+        "uncertainty": "local" if model.options.uncertainty == "local" else None,
+        "errors": "known for each reading" if problem.samples.error is not None else None,
     }
     if fit is not None:
         used = sum(candidate.weight > 0 for candidate in fit.candidates)

@@ -6,16 +6,18 @@ neighbourhood.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from geointerp.errors import InputError
 from geointerp.execution import Running
+from geointerp.execution.threads import serial_blas
 from geointerp.keywords import Options
 from geointerp.model.bands import Bands
 from geointerp.model.blend import Member
 from geointerp.model.field import Field
-from geointerp.plugin import Covariance, Estimate, Variogram
+from geointerp.plugin import Covariance, Estimate, Samples, Variogram
 from geointerp.support.arrays import Flags, Floats, Integers
 from geointerp.support.notices import track
 from geointerp.surface.random_field import Sequence
@@ -34,7 +36,7 @@ class Simulation:
     realizations: int
 
     def __post_init__(self) -> None:
-        blends = self.tiling.evaluator.field.blends
+        blends = self._field.blends
         if len(blends) > 1:
             raise InputError("A simulation is of one time. Choose it with --at or --aggregate.")
         if any(member.settings.variogram is None for member in blends[0]):
@@ -46,6 +48,10 @@ class Simulation:
                 f"A simulation takes up to {MAX_CELLS:,} cells, and this grid has "
                 f"{self.tiling.domain.grid}. Use a coarser --resolution."
             )
+
+    @property
+    def _field(self) -> Field:
+        return self.tiling.evaluator.field
 
     def array(self, running: Running) -> Floats:
         """All realizations, of shape ``(realizations, rows, columns)``."""
@@ -61,10 +67,14 @@ class Simulation:
     def _fields(self, running: Running) -> Iterator[Floats]:
         wanted, points, where = self._sites()
         at_once = max(1, _VALUES_AT_ONCE // (len(wanted) + len(points)))
-        stations = len(self.tiling.evaluator.field.samples)
-        for member, numbers in self._shares(running.seed):
-            variogram = (member.settings.variogram or Variogram()).scaled(member.scale)
-            errors = Covariance(self.tiling.evaluator.field.samples.take_steps(0), variogram).errors
+        stations = len(self._field.samples)
+        centre, stretch, local_centre = self._local_spread(running)
+        for share, numbers in self._shares(running.seed):
+            with serial_blas():
+                member, samples = share.conditioned(self._field.samples.take_steps(0))
+            unscaled = member.settings.variogram or Variogram()
+            variogram = unscaled.scaled(member.scale)
+            errors = member.scale * Covariance(samples, unscaled).errors
             sequence = Sequence.through(points, variogram)
             weights = sequence.weights(variogram, running)
             for start in range(0, len(numbers), at_once):
@@ -75,8 +85,10 @@ class Simulation:
                 free = sequence.draw(weights, _noise(generators, len(points), 1).T).T
                 free += _noise(generators, len(points), variogram.nugget)
                 read = free[:, where[:stations]] + _noise(generators, stations, errors)
-                fields = self._kriged_misfit(member, read, running)
+                fields = self._kriged_misfit(member, samples, read, running)
                 fields.reshape(len(fields), -1)[:, wanted] += free[:, where[stations:]]
+                if stretch is not None:
+                    fields = local_centre + stretch * (fields - centre)
                 yield from Bands(
                     Estimate(fields), self.tiling.evaluator.transform, self.tiling.evaluator.output
                 )["prediction"]
@@ -89,41 +101,52 @@ class Simulation:
         wanted = np.isfinite(cells[:, 0] + cells[:, 1])
         if mask:
             wanted &= mask.contains(x, y, grid.crs)
-        points = np.vstack([self.tiling.evaluator.field.samples.points, cells[wanted]])
-        keys = np.rint(
-            points / (1e-11 * np.ptp(self.tiling.evaluator.field.samples.points) or 1e-9)
-        )
+        points = np.vstack([self._field.samples.points, cells[wanted]])
+        keys = np.rint(points / (1e-11 * np.ptp(self._field.samples.points) or 1e-9))
         order = np.lexsort(keys.T)
         first = np.r_[True, np.diff(keys[order], axis=0).any(axis=1)]
         return wanted, points[order[first]], (np.cumsum(first) - 1)[order.argsort()]
 
     def _shares(self, seed: int) -> Iterator[tuple[Member, range]]:
         """Each candidate of the mixture with its realizations, in proportion to its weight."""
-        members = self.tiling.evaluator.field.blends[0]
+        members = self._field.blends[0]
         shares = np.cumsum([member.weight for member in members]) * self.realizations
         stops = np.floor(shares + np.random.default_rng(seed).uniform(0.001, 0.999)).astype(int)
         for member, start, stop in zip(members, [0, *stops], stops, strict=False):
             if start < stop:
                 yield member, range(start, stop)
 
-    def _kriged_misfit(self, member: Member, read: Floats, running: Running) -> Floats:
-        field = self.tiling.evaluator.field
-        blends, samples = ((replace(member, weight=1.0),),) * len(read), field.samples.take_steps(0)
+    def _local_spread(self, running: Running) -> tuple[Any, Any, Any]:
+        """The stationary field's mean, how far departures from it are stretched, and the map's."""
+        if not self._field.local and self._field.dry is None:
+            return None, None, None
+        plain, own = (
+            self._gaussian(field, ("prediction", "std"), running)
+            for field in (replace(self._field, local=False, dry=None), self._field)
+        )
+        std = plain["std"]
+        stretch = np.divide(own["std"], std, out=np.ones_like(std), where=std > 0)
+        return plain["prediction"], stretch, own["prediction"]
+
+    def _kriged_misfit(
+        self, member: Member, samples: Samples, read: Floats, running: Running
+    ) -> Floats:
+        field, blends = self._field, ((replace(member, weight=1.0),),) * len(read)
         if field.estimated is not None and (estimated := field.estimated[0]).any():
             # An estimate pins nothing down: of the free field, it knows only what the others tell.
-            free = Field(replace(samples, values=read), blends)
+            centred = replace(blends[0][0], trend=None)  # the free field's is 0
+            free = Field(replace(samples, values=read), ((centred,),) * len(read))
             read[:, estimated] = np.vstack(
                 [free.held_out(estimated, run).mean for run in free.runs]
             )
         misfit = Field(replace(samples, values=samples.values - read), blends)
-        evaluator = replace(
-            self.tiling.evaluator,
-            field=misfit,
-            transform=None,
-            span=(-np.inf, np.inf),
-            output=Options(),
-        )
-        return Tiling(evaluator, self.tiling.domain, ("prediction",)).arrays(running)["prediction"]
+        return self._gaussian(misfit, ("prediction",), running)["prediction"]
+
+    def _gaussian(self, field: Field, bands: tuple[str, ...], running: Running) -> Any:
+        """Bands of any field on the grid, on the transformed scale and with no bounds."""
+        evaluator, span = self.tiling.evaluator, (-np.inf, np.inf)
+        evaluator = replace(evaluator, field=field, transform=None, span=span, output=Options())
+        return Tiling(evaluator, self.tiling.domain, bands).arrays(running)
 
 
 def _noise(generators: list[np.random.Generator], size: int, variance: Floats | float) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from geointerp.model.blend import gathered
+from geointerp.model.requests import gathered
 from geointerp.plugin import Areas, Estimate, Interpolator, ModelError, Predictor, Settings, Targets
 from geointerp.plugin.interpolation import LeavesOneOut, PredictsAreas, PredictsTiles
 from geointerp.testing.laws import (

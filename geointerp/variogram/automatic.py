@@ -93,7 +93,11 @@ def _entries(task: Estimation, method: MaximumLikelihood) -> list[_Start]:
     limits = replace(method.limits, least_nugget=_LEAST_NUGGET)
     plain = robust = Search(method.misfit, limits, weak_prior, thorough=False)
     large = len(task.residuals.points) > LARGE
-    if not large and (scores := _normal_scores(task.residuals)).kept.all():
+    if (
+        not large
+        and task.residuals.errors is None
+        and (scores := _normal_scores(task.residuals)).kept.all()
+    ):
         ranked = replace(task, residuals=scores, jacobian=None).likelihood(_EXACT_SEARCH)
         robust = replace(plain, misfit=ranked.misfit)
     turns = _ample(method) and task.problem.space.has_north and _spread_out(task.residuals.points)

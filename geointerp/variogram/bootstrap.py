@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, replace
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geointerp.errors import InputError, ModelError, count
 from geointerp.execution import Running
-from geointerp.plugin import Structure, Variogram
+from geointerp.plugin import Samples, Structure, Variogram
 from geointerp.problem.transform import BoxCox
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log, muted, track
@@ -49,7 +50,9 @@ def intervals(
     """``parameter, estimate, lower, upper`` for the best model."""
     best, problem, draws = ranking.best, task.problem, task.options.bootstrap or 0
     try:
-        factor = np.linalg.cholesky(covariance_of(problem.samples, best.variogram))
+        factor = np.linalg.cholesky(
+            covariance_of(_at_usual_errors(problem.samples), best.variogram)
+        )
     except np.linalg.LinAlgError:
         raise ModelError(
             "No field can be drawn from the fitted model: it is not valid on these stations. "
@@ -76,6 +79,15 @@ def intervals(
     tails = [(1 - level) / 2, (1 + level) / 2]
     rows = [(name, value, *table[name].quantile(tails)) for name, value in estimates.items()]
     return pd.DataFrame(rows, columns=["parameter", "estimate", "lower", "upper"])
+
+
+def _at_usual_errors(samples: Samples) -> Samples:
+    """With one error for each station, where that differs between the steps."""
+    own = {"error": samples.error, "replicates": samples.replicates}
+    means: dict[str, Any] = {
+        k: np.atleast_2d(at).mean(axis=0) for k, at in own.items() if at is not None
+    }
+    return replace(samples, **means)
 
 
 def _refit(resampler: _Resampler, draw: int) -> dict[str, float] | None:

@@ -14,6 +14,8 @@ from geointerp.problem.transform import parse_power
 from geointerp.support.notices import log
 from geointerp.variogram.automatic import automatic_specs, average
 from geointerp.variogram.bootstrap import check_bootstrap, intervals
+from geointerp.variogram.imputation import imputed
+from geointerp.variogram.latent import condition, some_of
 from geointerp.variogram.notes import CONSTANT, EXACT_TREND, FEW_STATIONS, ISOTROPIC, NO_STRUCTURE
 from geointerp.variogram.optimize.methods import Jacobian, MaximumLikelihood, check_enough, fit_of
 from geointerp.variogram.power import transformed
@@ -57,15 +59,34 @@ def fit_problem(problem: Problem, options: Options, scored: bool) -> tuple[Probl
         fitted=not given,
         pooled=saved.pooled if saved else problem.samples.values.ndim == 2 and not given,
         stations=len(problem.measured.samples),
+        kind=options.kind,
+        uncertainty=options.uncertainty,
+        error_std=options.error_std if isinstance(options.error_std, str | float) else None,
+        censored=None if options.censored == "model" else options.censored,
     )
     if given and not scored:
         return problem, fit
     measured = problem.measured.unmerged() if has_error else problem.measured
-    task = Estimation.of(measured, with_sectors(options, specs))
+    bounded = measured.samples.censored is not None and measured.samples.censored.any()
+    task = Estimation.of(
+        imputed(measured, spec, options) if bounded else measured, with_sectors(options, specs)
+    )
     if not task.residuals.kept.any():
         return problem, fit if given else _without_variation(measured, fit)
     with serial_blas():
-        return problem, _estimated(task, specs, fit, automatic=named is None)
+        fit = _estimated(task, specs, fit, automatic=named is None)
+        if bounded and fit.fitted and not fit.pooled and not (spec and spec.holds_variance):
+            fit = replace(fit, candidates=tuple(_at_own_scale(c, measured) for c in fit.candidates))
+    return problem, replace(fit, approximate=True) if bounded else fit
+
+
+def _at_own_scale(candidate: Candidate, problem: Problem) -> Candidate:
+    """With the variance that the bounds themselves give, rather than one draw beyond them."""
+    if not candidate.weight:
+        return candidate
+    some = problem.samples.take(some_of(problem.samples))
+    scale = condition(some, candidate.variogram, problem.mean, rescale=True).scale
+    return replace(candidate, variogram=candidate.variogram.scaled(scale))
 
 
 def _given(named: Spec | VariogramFit | None) -> tuple[Candidate, ...]:

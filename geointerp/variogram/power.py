@@ -9,6 +9,7 @@ from scipy.optimize import minimize_scalar
 from geointerp.errors import InputError, ModelError, count
 from geointerp.execution.threads import serial_blas
 from geointerp.keywords import Options
+from geointerp.problem.places import steady
 from geointerp.problem.prepare import Problem
 from geointerp.problem.transform import MAX_POWER, BoxCox, half_least, parse_power
 from geointerp.support.arrays import Floats
@@ -20,6 +21,10 @@ from geointerp.variogram.optimize.search import Search
 from geointerp.variogram.residuals import Residuals
 from geointerp.variogram.spec import Spec, parse_spec
 
+AMOUNT_POWER = 0.5
+"""An amount is the square of a Gaussian field where that is positive, and else 0."""
+
+_TOO_HIGH, _NEAR_ENOUGH, _FEWEST_FOR_A_SHIFT = 0.25, 0.03, 8
 _EXACT_UP_TO = 500
 _SAMPLE = 3000
 _ROUNDS = 6
@@ -34,43 +39,91 @@ def transformed(problem: Problem, options: Options, spec: Spec | None = None) ->
     transform = None if problem.transform else _chosen(problem, options, spec)
     if transform is None:
         return problem
-    values = transform.forward(problem.samples.values)
-    return replace(problem.with_values(values), transform=transform)
+    samples, raw = problem.samples, problem.samples.values
+    error, censored = samples.error, samples.censored
+    if error is not None:
+        error = steady(np.where(np.isnan(raw), np.nan, transform.errors(raw, error)))
+    if options.kind == "amount":
+        censored = np.where(raw == 0, -1, 0 if censored is None else censored).astype(np.int8)
+    samples = replace(samples, values=transform.forward(raw), error=error, censored=censored)
+    return replace(problem, samples=samples, transform=transform)
 
 
 def _chosen(problem: Problem, options: Options, spec: Spec | None) -> BoxCox | None:
     option, power = options.transform, parse_power(options.transform)
+    if options.kind == "amount":
+        refuse_negative(problem, "--kind amount")
+        if power in (0, "boxcox") or (power is None and option is not None):
+            raise InputError(
+                f"--kind amount takes a --transform that is a power above 0, not {option}."
+            )
+        return BoxCox(float(power or AMOUNT_POWER))
     if power is None:
         return None
-    _refuse_negative(problem)
+    refuse_negative(problem, "--transform")
     values = problem.samples.values
     zeros = int((values == 0).sum())
     if isinstance(option, BoxCox) and (option.shift or option.power or not zeros):
         return option
-    shift = 0.0
-    if zeros and power in (0, "boxcox"):
-        shift = half_least(values)
+    shift = half_least(values) if zeros and power in (0, "boxcox") else 0.0
+    if isinstance(power, str):
+        plain = replace(problem.samples, values=values + shift, error=None, censored=None)
+        power = fit_power(replace(problem, samples=plain).measured, spec, likelihood_of(options))
+    needed = _keeping_the_mean(np.atleast_2d(values), BoxCox(power, shift))
+    if needed > shift:
+        log.warning(
+            "The least readings of %s, such as zeros or traces, lie so far below the rest under "
+            "this transform that the map's mean would be far too high. So %g is added to all "
+            "before it, and taken off again. For rain, --kind amount is better.",
+            *(problem.data.name, needed),
+        )
+    elif shift:
         log.warning(
             "Zero has no logarithm, and %s is 0 in %s. Before the transform %g, half the least "
             "other reading, is added to all; it is taken off again. --transform sqrt needs none.",
             *(problem.data.name, count(zeros, "reading"), shift),
         )
-    if isinstance(power, str):
-        power = fit_power(
-            problem.with_values(values + shift).measured, spec, likelihood_of(options)
-        )
-    return BoxCox(power, shift)
+    return BoxCox(power, needed)
 
 
-def _refuse_negative(problem: Problem) -> None:
+def _keeping_the_mean(values: Floats, transform: BoxCox) -> float:
+    """The transform's shift, or a larger one if a Gaussian on its scale has far too high a mean."""
+    values = values[(~np.isnan(values)).sum(axis=1) >= _FEWEST_FOR_A_SHIFT]
+    values = values[:: 1 + values.size // 200_000]
+
+    def excess(shift: float) -> float:
+        own = replace(transform, shift=shift)
+        y = own.forward(values)
+        means = own.moments(np.nanmean(y, axis=1), np.nanvar(y, axis=1))[0]
+        return float(means.sum() / np.nanmean(values, axis=1).sum() - 1)
+
+    if not np.nansum(values) or not excess(transform.shift) > _TOO_HIGH:
+        return transform.shift
+    # A true lognormal can have such a sample too, and then the Gaussian's mean is the better one.
+    y = transform.forward(values)
+    if not (values == 0).any() and _plausibly_gaussian(y - np.nanmean(y, axis=1, keepdims=True)):
+        return transform.shift
+    shifts = half_least(values) * 1.25 ** np.arange(200)
+    return float(f"{next((s for s in shifts if excess(s) < _NEAR_ENOUGH), shifts[-1]):.2g}")
+
+
+def _plausibly_gaussian(values: Floats) -> bool:
+    from scipy.stats import shapiro
+
+    values = values[~np.isnan(values)]
+    return bool(shapiro(values[:: 1 + len(values) // 500]).pvalue > 0.01)
+
+
+def refuse_negative(problem: Problem, what: str) -> None:
+    """Refuse negative readings, which an option cannot take."""
     data = problem.data
     negative = np.argwhere((data.values < 0) & (problem.sample_of >= 0))
     if len(negative):
         raise InputError(
-            f"--transform needs readings of 0 or more, but {data.source} has "
+            f"{what} needs readings of 0 or more, but {data.source} has "
             f"{count(len(negative), 'negative reading')}, such as "
             f"{data.values[tuple(negative[0])]:g} at station {data.ids[negative[0][-1]]}. "
-            "Leave the transform out, or name a code for no reading with --missing."
+            f"Leave {what} out, or name a code for no reading with --missing."
         )
 
 

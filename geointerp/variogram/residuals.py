@@ -28,6 +28,8 @@ class Residuals:
     """What each step's residuals were divided by, squared."""
     kept: Flags
     """Which of the samples' steps these are. The others are constant, or have too few readings."""
+    errors: Floats | None = None
+    """The readings' own error variances, like ``values`` and in their units."""
 
     @classmethod
     def of(cls, samples: Samples, known_mean: float | None) -> "Residuals":
@@ -37,7 +39,18 @@ class Residuals:
         # Rounding makes the ties of a lattice fall the same way in any unit and after any shift.
         points = ((samples.points - samples.points[0]) / extent).round(11)
         values, variances, kept = _standardised(samples, known_mean)
-        return cls(points, values, drift, extent, variances, kept)
+        if samples.error is None:
+            return cls(points, values, drift, extent, variances, kept)
+        errors = (
+            np.broadcast_to(samples.error, kept.shape + values.shape[1:])[kept] / variances[:, None]
+        )
+        shares = _field_shares(values, errors)
+        values, errors, variances = (
+            values / np.sqrt(shares),
+            errors / shares,
+            variances * shares[:, 0],
+        )
+        return cls(points, values, drift, extent, variances, kept, errors)
 
     def with_values(self, values: Floats) -> "Residuals":
         """Other values at the same stations, with the same trend terms."""
@@ -51,6 +64,16 @@ class Residuals:
     def variance(self) -> float:
         """The unit of a fit's variances."""
         return float(self.variances.mean())
+
+
+def _field_shares(values: Floats, errors: Floats) -> Floats:
+    """The share of each step's variance that is the field's, were the readings independent."""
+    shares = np.ones((len(values), 1))
+    for _ in range(20):
+        weights = ~np.isnan(values) / (shares + errors) ** 2
+        excess = np.nansum(weights * (values**2 - errors), axis=1, keepdims=True)
+        shares = np.maximum(excess / weights.sum(axis=1, keepdims=True), 0.01)
+    return shares
 
 
 def _standardised(samples: Samples, known_mean: float | None) -> tuple[Floats, Floats, Flags]:

@@ -11,7 +11,9 @@ import pandas as pd
 from geointerp.plugin import Structure, Variogram
 from geointerp.problem.transform import BoxCox
 
-FORMAT = 1
+FORMAT = 2
+_SINCE_FORMAT_2 = {"kind": "real", "uncertainty": "stationary", "error_std": None, "censored": None}
+"""Each with the value that format 1 stands for."""
 SCORES = ("log_likelihood", "aic", "aicc", "bic", "sse")
 
 
@@ -87,6 +89,13 @@ class VariogramFit:
     """The trend under the best model, with positions in metres from the stations' centre."""
     intervals: pd.DataFrame | None = None
     """After a bootstrap: ``parameter, estimate, lower, upper`` for the best model."""
+    kind: str = "real"
+    """Under ``amount``, the models are those of the Gaussian field behind the readings."""
+    uncertainty: str = "stationary"
+    error_std: str | float | None = None
+    """The column or the number that gave the readings' errors, which the models leave out."""
+    censored: str | None = None
+    """What was done with readings that were only bounds, if they were not modelled."""
 
     @property
     def variogram(self) -> Variogram:
@@ -134,7 +143,13 @@ class VariogramFit:
         }
         if self.intervals is not None:
             document["bootstrap"] = self.intervals.to_dict("records")
-        return {"format": FORMAT, **document, "candidates": candidates}
+        newer = {name: getattr(self, name) for name in _SINCE_FORMAT_2}
+        document = (
+            {"format": 1, **document}
+            if newer == _SINCE_FORMAT_2
+            else {"format": FORMAT, **document, **newer}
+        )
+        return {**document, "candidates": candidates}
 
     @property
     def conditions(self) -> str:
@@ -143,6 +158,9 @@ class VariogramFit:
         facts = [f"by {self.method}" if self.fitted else "as given", f"{self.trend} trend"]
         facts += [f"covariate {name}" for name in self.covariates]
         facts += [f"transform {self.transform}"] * (self.transform is not None)
+        facts += ["amounts"] * (self.kind == "amount") + ["local uncertainty"] * (
+            self.uncertainty == "local"
+        )
         facts += ["pooled over time"] * self.pooled
         facts += [f"the first of {used} models that are averaged"] * (used > 1)
         return ", ".join(facts)

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from geointerp.errors import InputError, listing
-from geointerp.keywords import Options
-from geointerp.options import TRENDS
+from geointerp.keywords import Options, keywords_of
+from geointerp.options import TRENDS, UncertaintyKeywords
 from geointerp.plugin import Variogram
 from geointerp.problem.transform import BoxCox, parse_power
 from geointerp.variogram.result import FORMAT, SCORES, Candidate, VariogramFit
@@ -50,8 +50,10 @@ def from_document(document: Any, source: str) -> VariogramFit:
 def _fit(document: Any) -> VariogramFit:
     if not isinstance(document, Mapping):
         raise ValueError("it is not a JSON object")
-    if document.get("format", FORMAT) != FORMAT:
-        raise ValueError(f"its format is {document['format']}, and this version reads {FORMAT}")
+    if document.get("format", 1) not in range(1, FORMAT + 1):
+        raise ValueError(
+            f"its format is {document['format']}, and this version reads up to {FORMAT}"
+        )
     entries = document.get("candidates") or [document]
     if len(entries) > MAX_CANDIDATES:
         raise ValueError(f"it has more than {MAX_CANDIDATES} candidates")
@@ -66,6 +68,7 @@ def _fit(document: Any) -> VariogramFit:
     trend, mean = document.get("trend", "constant"), document.get("mean")
     if trend not in TRENDS:
         raise ValueError(f'its trend is "{trend}", not one of {listing(TRENDS)}')
+    own = Options({key: document.get(key) for key in keywords_of(UncertaintyKeywords, "kind")})
     return VariogramFit(
         tuple(candidates),
         trend=trend,
@@ -78,6 +81,10 @@ def _fit(document: Any) -> VariogramFit:
         approximate=bool(document.get("approximate")),
         stations=int(document.get("n", 0)),
         coefficients=dict(document.get("coefficients", {})),
+        kind="amount" if own.kind == "amount" else "real",
+        uncertainty=own.uncertainty or "stationary",
+        error_std=own.error_std,
+        censored=own.censored,
     )
 
 
@@ -135,6 +142,7 @@ def inherited(options: Options) -> Options:
     power = fit.transform.power if fit.transform else None
     asked = parse_power(transform)
     conflicts = {
+        f"--kind {fit.kind}": options.kind not in ("auto", fit.kind),
         f"--trend {fit.trend}": options.trend not in (None, fit.trend),
         f"the covariates [{listing(fit.covariates)}]": bool(
             set(options.covariate) - set(fit.covariates)
@@ -146,7 +154,7 @@ def inherited(options: Options) -> Options:
     }
     for what in (what for what, differs in conflicts.items() if differs):
         raise InputError(
-            f"The saved variogram was fitted with {what}, and holds for that alone. "
+            f"The saved --variogram was fitted with {what}, and holds for that alone. "
             "Leave the differing option out, or fit again with it."
         )
     return options.replace(
@@ -155,4 +163,8 @@ def inherited(options: Options) -> Options:
         covariate={name: options.covariate.get(name) for name in fit.covariates},
         mean=fit.mean if options.mean is None else options.mean,
         transform=fit.transform,
+        kind=fit.kind,
+        uncertainty=options.uncertainty or fit.uncertainty,
+        error_std=fit.error_std if options.error_std is None else options.error_std,
+        censored=options.censored or fit.censored,
     )

@@ -11,10 +11,12 @@ _GROUP = 256
 """Larger networks are cut into compact groups of up to this many stations, taken as independent."""
 _ENOUGH = 3
 """A step with fewer degrees of freedom borrows the rest from the pooled model."""
+AGREEING = 9
+"""From this many degrees of freedom, a step whose readings are all equal is constant."""
 
 
 def step_scales(samples: Samples, variogram: Variogram, known_mean: float | None) -> Floats:
-    """The factor on the variogram for each step: REML's, widened, and 0 for a constant step.
+    """The factor on the variogram for each step: REML's, widened, and 0 if many readings agree.
 
     A step's factor does not depend on which other steps are there.
     """
@@ -26,13 +28,14 @@ def step_scales(samples: Samples, variogram: Variogram, known_mean: float | None
         return np.zeros(len(values))
     squares, freedom = np.zeros((2, len(values)))
     with serial_blas():
-        for group in _groups(samples.points, np.arange(len(samples))):
+        for group in compact_groups(samples.points, np.arange(len(samples))):
             drift = samples.drift[group, : 0 if known_mean is not None else None]
             sums = _sums(covariance_of(samples.take(group), variogram), drift, values[:, group])
             squares, freedom = squares + sums[0], freedom + sums[1]
     borrowed = np.maximum(_ENOUGH - freedom, 0)
-    # One reading is constant but says nothing of the variance, unlike several that agree.
-    constant = (variances == 0) & (freedom > 0)
+    # A few readings can agree by chance, above all if they are rounded.
+    constant = (variances == 0) & (freedom >= AGREEING)
+    borrowed = np.where(variances == 0, np.maximum(borrowed, 1 - freedom / AGREEING), borrowed)
     scales = (squares + borrowed) / (freedom + borrowed) * widening(freedom + borrowed)
     return np.where(constant, 0.0, scales)
 
@@ -42,12 +45,17 @@ def widening(freedom: Floats) -> Floats:
     return 1 + 2 / freedom
 
 
-def _groups(points: Floats, members: Integers) -> list[Integers]:
+def compact_groups(points: Floats, members: Integers) -> list[Integers]:
+    """Some stations, cut in halves across the longest side until each part is small."""
     if len(members) <= _GROUP:
         return [members]
     places = points[members]
     order = np.argsort(places[:, np.ptp(places, axis=0).argmax()], kind="stable")
-    return [group for half in np.array_split(members[order], 2) for group in _groups(points, half)]
+    return [
+        group
+        for half in np.array_split(members[order], 2)
+        for group in compact_groups(points, half)
+    ]
 
 
 def covariance_of(samples: Samples, variogram: Variogram) -> Floats:

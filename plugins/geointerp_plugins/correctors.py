@@ -27,7 +27,10 @@ def by_kriging(samples: Samples, flagged: Flags, context: Context) -> Floats:
     """Lee and Shin's K-C: the variogram and the prediction both come from the other stations."""
     if flagged.all():
         raise ModelError("Every station is flagged.")
-    kriged = krige(samples, flagged, context.variogram(samples.take(~flagged)), context).mean
+    if context.amounts:
+        kriged = context.amounts(samples, flagged)[0][flagged]
+    else:
+        kriged = krige(samples, flagged, context.variogram(samples.take(~flagged)), context).mean
     return np.where(np.isnan(kriged), samples.values[flagged], kriged)  # none within the radius
 
 
@@ -116,7 +119,7 @@ CORRECTORS = [
     OutlierCorrector(
         "kriging",
         by_kriging,
-        accepts=KRIGING_OPTIONS,
+        accepts=KRIGING_OPTIONS | {"amounts"},
         summary="Kriged from the stations that are not flagged",
     ),
     OutlierCorrector(

@@ -27,11 +27,12 @@ class Roles:
     """The one column of values, where the layout leaves no choice."""
     variable: str | None = None
     """A column that says which variable each row's value is of."""
+    error_std: str | None = None
 
     @property
     def taken(self) -> list[str]:
         axes = self.axes.columns if self.axes else ()
-        return [*filter(None, [self.station, self.variable]), *self.time, *axes]
+        return [*filter(None, [self.station, self.variable, self.error_std]), *self.time, *axes]
 
 
 def find_roles(table: Table, register: Table | None, options: ReadOptions) -> tuple[Table, Roles]:

@@ -10,7 +10,7 @@ from pyproj import CRS
 from geointerp.archive import Precision
 from geointerp.support.arrays import Flags, Floats, Integers
 
-_BY_ROW = ("station", "time", "value", "place", "row", "estimated")
+_BY_ROW = ("station", "time", "value", "place", "row", "estimated", "qualifier", "error_std")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +52,9 @@ class Readings:
     row: Integers | None = None
     """The row of the file's table."""
     estimated: Flags | None = None
+    qualifier: Integers | None = None
+    """-1 where the value is only a limit that the reading is under, and 1 where it is over it."""
+    error_std: Floats | None = None
     step: np.timedelta64 | None = None
     """The usual time between a station's readings, in the whole source."""
     excluded: Any = None

@@ -74,22 +74,30 @@ def settle_repeats(file: StationFile, readings: Readings, rule: str | None) -> R
         return readings
     readings = part_namesakes(readings)
     rows = pd.DataFrame({"key": readings.keys(readings.station), "value": readings.value})
+    rows["qualifier"] = 0 if readings.qualifier is None else readings.qualifier
+    rows["error_std"] = 0.0 if readings.error_std is None else readings.error_std
     rows = rows[rows.key.duplicated(keep=False)]
     if rows.empty:
         return readings
-    groups = rows.groupby("key").value
-    differing = rows.index[rows.value != groups.transform("first")]
+    firsts = rows.groupby("key").transform("first")
+    differing = rows.index[(rows.value != firsts.value) | (rows.qualifier != firsts.qualifier)]
     if rule is None and len(differing):
         raise _disagreement(file, readings, rows, differing)
-    value, keep = readings.value.copy(), np.ones(len(readings), bool)
-    value[rows.index] = groups.transform(rule or "first")
+    if rule == "mean":  # a limit says nothing beside a measurement
+        measured = rows.qualifier == 0
+        rows.loc[~measured & measured.groupby(rows.key).transform("any"), "value"] = np.nan
+    kept, settled = rows.groupby("key").transform(rule or "first"), {}
+    for name in (name for name in kept if getattr(readings, name) is not None):
+        settled[name] = getattr(readings, name).copy()
+        settled[name][rows.index] = kept[name].to_numpy()  # a mean of mixed signs is cut to 0
+    keep = np.ones(len(readings), bool)
     keep[rows.index[rows.key.duplicated()]] = False
     log.warning(
         "Set aside %s of %s that repeat a station%s, and kept the %s value.",
         count(int((~keep).sum()), "row"), readings.source,
         " and time" * (readings.precision is not None), rule if len(differing) else "shared",
     )  # fmt: skip
-    return replace(readings, value=value).take(keep)
+    return replace(readings, **settled).take(keep)
 
 
 def _all_differ(keys: Integers) -> bool:

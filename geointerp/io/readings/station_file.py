@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from geointerp.archive import Precision
 from geointerp.errors import InputError, did_you_mean, listing
+from geointerp.io.readings.bounds import sides_in, values_and_sides
 from geointerp.io.readings.positions import no_axes, station_positions
 from geointerp.io.readings.register import join_register, match_ids, read_companion
 from geointerp.io.readings.roles import Roles, find_roles, value_columns
@@ -35,6 +36,7 @@ class StationFile:
     midnights: bool
     precisions: dict[str, Precision | None]
     """Where rows name their variable, each variable has its own kind of time."""
+    detection_limit: float | None
 
     def variables(self) -> list[str]:
         """The names of all that the file may measure."""
@@ -62,11 +64,31 @@ class StationFile:
             rows = np.flatnonzero(codes == variables.tolist().index(variable))
             table, frame = table.take(rows), frame.take(rows)
             frame = replace(frame, precision=self.precisions.get(variable))
-        return replace(frame, value=table.measurements(column), name=variable, unit=unit)
+        value, sides = values_and_sides(table, column, self.detection_limit)
+        errors = table.numbers(self.roles.error_std) if self.roles.error_std else None
+        sides = self._qualifiers(table, column) if sides is None else sides
+        return replace(
+            frame, value=value, qualifier=sides, error_std=errors, name=variable, unit=unit
+        )
+
+    def _qualifiers(self, table: Table, column: str) -> Integers | None:
+        """The signs of a column of qualifiers, if it is plain that they belong to these values."""
+        if own := names.resolve(f"{column}_qualifier", table.columns):
+            return sides_in(table, own)
+        shared = names.resolve("qualifier", table.columns)
+        if not shared or (sides := sides_in(table, shared)) is None:
+            return None
+        if self.roles.value or value_columns(self.table, self.roles) == [column]:
+            return sides
+        log.warning(
+            'Did not use the column "%s" of %s, which has several variables. If it belongs to '
+            'this one, call it "%s_qualifier".', shared, table.source, column,
+        )  # fmt: skip
+        return None
 
     def with_estimates(self, readings: Readings) -> Readings:
         """The readings, with those marked that the table of clean or fill shows to be its own."""
-        table, columns = self.table, set(self.table.columns)
+        table, columns = self.table, set(self.table.columns) - {"qualifier", "error_std"}
         if readings.name != "value" or not {"station", "time", "x", "y"} <= columns:
             return readings
         made = np.zeros(len(table), dtype=bool)
@@ -97,6 +119,7 @@ class StationFile:
     def with_attributes(self, readings: Readings, measured: list[str]) -> Readings:
         """The readings, with each other column that is constant at every place as an attribute."""
         skipped = {*self.roles.taken, *measured, self.roles.value, "crs"}
+        skipped |= {"qualifier"} if readings.qualifier is not None else set()
         units = names.matching(self.table.columns, names.UNIT)
         if self.roles.variable is not None:
             skipped |= {"status", *units}
@@ -154,6 +177,9 @@ def open_station_file(source: Source, options: ReadOptions, placed: bool = True)
         layer = Layer(options.stations_layer, "--stations-layer")
         register = read_companion(options.stations, layer, options)
     table, roles = find_roles(table, register, options)
+    if isinstance(options.error_std, str):  # or else it is the stations file's
+        find = names.resolve if register else lambda name, _: table.column(name, numeric=True)
+        roles = replace(roles, error_std=find(options.error_std, table.columns))
     if register is None and roles.axes is None and (placed or roles.station is None):
         raise no_axes(table, ", or give the file that holds them with --stations")
     if register is not None and roles.station is None:
@@ -184,7 +210,8 @@ def open_station_file(source: Source, options: ReadOptions, placed: bool = True)
         ids, station, time, unread, place, places, precision, "", None, table.source, rows
     )
     frame = replace(frame, estimated=_estimated(table))
-    return StationFile(table, roles, frame, bool(times and times.midnights), precisions)
+    midnights = bool(times and times.midnights)
+    return StationFile(table, roles, frame, midnights, precisions, options.detection_limit)
 
 
 def _estimated(table: Table) -> Flags | None:

@@ -46,6 +46,9 @@ def _columns(file: StationFile, readings: Readings) -> dict[str, Callable[[], An
         "variable": lambda: readings.name,
         "value": lambda: readings.value,
         "status": lambda: "raw",
+        "qualifier": lambda: np.array([None, ">", "<"])[
+            np.zeros(len(readings), int) if readings.qualifier is None else readings.qualifier
+        ].tolist(),
         "x": at_places(places.x),
         "y": at_places(places.y),
     }

@@ -22,6 +22,17 @@ CODE = re.compile(
 )
 """Numbers that agencies put for "no reading", printed with ``.10g``."""
 
+_UNDETECTED = (
+    r"n\.?\s?d\.?|n\.n\.|b\.?[dq]\.?l\.?|bl[od]{1,2}q?|not detected|non-?detect(?:ed)?|불검출"
+)
+UNDETECTED = rf"(?i)^\s*(?:{_UNDETECTED}|[<＜]\s*(?:[mlr]?dl|lo[dqr]|m?rl|bg|ng|ld|lq)?)\s*$"
+"""A cell that says that a reading is under a limit, without giving the limit."""
+LIMIT = (
+    rf"(?i)^\s*(?:{_UNDETECTED})?\s*\(?\s*(?P<sign>[<>＜＞]=?|[≤≥])\s*"
+    rf"(?P<limit>[-+−]?[\d.,][\d.,e+ -]*?)\s*\)?\s*(?:{_UNDETECTED}|u)?\s*$"
+)
+"""A cell such as <0.5, ND<0.5 or >100."""
+
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _WITH = {
     ".": rf"^[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:,\d\d\d)+)(?:\.\d*)?|\.\d+){_EXPONENT}$",

@@ -15,6 +15,8 @@ from geointerp.errors import InputError, count, did_you_mean, listing
 from geointerp.io.tables import names
 from geointerp.io.tables.names import FORMULA
 from geointerp.io.tables.numbers import (
+    LIMIT,
+    UNDETECTED,
     Parsed,
     blank,
     decimal_mark,
@@ -116,7 +118,12 @@ class Table:
             parsed = sample.parse(column)
             if np.isnan(parsed.values).all() and not parsed.bad.any():
                 parsed = self.parse(column)
-            if np.isfinite(parsed.values).sum() >= max(parsed.bad.sum(), 1):
+            limits = 0
+            if parsed.bad.any():
+                own = (sample if len(parsed.bad) == len(sample) else self)._text(column)
+                marked = pc.match_substring_regex(own.filter(parsed.bad), f"{LIMIT}|{UNDETECTED}")
+                limits = pc.sum(marked).as_py() or 0
+            if np.isfinite(parsed.values).sum() + limits >= max(parsed.bad.sum() - limits, 1):
                 found.append(column)
         return found
 
@@ -141,9 +148,9 @@ class Table:
             coded |= np.asarray(pc.is_in(pc.utf8_trim_whitespace(self._text(column)), codes))
         return Parsed(np.where(coded, np.nan, parsed.values), parsed.bad & ~coded, parsed.doubtful)
 
-    def numbers(self, column: str) -> Floats:
+    def numbers(self, column: str, parsed: Parsed | None = None) -> Floats:
         """A column's numbers, with NaN for blanks. Any other text is refused."""
-        parsed = self.parse(column)
+        parsed = parsed or self.parse(column)
         for row in np.flatnonzero(parsed.bad)[:1]:
             cell, others = self.cell(column, row), int(parsed.bad.sum()) - 1
             more = f" Nor are {count(others, 'more cell')}." if others > 1 else ""
@@ -171,9 +178,9 @@ class Table:
                 cell, column, self.source, values[row],
             )  # fmt: skip
 
-    def measurements(self, column: str) -> Floats:
+    def measurements(self, column: str, parsed: Parsed | None = None) -> Floats:
         """A column's numbers, less those that are plainly codes for "no reading", such as -999."""
-        values = self.numbers(column)
+        values = self.numbers(column, parsed)
         for code, far in self._codes(values):
             coded = values == code
             found = f"{count(int(coded.sum()), 'row')} of {self.source} with {column} = {code:.10g}"

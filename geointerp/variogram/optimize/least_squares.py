@@ -41,6 +41,10 @@ class Squares:
         self, residuals: Residuals, offsets: Floats, observed: Floats, weights: Floats
     ) -> None:
         self.lags = lag_products(offsets / residuals.extent)
+        if residuals.errors is not None:  # a pair differs by its readings' errors too
+            observed = (
+                observed - residuals.errors[~np.isnan(residuals.values)].mean() * residuals.variance
+            )
         self._total = float(weights @ observed**2) or 1.0
         self._observed = observed / residuals.variance
         self._weights = weights * residuals.variance**2 / self._total
@@ -51,6 +55,7 @@ class Squares:
         if rescale:
             weighted = self._weights * gamma
             scale = float(weighted @ self._observed / max(weighted @ gamma, 1e-300))
+            scale = max(scale, 1e-12)
         misses = self._observed - scale * gamma
         share = self._weights @ misses**2 + _PERFECT
         by_pair = 2 * _SHARPNESS * scale / share * self._weights * misses
@@ -75,7 +80,7 @@ class Squares:
         weights = self._weights / self._weights.sum()
         y, x = weights @ self._observed, curves @ weights
         xy, xx = curves @ (weights * self._observed), curves**2 @ weights
-        slopes = np.clip((xy - x * y) / np.maximum(xx - x * x, 1e-12), 0, xy / xx)
+        slopes = np.clip((xy - x * y) / np.maximum(xx - x * x, 1e-12), 0, np.maximum(xy / xx, 0))
         intercepts = np.maximum(y - slopes * x, 0)
         return np.array([intercepts, slopes, intercepts * y + slopes * xy])
 

@@ -24,6 +24,7 @@ class ExactLikelihood:
         self.lags = lag_products(points[rows] - points[columns])
         self._cells = rows * len(points) + columns  # the lower triangle, in Fortran's order
         self._columns = np.asfortranarray(np.column_stack([drift, residuals.values[0, present]]))
+        self._errors = 0.0 if residuals.errors is None else residuals.errors[0, present]
         self._restricted = restricted
         self.freedom = np.array([len(points) - restricted * drift.shape[1]])
         self.steps = np.array([0])
@@ -32,7 +33,7 @@ class ExactLikelihood:
         """See `Misfit.loss`."""
         size, freedom = len(self._columns), int(self.freedom[0])
         cells = np.empty(size * size)
-        cells[self._cells], cells[:: size + 1] = pairs, diagonal
+        cells[self._cells], cells[:: size + 1] = pairs, diagonal + self._errors
         factor = cells.reshape(size, size).T
         if not factor_in_place(factor):
             return Loss(math.inf, 1.0)

@@ -132,6 +132,7 @@ class MaximumLikelihood:
         constant -= restricted * steps * np.log(problem.drift.scale[:terms]).sum()
         size = int(misfit.freedom.sum()) + restricted * terms * steps
         limits = limits_of(residuals, misfit, _LONGEST_RANGE)
+        limits = replace(limits, absolute=residuals.errors is not None)
         return cls(misfit, limits, float(constant), size, steps * (terms + 1) - 1, approximate)
 
     def with_jacobian(self, jacobian: Jacobian, residuals: Residuals) -> "MaximumLikelihood":

@@ -33,6 +33,8 @@ class Limits:
     shortest: float
     longest: float
     least_nugget: float = 0.0
+    absolute: bool = False
+    """Whether known errors fix the unit of variance."""
 
 
 class Part(NamedTuple):
@@ -68,7 +70,7 @@ class ParameterBox:
     def rescale(self) -> bool:
         """Whether no variance is held, so that the total has a closed form and needs no slot."""
         free = self._reference is not None or bool(self.free_noise and not self.terms)
-        return free and not self.spec.holds_variance
+        return free and not (self.spec.holds_variance or self.limits.absolute)
 
     @cached_property
     def _reference(self) -> int | None:

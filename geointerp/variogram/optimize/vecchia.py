@@ -80,6 +80,12 @@ class BlockLikelihood:
         values = residuals.values[self.steps[self._step, None], members]
         columns = np.concatenate([residuals.drift[members], values[..., None]], axis=2)
         self._columns = np.where(members[..., None] < 0, 0.0, columns)
+        errors = residuals.errors
+        self._errors = (
+            None
+            if errors is None
+            else errors[self.steps[self._step, None], members] * (members >= 0)
+        )
         self._restricted = restricted
         self._variances = residuals.variances[self.steps] / residuals.variance
         counts = np.add.reduceat(self._own.sum(axis=1), self._starts)
@@ -88,6 +94,8 @@ class BlockLikelihood:
     def loss(self, pairs: Floats, diagonal: float, rescale: bool, slopes: bool) -> Loss:
         """See `Misfit.loss`. The scale is the mean of the steps'."""
         inverse = np.r_[pairs, diagonal, 0.0, 1.0].take(self._pair)
+        if self._errors is not None:
+            np.einsum("bii->bi", inverse)[:] += self._errors
         if not whiten_in_place(inverse):
             return Loss(math.inf, 1.0)
         whitened = inverse @ self._columns

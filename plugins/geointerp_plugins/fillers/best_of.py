@@ -25,7 +25,8 @@ _READINGS, _MOST_TRIALS = 200_000, 4
 
 
 def fill(samples: Samples, wanted: Flags, context: Context) -> Floats:
-    errors = _errors(samples, wanted, context)
+    # Plain kriging ranks as that of amounts does, and in a small share of the time.
+    errors = _errors(samples, wanted, replace(context, amounts=None))
     ranking = sorted(errors, key=errors.__getitem__) or ["idw"]
     if errors:
         scores = ", ".join(f"{name} {errors[name]:.4g}" for name in ranking)
@@ -69,6 +70,6 @@ def _run(filler: GapFiller, samples: Samples, wanted: Flags, context: Context) -
 AUTO = GapFiller(
     "auto",
     fill,
-    accepts=OPTIONS | KRIGING_OPTIONS,
+    accepts=OPTIONS | KRIGING_OPTIONS | {"amounts"},
     summary="Hides some readings, and uses the filler that restores them best",
 )

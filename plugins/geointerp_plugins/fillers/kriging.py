@@ -19,9 +19,11 @@ from geointerp_plugins.kriged import KRIGING_OPTIONS, settings_for
 
 
 def fill(samples: Samples, wanted: Flags, context: Context) -> Floats:
+    steps, stations = np.flatnonzero(wanted.any(axis=1)), np.flatnonzero(wanted.any(axis=0))
+    if context.amounts:
+        return context.amounts(samples.take_steps(steps), wanted[steps])[0][wanted[steps]]
     kriging, pooled = find(Interpolator, "kriging"), context.variogram(samples)
     settings, everyone = settings_for(pooled, context), Targets(samples.points, samples.drift)
-    steps, stations = np.flatnonzero(wanted.any(axis=1)), np.flatnonzero(wanted.any(axis=0))
     # The shortcut has one model, and takes it that every step determines the trend.
     if kriging.fit_series and context.refits != "all" and samples.drift.shape[1] == 1:
         series = kriging.fit_series(samples.take_steps(steps), settings)
@@ -42,7 +44,7 @@ def fill(samples: Samples, wanted: Flags, context: Context) -> Floats:
 KRIGING = GapFiller(
     "kriging",
     fill,
-    accepts=KRIGING_OPTIONS,
+    accepts=KRIGING_OPTIONS | {"amounts"},
     automatic=True,
     summary="Kriged from the stations of that time step",
 )

@@ -17,7 +17,7 @@ def fit(samples: Samples, settings: Settings) -> Predictor:
 KRIGING = Interpolator(
     "kriging",
     fit,
-    accepts=frozenset({"variogram", "mean", "trend", "covariate"}),
+    accepts=frozenset({"variogram", "mean", "trend", "covariate", "error"}),
     has_variance=True,
     local=True,
     fit_series=fit_series,

@@ -69,6 +69,17 @@ class SeriesKriging:
         mean, variance = self._krige(covariances, areas.drift)
         return Estimate(mean, np.maximum(variance - field.within(areas), 0))
 
+    def leave_one_out(self) -> Estimate:
+        """At each step, from the diagonal of the inverse less what its gaps take from it."""
+        size = self._values.shape[1]
+        among = self._inverse[:size, :size]
+        precision = np.tile(among.diagonal(), (len(self._values), 1))
+        for own, (missing, root) in zip(precision, self._gaps, strict=True):
+            own -= ((root @ among[missing]) ** 2).sum(axis=0)
+        precision[precision < 1e-9 * np.abs(among.diagonal()) + 1e-12 / self._field.sill] = np.nan
+        mean = self._centres[:, None] + self._values - self._values @ among / precision
+        return Estimate(mean, np.maximum(1 / precision - self._field.errors, 0))
+
     def _krige(self, covariances: Floats, drift: Floats) -> tuple[Floats, Floats]:
         right = np.concatenate([covariances, drift[:, : self._field.terms].T])
         weights = self._inverse @ right

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import softmax, stdtr, stdtrit
+from scipy.special import ndtri, softmax, stdtr, stdtrit
 
 from geointerp.plugin import Detection, Flags, Floats, Integers, KrigingSystem, ModelError, Samples
 from geointerp_plugins.outliers.scores import ratio
@@ -34,6 +34,10 @@ class Limit(NamedTuple):
 
     alpha: float
     threshold: float | None
+
+    @property
+    def gaussian(self) -> float:
+        return self.threshold or float(-ndtri(self.alpha / 2))
 
     def at(self, freedom: float, tests: int = 1) -> float:
         return self.threshold or float(-stdtrit(freedom, self.alpha / tests / 2))

@@ -9,7 +9,6 @@ level. So a storm, in which all of these are large, is held to a wider limit tha
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from geointerp.plugin import Detection, Flags, Floats, Integers, Samples, nearest_reporting
 from geointerp_plugins.fillers.ridge import regress
@@ -41,7 +40,7 @@ def detect(samples: Samples, limit: Limit) -> Detection:
     """Set aside each step's locally worst readings, judge all again without them, and repeat."""
     present = ~np.isnan(samples.values)
     rivals = nearest_reporting(samples.points, present, present, _RIVALS)
-    critical = limit.threshold or -ndtri(limit.alpha / 2)
+    critical = limit.gaussian
     impossible = _negative_rain(samples.values)
     aside = impossible | _gross(samples.values, rivals)
     for _ in range(_ROUNDS):

@@ -5,6 +5,7 @@ import numpy as np
 from geointerp.plugin import Context, Detection, OutlierDetector, Samples, log
 from geointerp_plugins.blocks import blocks_of
 from geointerp_plugins.outliers import history
+from geointerp_plugins.outliers.amounts import reviewed
 from geointerp_plugins.outliers.block import MODELS, Block, Limit, examine
 from geointerp_plugins.outliers.scores import resolution
 
@@ -28,7 +29,7 @@ def detect(samples: Samples, context: Context) -> Detection:
         found, core = examine(Block.of(samples.take(members), models, step), limit), members[:size]
         whole.expected[core], whole.score[core] = found.expected[:size], found.score[:size]
         whole.flagged[core] = found.flagged[:size]
-    return whole
+    return reviewed(whole, samples, context, limit.gaussian)
 
 
 def detect_series(samples: Samples, context: Context) -> Detection | None:
@@ -36,13 +37,14 @@ def detect_series(samples: Samples, context: Context) -> Detection | None:
         return None
     if samples.drift.shape[1] > 1:
         log.info("The detector uses each station's history in place of the trend and covariates.")
-    return history.detect(samples, Limit(context.alpha or ALPHA, context.threshold))
+    limit = Limit(context.alpha or ALPHA, context.threshold)
+    return reviewed(history.detect(samples, limit), samples, context, limit.gaussian)
 
 
 SEQUENTIAL = OutlierDetector(
     "sequential",
     detect,
     detect_series=detect_series,
-    accepts=frozenset({"alpha", "threshold", "trend", "covariate"}),
+    accepts=frozenset({"alpha", "threshold", "trend", "covariate", "amounts"}),
     summary="Removes the least predictable reading while it fails a t test; needs no tuning",
 )

@@ -1,0 +1,103 @@
+"""Readings that are only known to be under or over a limit."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from geointerp.errors import InputError, count
+from geointerp.io.readings.rows import Readings
+from geointerp.io.tables.numbers import LIMIT, UNDETECTED
+from geointerp.io.tables.table import Table, as_text
+from geointerp.support.arrays import Floats, Integers
+from geointerp.support.notices import log
+
+_SIDES = {"<": -1, "＜": -1, "≤": -1, "=": 0, ">": 1, "＞": 1, "≥": 1}
+_DONE = {
+    "half": "Took %s under a limit at half of it.",
+    "limit": "Took %s under a limit at that limit.",
+}
+
+
+def values_and_sides(
+    table: Table, column: str, detection_limit: float | None
+) -> tuple[Floats, Integers | None]:
+    """A column's measurements, and if any is only a limit: -1 for under, 1 for over, else 0."""
+    parsed = table.parse(column)
+    rows = np.flatnonzero(np.isnan(parsed.values))
+    cells = pc.utf8_trim_whitespace(as_text(table.data[column].take(rows))).fill_null("")
+    free = ~np.asarray(pc.is_in(cells, pa.array(table.missing, pa.string())))
+    bare, limited = (
+        free & np.asarray(pc.match_substring_regex(cells, form)) for form in (UNDETECTED, LIMIT)
+    )
+    if not (bare.any() or limited.any()):
+        return table.measurements(column, parsed), None
+    parts = pc.extract_regex(cells.filter(limited), LIMIT).combine_chunks()
+    text = as_text(table.data[column]).to_numpy(zero_copy_only=False).copy()
+    text[rows[limited]], text[rows[bare]] = parts.field("limit").to_pylist(), ""
+    stripped = replace(table, data=pa.table({column: pa.array(text, pa.string())}))
+    values, sides = stripped.measurements(column).copy(), np.zeros(len(table), np.int8)
+    sides[rows[limited]] = [_SIDES[sign[0]] for sign in parts.field("sign").to_pylist()]
+    if bare.any() and detection_limit is None:
+        log.warning(
+            'In %s, %s is "%s" or the like in %s, with no limit. To set these aside biases the map '
+            "upwards. Give --detection-limit to use them.",
+            table.source, column, table.cell(column, rows[bare][0]), count(int(bare.sum()), "row"),
+        )  # fmt: skip
+    elif bare.any():
+        values[rows[bare]], sides[rows[bare]] = detection_limit, -1
+    return values, sides if sides.any() else None
+
+
+def sides_in(table: Table, column: str) -> Integers | None:
+    """What a column of qualifiers says of each row; None if it holds anything else, or nothing."""
+    codes, marks = table.labels(column)
+    if not len(marks) or not all(mark.removesuffix("=") in (*_SIDES, "") for mark in marks):
+        return None
+    return np.array([*(_SIDES[mark[0]] for mark in marks), 0], np.int8)[codes]
+
+
+def settle_bounds(readings: Readings, how: str | None) -> Readings:
+    """Count the limits in a notice, or else replace them as ``--censored`` says."""
+    sides = readings.qualifier
+    if sides is None or not sides.any():
+        return replace(readings, qualifier=None)
+    if how in (None, "model"):
+        words = {"under": int((sides < 0).sum()), "over": int((sides > 0).sum())}
+        log.info(
+            "Of %s of %s, %s a limit.",
+            *(count(len(sides), "reading"), readings.name),
+            " and ".join(f"{n:,} {'is' if n == 1 else 'are'} {w}" for w, n in words.items() if n),
+        )
+        return readings
+    values = substituted(readings.value, sides, str(how))
+    return replace(readings, value=values, qualifier=None).take(~np.isnan(values))
+
+
+def refuse_bounds(table: Table, readings: Readings, how: str | None) -> None:
+    """A store holds numbers, so it cannot take a limit unless told what to put in its place."""
+    if readings.qualifier is not None and readings.qualifier.any() and how in (None, "model"):
+        assert readings.row is not None
+        rows = readings.row[readings.qualifier != 0]
+        raise InputError(
+            f"{table.at(rows[0])} has a limit for {readings.name}, and no measurement "
+            f"({count(len(rows), 'such row')} in all). A store cannot hold that. Give --censored "
+            "half, limit or drop, or map the file itself."
+        )
+
+
+def substituted(values: Floats, sides: Integers, how: str) -> Floats:
+    """The values with those that are limits halved, left as they are, or dropped."""
+    under, over = (int(((sides == side) & ~np.isnan(values)).sum()) for side in (-1, 1))
+    if how == "drop":
+        log.warning(
+            "Dropped %s under or over a limit, which biases the result.",
+            count(under + over, "reading"),
+        )
+        return np.where(sides == 0, values, np.nan)
+    if under:
+        log.warning(_DONE[how], count(under, "reading"))
+    if over:
+        log.warning("Took %s over a limit at that limit.", count(over, "reading"))
+    return np.where((sides < 0) & (values > 0) & (how == "half"), values / 2, values)

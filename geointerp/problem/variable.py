@@ -1,0 +1,65 @@
+"""What is known of each reading besides its value: its kind, its bound and its error."""
+
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from geointerp.errors import InputError, count
+from geointerp.io.readings.bounds import substituted
+from geointerp.keywords import Options
+from geointerp.options import BinKeywords
+from geointerp.stations import Network
+from geointerp.support.arrays import Floats
+
+N = TypeVar("N", bound=Network)
+
+COMMON_ZEROS, FEWEST_ZEROS = 0.1, 3
+"""From this share and number of zeros, readings that are never negative are taken for amounts."""
+
+
+def is_automatic(options: Options) -> bool:
+    """Whether the user has left the model to us, so that it may improve between releases."""
+    named = options.of("fit", BinKeywords, "directions", "transform", "mean")
+    return not (named or options.asks("variogram"))
+
+
+def kind_of(values: Floats, options: Options) -> str:
+    """``real`` or ``amount``: what ``--kind`` says, or else what the readings suggest."""
+    if options.kind != "auto":
+        return options.kind
+    zeros, size = (values == 0).sum(), (~np.isnan(values)).sum()
+    common = max(COMMON_ZEROS * size, FEWEST_ZEROS) <= zeros < size
+    return "amount" if is_automatic(options) and common and not (values < 0).any() else "real"
+
+
+def without_bounds(data: N, how: str) -> N:
+    """The readings with those that are only bounds halved, taken at their limits, or dropped."""
+    if data.qualifier is None:
+        return data
+    return replace(data, values=substituted(data.values, data.qualifier, how), qualifier=None)
+
+
+def error_of(data: Network, given: Any) -> Floats | None:
+    """Each reading's standard error, from ``--error-std`` or else from the data's own."""
+    if isinstance(given, str) and (given in data.attributes or data.error_std is None):
+        given = data.covariate(given)
+    elif given is None or isinstance(given, str):
+        given = data.error_std
+    if given is None:
+        return None
+    try:
+        errors = np.broadcast_to(np.asarray(given, dtype=float), data.values.shape)
+    except (TypeError, ValueError):
+        raise InputError(
+            "--error-std is a column, a number, or a number for each station."
+        ) from None
+    wrong = np.argwhere(~((errors >= 0) & (errors < np.inf)) & ~np.isnan(data.values))
+    if len(wrong):
+        first = errors[tuple(wrong[0])]
+        raise InputError(
+            f"--error-std is missing or negative for {count(len(wrong), 'reading')} of "
+            f"{data.source}, such as {first:g} at station {data.ids[wrong[0][-1]]}. Give 0 for an "
+            "exact reading."
+        )
+    return np.nan_to_num(errors) if np.any(errors > 0) else None

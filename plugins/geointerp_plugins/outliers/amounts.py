@@ -1,0 +1,52 @@
+"""A second opinion on rain and the like, from the model that the map uses.
+
+Showers make errors whose tails no t test foresees, and a blocked gauge's 0 is never far from its
+neighbours in millimetres. On the scale of amounts, both are plain.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from geointerp.plugin import Context, Detection, ModelError, Samples, nearest_reporting
+
+_UNUSUAL = 2 / 3
+"""A flag stands if the reading is at least this share of the critical score away as an amount."""
+_RIVALS = 6
+
+
+def reviewed(found: Detection, samples: Samples, context: Context, critical: float) -> Detection:
+    """Without the flags that rain explains, and with the zeros that it does not."""
+    if context.amounts is None:
+        return found
+    values, flagged = np.atleast_2d(samples.values), np.array(found.flagged, ndmin=2)
+    score, expected = np.array(found.score, ndmin=2), np.array(found.expected, ndmin=2)
+    steps = np.flatnonzero(flagged.any(axis=1) | ((values > 0).sum(axis=1) > _RIVALS / 2))
+    if not len(steps):
+        return found
+    suspect, own = flagged[steps], values[steps]
+    try:
+        asked = (
+            (samples.take_steps(steps), suspect)
+            if samples.values.ndim > 1
+            else (samples, suspect[0])
+        )
+        amounts, surprise = map(np.atleast_2d, context.amounts(*asked))
+    except ModelError:
+        return found
+    cleared = suspect & (own >= 0) & (surprise < _UNUSUAL * critical)
+    dry = ~suspect & (own == 0) & (surprise > critical)
+    # Beside a reading that is still less likely, a 0 may only seem wrong.
+    rivals = nearest_reporting(samples.points, ~np.isnan(own) & ~suspect, dry, _RIVALS)
+    theirs = np.where(rivals >= 0, surprise[np.nonzero(dry)[0][:, None], rivals], 0)
+    dry[dry] = surprise[dry] >= theirs.max(axis=1, initial=0)
+    score[steps] = np.where(cleared | dry, surprise, score[steps])
+    expected[steps] = np.where(cleared | dry, amounts, expected[steps])
+    flagged[steps] = (suspect & ~cleared) | dry
+    shape = samples.values.shape
+    return replace(
+        found,
+        expected=expected.reshape(shape),
+        score=score.reshape(shape),
+        flagged=flagged.reshape(shape),
+    )
