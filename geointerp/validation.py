@@ -150,7 +150,7 @@ def cross_validate(data: Network, **options: Unpack[ValidationKeywords]) -> Vali
 
 
 def _mention_companions(points: Floats) -> None:
-    paired = len(np.unique(close_pairs(points)))
+    paired = len(np.unique(close_pairs(points)[0]))
     if paired >= _MANY_COMPANIONS * len(points):
         log.warning(
             "%s of %s have another in nearly the same place, which predicts them better than the "

@@ -196,8 +196,9 @@ def validation_scores_the_map(stations, surface, options, **_):
     heights = {"elevation": height(rows["x"], rows["y"])}
     wanted = fitted(data.take(seen), own).predict(rows["x"], rows["y"], covariates=heights)
     # A reading has its own error on top of the map's.
-    noisy = surface.variogram_fit and surface.variogram_fit.variogram.error
-    columns = ["prediction"] * (not (noisy and options.transform)) if noisy else list(wanted)
+    fit = surface.variogram_fit
+    noisy = options.error_std or (fit and fit.variogram.error)
+    columns = ["prediction"] * (not surface.facts.get("transform")) if noisy else list(wanted)
     assert_same(rows[columns], wanted[columns], 2e-3)
 
 
@@ -206,7 +207,7 @@ def an_exact_method_returns_the_measured_data(stations, surface, options, **_):
     given = {"elevation": data.covariate("elevation")}
     table = surface.predict(data.x, data.y, covariates=given, block=None, bands=None, exceed=None)
     made = np.zeros(len(data), dtype=bool) if data.estimated is None else data.estimated
-    if not (fit and fit.variogram.error):
+    if not (options.error_std or (fit and fit.variogram.error)):
         wanted = np.clip(data.values, options.min, options.max)
         assert_same(table["prediction"][~made], wanted[~made])
         assert not np.nan_to_num(table["std"][~made]).any()

@@ -13,6 +13,8 @@ _NEAR, _RANK = 0.02, 8
 """Stations are nearly in one place within this share of the distance to the eighth nearest."""
 _ALIKE = 0.05
 """Readings agree within this share of the standard deviation of all."""
+_BY_CHANCE = 0.01
+"""Pairs are twins only if stations strewn at random would give under this share of them."""
 
 
 def places_of(points: Floats, values: Floats | None) -> tuple[Integers, Integers]:
@@ -28,14 +30,18 @@ def places_of(points: Floats, values: Floats | None) -> tuple[Integers, Integers
     starts = np.flatnonzero(fresh)
     if values is None:
         return order, starts
-    first, second = close_pairs(points[order[starts]])
+    first, second, nearness = close_pairs(points[order[starts]])
     values = np.atleast_2d(merged(values[..., order], starts)[0])
     apart = np.linalg.norm(points[order[starts[first]]] - points[order[starts[second]]], axis=1)
     differences = np.abs(values[:, first] - values[:, second])
     agreeing, shared = (
         (differences <= limit).sum(axis=0) for limit in (_ALIKE * np.nanstd(values), np.inf)
     )
-    twins = (apart < _TOUCHING * np.ptp(points)) | (agreeing > 0.9 * shared)
+    alike = agreeing > 0.9 * shared
+    ranked = np.sort(nearness[alike])
+    by_chance = len(starts) * _RANK * ranked**2  # each pair counts from both ends
+    widest = ranked[by_chance < _BY_CHANCE * np.arange(1, len(ranked) + 1)].max(initial=0)
+    twins = (apart < _TOUCHING * np.ptp(points)) | (alike & (nearness <= widest))
     if not twins.any():
         return order, starts
     links = coo_array((twins[twins], (first[twins], second[twins])), shape=(len(starts),) * 2)
@@ -43,16 +49,17 @@ def places_of(points: Floats, values: Floats | None) -> tuple[Integers, Integers
     return order[place.argsort(kind="stable")], np.flatnonzero(np.diff(np.sort(place), prepend=-1))
 
 
-def close_pairs(points: Floats) -> tuple[Integers, Integers]:
-    """The pairs of distinct points that are far closer than the stations around them are."""
+def close_pairs(points: Floats) -> tuple[Integers, Integers, Floats]:
+    """The pairs of points that are far closer than those around them, and by what ratio."""
     if len(points) <= _RANK:
-        return np.empty(0, dtype=int), np.empty(0, dtype=int)
+        return np.empty(0, dtype=int), np.empty(0, dtype=int), np.empty(0)
     tree = tree_of(points)
     usual = np.median(tree.query(points[:: 1 + len(points) // 1000], [_RANK + 1])[0])
     distances, others = tree.query(points, [2, 3], distance_upper_bound=_NEAR * usual, workers=-1)
     own, rank = np.nonzero(np.isfinite(distances))
-    close = distances[own, rank] < _NEAR * tree.query(points[own], [_RANK + 1])[0][:, 0]
-    return own[close], others[own, rank][close]
+    nearness = distances[own, rank] / tree.query(points[own], [_RANK + 1])[0][:, 0]
+    close = nearness < _NEAR
+    return own[close], others[own, rank][close], nearness[close]
 
 
 def merged(

@@ -53,7 +53,9 @@ class Amounts:
         return self._learned(self.problem.samples)
 
     def _learned(self, samples: Samples) -> Model:
-        problem = self.problem.with_samples(samples)
+        problem, data = self.problem.with_samples(samples), self.problem.data
+        # A negative reading is a fault, which is to be judged and not refused.
+        problem = replace(problem, data=replace(data, values=np.maximum(data.values, 0)))
         with muted():
             return learn(problem.hiding(~(samples.values >= 0)), self.options)
 

@@ -180,7 +180,7 @@ def test_its_commands_reproduce_it(options, cli, undrawn):
     flagged = cli(*outliers).table().query("flagged")["station"]
     assert set(flagged) == set(table["Station"][table["Check"] == "Suspect"]) >= {SUSPECT}
     methods = json.loads(cli(*validate, "--json").out)["methods"]
-    (scores,) = page.tables("validation")
+    scores, _ = page.tables("validation")
     assert list(scores["Method"]) == [one["method"] for one in methods]
     assert set(scores["Method"]) == {"kriging", "idw"}
     np.testing.assert_allclose(scores["RMSE"].astype(float), [m["rmse"] for m in methods], 1e-3)

@@ -78,7 +78,7 @@ def test_options_that_contradict_a_saved_fit_are_refused(document, options):
         ("[" * 100_000, "is not JSON"),
         ("[1]", "not a JSON object"),
         ("{}", "it has no 'variogram'"),
-        ('{"format": 2}', "its format is 2"),
+        ('{"format": 3}', "its format is 3"),
         ('{"variogram": "spherical"}', "lacks a parameter"),
         ('{"variogram": "nugget(1)", "weight": -1}', "weight of -1"),
         ('{"variogram": "nugget(1)", "trend": "cubic"}', "cubic"),
