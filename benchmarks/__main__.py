@@ -25,4 +25,5 @@ if __name__ == "__main__":
     run("scaling", ("Work", "Measured", "Target"), *sys.argv[1:])
     for name in ("outliers", "gaps"):
         run(name, (), "speed")
+    run("uncertainty", (), "local", "amounts")
     run("ceilings", ("Kernel", "Rate", "Of the peak"))

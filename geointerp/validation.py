@@ -33,7 +33,8 @@ from geointerp.support.notices import log, muted, track
 DEFAULT_BLOCK_FOLDS = 5
 SCORES = ("n", "rmse", "mae", "bias", "press", "crps", "coverage", "brier", "by_level")
 
-_MANY_COMPANIONS = 0.2
+_COMPANION, _MANY_COMPANIONS = 0.04, 0.2
+"""How near a companion is, in the unit of `close_pairs`; and what share of stations are many."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,7 +151,8 @@ def cross_validate(data: Network, **options: Unpack[ValidationKeywords]) -> Vali
 
 
 def _mention_companions(points: Floats) -> None:
-    paired = len(np.unique(close_pairs(points)[0]))
+    first, _, nearness = close_pairs(points)
+    paired = len(np.unique(first[nearness < _COMPANION]))
     if paired >= _MANY_COMPANIONS * len(points):
         log.warning(
             "%s of %s have another in nearly the same place, which predicts them better than the "

@@ -9,6 +9,7 @@ import os
 import re
 import shutil
 import zlib
+from dataclasses import replace
 from itertools import combinations
 
 import geopandas
@@ -209,8 +210,9 @@ def an_exact_method_returns_the_measured_data(stations, surface, options, **_):
     made = np.zeros(len(data), dtype=bool) if data.estimated is None else data.estimated
     if not (options.error_std or (fit and fit.variogram.error)):
         wanted = np.clip(data.values, options.min, options.max)
-        assert_same(table["prediction"][~made], wanted[~made])
-        assert not np.nan_to_num(table["std"][~made]).any()
+        exact = ~made & (True if data.qualifier is None else data.qualifier == 0)
+        assert_same(table["prediction"][exact], wanted[exact])
+        assert not np.nan_to_num(table["std"][exact]).any()
     assert not (table["std"][made] <= 0).any()
 
 
@@ -229,7 +231,10 @@ def simulations_scatter_about_the_map(stations, surface, options, **_):
         gi.Grid((X[0], Y[0], X[0] + 2e4, Y[0] + 2e4), 1e4),
         dict.fromkeys(keywords_of(ResultKeywords)),
     )
-    fields, bands = surface.simulate(grid, 200, **free), surface.to_arrays(grid, **free)
+    fields, bands = (
+        surface.simulate(grid, 1000 if options.kind == "amount" else 200, **free),
+        surface.to_arrays(grid, **free),
+    )
     assert (np.abs(fields.mean(axis=0) - bands["prediction"]) < 0.35 * bands["std"]).all()
     assert_allclose(fields.std(axis=0), bands["std"], rtol=0.3)
 
@@ -275,6 +280,32 @@ def test_two_options_of_a_map(pair, files, archive, cli):
     laws += [validation_scores_the_map] * bool(options.of(FoldKeywords))
     for law in dict.fromkeys(laws):
         law(stations, surface, options, archive=archive, cli=cli)
+
+
+@pytest.mark.parametrize("keyword", OF_A_MAP)
+@pytest.mark.parametrize("readings", ["zeros", "limits"])
+def test_an_option_of_a_map_with_readings_that_are_bounds(readings, keyword, files, archive, cli):
+    for name in ("elevation.tif", "basin.gpkg"):
+        shutil.copy(files / name, name)
+    rng, (_, given) = draw(("kind", keyword))
+    limit = np.nanquantile(archive.values, 0.3)
+    low = archive.values < limit
+    if readings == "zeros":
+        archive = replace(archive, values=np.maximum(archive.values - limit, 0) * 8)
+        given = {"kind": "amount"} | given
+    else:
+        archive = replace(archive, values=np.where(low, limit, archive.values), qualifier=-1 * low)
+    if given.get("method", "kriging") == "kriging":
+        given.setdefault("variogram", "exponential")
+    options, stations = Options(given), archive.step(0)
+    try:
+        surface = fitted(stations, options)
+    except gi.InputError as error:
+        assert flag(keyword) in str(error)
+        return
+    laws = [law for law in LAWS if law is not the_command_is_the_function]
+    for law in laws if SEED else rng.choice(laws, 2, replace=False):
+        law(stations, surface, options, archive=archive)
 
 
 @pytest.mark.parametrize("pair", list(combinations(OF_A_SOURCE, 2)), ids="+".join)

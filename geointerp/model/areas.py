@@ -29,14 +29,19 @@ def mean_over(
     mean, variance = field.answer(request.points, steps)
     if variance is None:
         return Estimate(request.average(transform.inverse(mean))), None
+    centre, spread = mean, np.sqrt(variance)
     mean, std = transform.moments(mean, variance)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        slopes = np.nan_to_num(std / np.sqrt(variance))
-    variance = np.array(
-        [_linearised(field, request, *at) for at in zip(steps, slopes, strict=True)]
-    )
     if field.dry is not None:
+        above, below = (transform.moments(centre + h * spread, variance)[0] for h in (1e-3, -1e-3))
+        linear = np.minimum((above - below) / 2e-3, std)
+        rest = np.sqrt(std**2 - linear**2)
+        first, second = (_linearised(field, request, steps, at, spread) for at in (linear, rest))
+        # What is not linear in the field goes with the square of the correlation, at the most. Its
+        # mean is from a quarter of the correlation's, in a wide area, to all of it in a small one.
+        correlation = np.minimum(second / (request.average(rest) ** 2 + 1e-300), 1)
+        variance = first + second * (1 + 3 * correlation) / 4
         return Estimate(*transform.with_moments(request.average(mean), variance)), transform
+    variance = _linearised(field, request, steps, std, spread)
     # A lognormal with these two moments gives intervals that respect the transform's floor.
     above = np.maximum(request.average(mean) + transform.shift, 0)
     log_variance = np.log1p(variance / np.maximum(above**2, 1e-300))
@@ -45,13 +50,19 @@ def mean_over(
     return Estimate(log_mean, log_variance), replace(transform, power=0.0)
 
 
-def _linearised(field: Field, request: OverAreas, step: int, slopes: Floats) -> Floats:
-    """The areas' variance if each point's error is its slope times the transformed error."""
-    weights = request.weights * slopes.reshape(request.weights.shape) + 1e-300
-    total = weights.sum(axis=1)
-    weighted = replace(request, weights=weights / total[:, None])
-    variance = field.answer(weighted, range(step, step + 1)).variance
-    return total * np.nan if variance is None else total**2 * variance[0]
+def _linearised(
+    field: Field, request: OverAreas, steps: range, std: Floats, spread: Floats
+) -> Floats:
+    """The areas' variance if each point's error is the field's, scaled to ``std``."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        slopes, rows = np.nan_to_num(std / spread), []
+    for step, own in zip(steps, slopes, strict=True):
+        weights = request.weights * own.reshape(request.weights.shape) + 1e-300
+        total = weights.sum(axis=1)
+        weighted = replace(request, weights=weights / total[:, None])
+        variance = field.answer(weighted, range(step, step + 1)).variance
+        rows += [total * np.nan if variance is None else total**2 * variance[0]]
+    return np.array(rows)
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,7 +25,8 @@ class Member:
     weight: float = 1.0
     scale: float = 1.0
     """Multiplies the variance, as scaling the variogram would. It may be 0."""
-    amounts: bool = False
+    dry: float | None = None
+    """For amounts, what a reading of 0 is on the samples' scale."""
     rescale: bool = False
     """Whether a step finds its own scale when it is fitted, as beside bounds or errors."""
     trend: tuple[float, ...] | None = None
@@ -50,7 +51,9 @@ class Member:
         ):
             return replace(self, scale=0.0, rescale=False), replace(samples, censored=None)
         found = condition(samples, settings.variogram, settings.mean, self.rescale)
-        member = replace(self, scale=self.scale * found.scale, rescale=False)
+        # The mean of an amount grows with its variance, so widening would add rain.
+        scale = found.scale * (found.widening if self.dry is None else 1)
+        member = replace(self, scale=self.scale * scale, rescale=False)
         # Bounds alone say nothing of a mean, and a neighbourhood may hold nothing else.
         open_ended = bounds and (settings.local or not found.determined)
         if open_ended and settings.mean is None and settings.variogram.bounded:
@@ -59,9 +62,8 @@ class Member:
 
     def _exact(self, samples: Samples) -> bool:
         """Whether equal values are equal readings: measured without error, or all of them dry."""
-        return samples.error is None and (
-            self.amounts or samples.censored is None or not samples.censored.any()
-        )
+        measured = samples.censored is None or not samples.censored.any()
+        return samples.error is None and (measured or samples.values[0] == self.dry)
 
     def fit(self, samples: Samples) -> Any:
         """The predictor of one step; or of several, or None, by the interpolator's shortcut."""

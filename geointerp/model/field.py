@@ -24,6 +24,7 @@ _MOST_RESIDUALS = 6000
 """Of more than twice as many stations, about this many show the local uncertainty."""
 _MOST_IN_TURN, _GROUPS = 40, 5
 """To validate the local uncertainty, each of a few stations is hidden in turn; more, in groups."""
+_MOST_CONDITIONED_ANEW = 120
 
 _Fits = list[tuple[list[int], FittedBlend]]
 
@@ -81,7 +82,11 @@ class Field:
         """
         if self._measured is not None:
             return self._measured.held_out(hidden, steps)
-        if hidden is None:
+        if hidden is None and self._has_few_bounds():
+            each = np.eye(len(self.samples), dtype=bool)
+            parts = [(np.s_[:, one], self._without(one, steps)) for one in each]
+            mean, variance = gathered((len(steps), len(each)), parts)
+        elif hidden is None:
             mean, variance = self._in_turn(steps)
             if self.local and variance is not None:
                 variance *= self._unseen_factors(mean, steps)
@@ -90,6 +95,11 @@ class Field:
         if variance is None:
             return Estimate(mean)
         return Estimate(mean, variance + self.errors(steps)[:, ... if hidden is None else hidden])
+
+    def _has_few_bounds(self) -> bool:
+        """The shortcut keeps the stand-ins, which have seen a little of the hidden reading."""
+        sides = self.samples.censored
+        return sides is not None and sides.size <= _MOST_CONDITIONED_ANEW and bool(sides.any())
 
     def errors(self, steps: range) -> Floats:
         """The variance of each reading's error, ``(steps, n)``."""

@@ -14,14 +14,14 @@ from geointerp.model.idw_power import best_power
 from geointerp.model.settings import routed, settings_for
 from geointerp.plugin import Interpolator, Settings, Variogram, find
 from geointerp.problem.prepare import Problem, prepare
-from geointerp.problem.variable import is_automatic, kind_of
+from geointerp.problem.variable import is_automatic, kind_of, mention_kind
 from geointerp.stations import Network
 from geointerp.support.notices import log, muted, track
 from geointerp.variogram.fit import fit_problem
 from geointerp.variogram.power import refuse_negative, transformed
 from geointerp.variogram.result import VariogramFit
 from geointerp.variogram.saved import inherited, resolve
-from geointerp.variogram.scales import step_scales
+from geointerp.variogram.scales import AGREEING, step_scales
 from geointerp.variogram.spec import Spec
 
 
@@ -68,14 +68,10 @@ def _settled(problem: Problem, options: Options, models_errors: bool) -> Options
         if options.kind == "amount":
             refuse_negative(problem, "--kind amount")
         return options.replace(kind="real", uncertainty="stationary")
-    kind = kind_of(problem.measured.samples.values, options)
-    if kind == "amount" and options.kind == "auto":
-        values = problem.measured.samples.values
-        log.info(
-            "Took %s for amounts, such as rain, as none is negative and %.0f%% are 0. --kind real "
-            "gives plain kriging.",
-            *(problem.data.name, 100 * (values == 0).sum() / (~np.isnan(values)).sum()),
-        )
+    samples = problem.measured.samples
+    kind = kind_of(samples.values, options, samples.censored)
+    if options.kind == "auto":
+        mention_kind(samples, options, problem.data.name)
     usual = "local" if is_automatic(options) else "stationary"
     return options.replace(kind=kind, uncertainty=options.uncertainty or usual)
 
@@ -127,9 +123,12 @@ class Model:
         sides = None if samples.censored is None else np.atleast_2d(samples.censored)
         samples = replace(samples, values=np.atleast_2d(samples.values), censored=sides)
         estimated = None if estimated is None else np.atleast_2d(estimated)
+        return Field(samples, blends, estimated, self.options.uncertainty == "local", self._dry)
+
+    @property
+    def _dry(self) -> float | None:
         transform, amounts = self.problem.transform, self.options.kind == "amount"
-        dry = float(transform.forward(np.zeros(1))[0]) if transform and amounts else None
-        return Field(samples, blends, estimated, self.options.uncertainty == "local", dry)
+        return float(transform.forward(np.zeros(1))[0]) if transform and amounts else None
 
     def blends(self) -> tuple[Blend, ...]:
         """The blend of each step: its own under ``--refit``, if it has enough stations for one."""
@@ -154,12 +153,13 @@ class Model:
         if fit is None:
             return ((Member(self.interpolator, self.settings),),) * steps
         samples, members = self.problem.measured.samples, []
-        plain = samples.error is None and samples.censored is None
+        # Beside bounds and errors, a step's scale is found only as the step is fitted.
+        later = np.full(steps, samples.error is not None or fit.kind == "amount")
+        if samples.censored is not None:
+            later |= np.atleast_2d(samples.censored).any(axis=1)
         for candidate in (one for one in fit.candidates if one.weight > 0):
-            variogram, scales = candidate.variogram, [1.0] * steps
-            member = Member(
-                self.interpolator, self.settings, candidate.weight, amounts=fit.kind == "amount"
-            )
+            variogram, scales, rescales = candidate.variogram, [1.0] * steps, [False] * steps
+            member = Member(self.interpolator, self.settings, candidate.weight, dry=self._dry)
             if not (variogram.nugget or variogram.error or variogram.psill):
                 low, high = (end.reduce(samples.values, axis=-1) for end in (np.fmin, np.fmax))
                 if not fit.fitted and (low < high).any():
@@ -167,17 +167,25 @@ class Model:
                         "The variogram is 0 at every distance, but the readings differ."
                     )
                 variogram, scales = Variogram(nugget=1.0), [0.0] * steps  # the trend alone
-            elif fit.pooled and not plain:
-                member = replace(member, rescale=True)
             elif fit.pooled:
-                scales = step_scales(samples, variogram, self.settings.mean).tolist()
+                rescales = later.tolist()
+                if not later.all():
+                    plain = replace(samples, censored=None)
+                    scales = np.where(
+                        later, 1, step_scales(plain, variogram, self.settings.mean)
+                    ).tolist()
             member = replace(member, settings=replace(self.settings, variogram=variogram))
-            members.append([replace(member, scale=scale) for scale in scales])
+            members.append(
+                [replace(member, scale=s, rescale=r) for s, r in zip(scales, rescales, strict=True)]
+            )
         return tuple(zip(*members, strict=True))
 
 
 def _of_step(model: Model, step: int) -> Blend | None:
     try:
-        return model.anew(model.problem.step(step)).blends()[0]
+        problem = model.problem.step(step)
+        if len(problem.samples) <= AGREEING and not np.ptp(problem.samples.values):
+            return None  # a few readings can agree by chance
+        return model.anew(problem).blends()[0]
     except ModelError:
         return None

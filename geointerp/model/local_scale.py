@@ -42,6 +42,8 @@ def local_scales(samples: Samples, held_out: Estimate, errors: Floats) -> list["
     with np.errstate(all="ignore"):
         z = (samples.values - held_out.mean) / np.sqrt(held_out.variance + errors)
     squares = z**2
+    if samples.error is not None:  # so far as a residual is a known error, it says nothing
+        squares = 1 + (squares - 1) * (1 - samples.error / (held_out.variance + errors))
     if samples.censored is not None:  # the mean square beyond the bound
         with np.errstate(all="ignore"):
             beyond = samples.censored * z

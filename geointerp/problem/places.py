@@ -5,14 +5,16 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from geointerp.geo.tree_search import tree_of
-from geointerp.support.arrays import Floats, Integers
+from geointerp.support.arrays import Flags, Floats, Integers
 
 _TOUCHING = 1e-10
 """Stations closer than this share of the network's extent are in one place."""
-_NEAR, _RANK = 0.02, 8
+_NEAR, _RANK = 0.1, 8
 """Stations are nearly in one place within this share of the distance to the eighth nearest."""
-_ALIKE = 0.05
-"""Readings agree within this share of the standard deviation of all."""
+_ALIKE = 0.02
+"""Readings agree within this share of the interquartile range of all."""
+_NEARER_MORE_ALIKE = 20
+"""How much likelier two close stations may be to read exactly the same than any two are."""
 _BY_CHANCE = 0.01
 """Pairs are twins only if stations strewn at random would give under this share of them."""
 
@@ -31,22 +33,34 @@ def places_of(points: Floats, values: Floats | None) -> tuple[Integers, Integers
     if values is None:
         return order, starts
     first, second, nearness = close_pairs(points[order[starts]])
+    if not len(first):
+        return order, starts
     values = np.atleast_2d(merged(values[..., order], starts)[0])
     apart = np.linalg.norm(points[order[starts[first]]] - points[order[starts[second]]], axis=1)
-    differences = np.abs(values[:, first] - values[:, second])
-    agreeing, shared = (
-        (differences <= limit).sum(axis=0) for limit in (_ALIKE * np.nanstd(values), np.inf)
-    )
-    alike = agreeing > 0.9 * shared
-    ranked = np.sort(nearness[alike])
-    by_chance = len(starts) * _RANK * ranked**2  # each pair counts from both ends
-    widest = ranked[by_chance < _BY_CHANCE * np.arange(1, len(ranked) + 1)].max(initial=0)
-    twins = (apart < _TOUCHING * np.ptp(points)) | (alike & (nearness <= widest))
+    twins = (apart < _TOUCHING * np.ptp(points)) | _beyond_chance(values, first, second, nearness)
     if not twins.any():
         return order, starts
     links = coo_array((twins[twins], (first[twins], second[twins])), shape=(len(starts),) * 2)
     place = connected_components(links, directed=False)[1][fresh.cumsum() - 1]
     return order[place.argsort(kind="stable")], np.flatnonzero(np.diff(np.sort(place), prepend=-1))
+
+
+def _beyond_chance(values: Floats, first: Integers, second: Integers, nearness: Floats) -> Flags:
+    """Which close pairs read the same, and are closer than chance would put so many that do."""
+    differences, some = np.abs(values[:, first] - values[:, second]), values[~np.isnan(values)]
+    some = some[:: 1 + len(some) // 100_000]
+    tolerance = _ALIKE * np.ptp(np.quantile(some, [0.25, 0.75]))
+    equal, alike, shared = ((differences <= most).sum(axis=0) for most in (0, tolerance, np.inf))
+    equal, alike = equal > 0.9 * shared, alike > 0.9 * shared
+    counts = np.unique(some, return_counts=True)[1]
+    ties = counts @ np.maximum(counts - 2, 0.1) / len(some) ** 2  # besides a reading's own twin
+    chance = values.shape[1] * _RANK * nearness**2  # each pair counts from both ends
+    chance *= np.where(equal, min(_NEARER_MORE_ALIKE * ties, 1), 1)
+    # Where most pairs as close differ, they are samples taken in pairs, and some agree by luck.
+    repeats = equal | (alike & (2 * alike[chance <= 1].sum() > (chance <= 1).sum()))
+    ranked = np.sort(chance[repeats])
+    most = ranked[ranked < _BY_CHANCE * np.arange(1, len(ranked) + 1)].max(initial=0)
+    return repeats & (chance <= most)
 
 
 def close_pairs(points: Floats) -> tuple[Integers, Integers, Floats]:

@@ -144,8 +144,7 @@ def prepare(
     )
     space = Space.around(data.x[kept], data.y[kept], data.crs)
     points = space.points(data.x[kept], data.y[kept])
-    # Where readings have errors of their own, two that agree are two measurements.
-    order, starts = places_of(points, data.values[..., kept] if twins and errors is None else None)
+    order, starts = places_of(points, data.values[..., kept] if twins else None)
     rows, points, sample_of = kept[order], points[order[starts]], np.full(len(data.x), -1)
     sample_of[rows] = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(order)))
     covariates = {name: merged(at[rows], starts)[0] for name, at in covariates.items()}

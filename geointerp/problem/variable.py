@@ -9,8 +9,10 @@ from geointerp.errors import InputError, count
 from geointerp.io.readings.bounds import substituted
 from geointerp.keywords import Options
 from geointerp.options import BinKeywords
+from geointerp.plugin import Samples
 from geointerp.stations import Network
-from geointerp.support.arrays import Floats
+from geointerp.support.arrays import Floats, Integers
+from geointerp.support.notices import log
 
 N = TypeVar("N", bound=Network)
 
@@ -24,13 +26,40 @@ def is_automatic(options: Options) -> bool:
     return not (named or options.asks("variogram"))
 
 
-def kind_of(values: Floats, options: Options) -> str:
-    """``real`` or ``amount``: what ``--kind`` says, or else what the readings suggest."""
+def kind_of(values: Floats, options: Options, sides: Integers | None = None) -> str:
+    """``real`` or ``amount``: what ``--kind`` says, or else what the readings suggest.
+
+    A reading under a limit counts as a zero. As a real number, it could be far below 0.
+    """
     if options.kind != "auto":
         return options.kind
-    zeros, size = (values == 0).sum(), (~np.isnan(values)).sum()
+    zeros, size = _zeros(values, sides), (~np.isnan(values)).sum()
     common = max(COMMON_ZEROS * size, FEWEST_ZEROS) <= zeros < size
-    return "amount" if is_automatic(options) and common and not (values < 0).any() else "real"
+    negative = (values < 0) | ((values == 0) & (False if sides is None else sides < 0))
+    return "amount" if is_automatic(options) and common and not negative.any() else "real"
+
+
+def _zeros(values: Floats, sides: Integers | None) -> int:
+    return int(np.count_nonzero((values == 0) | (False if sides is None else sides < 0)))
+
+
+def mention_kind(samples: Samples, options: Options, name: str) -> None:
+    """Say that the readings were taken for amounts, or would be but for a few negative ones."""
+    values, sides = samples.values, samples.censored
+    zeros, negative = _zeros(values, sides), int((values < 0).sum())
+    if kind_of(values, options, sides) == "amount":
+        log.info(
+            "Took %s for amounts, as none is negative and %s of %s are 0%s. --kind real gives "
+            "plain kriging.",
+            *(name, f"{zeros:,}", f"{np.count_nonzero(~np.isnan(values)):,}"),
+            " or under a limit" * (sides is not None),
+        )
+    elif 0 < 5 * negative <= zeros and kind_of(np.abs(values), options) == "amount":
+        log.warning(
+            "%s is often 0, as rain is, but has %s. Without those it would be mapped as an "
+            'amount: name them with --missing, or give --where "value >= 0".',
+            *(name, count(negative, "negative reading")),
+        )
 
 
 def without_bounds(data: N, how: str) -> N:
@@ -43,6 +72,8 @@ def without_bounds(data: N, how: str) -> N:
 def error_of(data: Network, given: Any) -> Floats | None:
     """Each reading's standard error, from ``--error-std`` or else from the data's own."""
     if isinstance(given, str) and (given in data.attributes or data.error_std is None):
+        if given == "error_std" and given not in data.attributes:
+            raise InputError("The saved fit leaves out the readings' errors. Give --error-std too.")
         given = data.covariate(given)
     elif given is None or isinstance(given, str):
         given = data.error_std

@@ -1,5 +1,6 @@
 """`detect_outliers`: an expected value, a score and a flag for each reading."""
 
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -12,6 +13,7 @@ from geointerp.keywords import Options, public
 from geointerp.model.settings import refuse_unused
 from geointerp.options import DetectKeywords
 from geointerp.plugin import Detection, OutlierDetector, find
+from geointerp.problem.variable import error_of
 from geointerp.quality.inputs import PluginInput, check_data, measured_only
 from geointerp.quality.saving import check_savable, save_run
 from geointerp.quality.tabulation import readings_of, tabulate
@@ -19,6 +21,7 @@ from geointerp.stations import Network, Stations, extra_columns
 from geointerp.support.notices import log, muted, track
 
 DEFAULT_DETECTOR = "sequential"
+_ERRORS = 3
 _COLUMNS = ("station", "time", "value", "expected", "score", "flagged")
 
 
@@ -76,7 +79,22 @@ def detect(data: Network, detector: OutlierDetector, options: Options) -> Detect
         for name, at in found.columns.items()
     }
     expected = np.where(measured, inputs.estimates(found.expected), np.nan)
-    return Detection(expected, score, flagged, columns)
+    return _excused(Detection(expected, score, flagged, columns), data, options)
+
+
+def _excused(found: Detection, data: Network, options: Options) -> Detection:
+    """Without the flags on readings whose known error, or whose limit, allows what was expected."""
+    errors, excess = error_of(data, options.error_std), data.values - found.expected
+    within = (
+        np.zeros(excess.shape, dtype=bool) if errors is None else abs(excess) < _ERRORS * errors
+    )
+    if data.qualifier is not None:
+        within |= (data.qualifier != 0) & (data.qualifier * excess <= 0)
+    return replace(
+        found,
+        score=np.where(within & found.flagged, 0.0, found.score),
+        flagged=found.flagged & ~within,
+    )
 
 
 def _by_step(inputs: PluginInput) -> Detection:

@@ -1,5 +1,7 @@
 """A glance for gross errors, ahead of a fit that has no detector."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from geointerp.quality.tabulation import named
@@ -15,6 +17,8 @@ def mention_gross_errors(data: Network) -> None:
 
     It only partitions the values, so it costs next to nothing at any size.
     """
+    if data.qualifier is not None:  # a limit may lie anywhere
+        data = replace(data, values=np.where(data.qualifier, np.nan, data.values))
     values = data.values[~np.isnan(data.values)]
     if len(values) < _FEWEST:
         return

@@ -14,7 +14,7 @@ from geointerp.execution import Running
 from geointerp.keywords import Options, keywords_of, refuse_unknown
 from geointerp.options import BinKeywords, EmpiricalKeywords
 from geointerp.plugin import Variogram
-from geointerp.problem.prepare import prepare
+from geointerp.problem.prepare import Problem, prepare
 from geointerp.report.figure import BLUE, COLORS, GREY, MARKERS, VALUES, Panel, chart, colorbar
 from geointerp.report.labels import Quantity, Ruler
 from geointerp.report.lettering import short
@@ -23,6 +23,7 @@ from geointerp.support.arrays import Floats
 from geointerp.support.notices import muted
 from geointerp.surface.fitted import Surface
 from geointerp.variogram.empirical.bins import Binner
+from geointerp.variogram.imputation import imputed
 from geointerp.variogram.power import transformed
 from geointerp.variogram.result import Candidate, VariogramFit
 from geointerp.variogram.scales import step_scales
@@ -65,8 +66,8 @@ class View:
         bins = Options(own | {"transform": fit.transform} | options)
         if data is None:
             return cls(None, bins, fit.candidates)
-        with muted() if isinstance(thing, Surface) else nullcontext():
-            problem = transformed(prepare(data, bins), bins).measured
+        with nullcontext() if isinstance(thing, Network) else muted():
+            problem = _as_modelled(data, bins.replace(censored=bins.censored or fit.censored), fit)
         running = Running.of(bins)
         averaged = tuple(one for one in fit.candidates if one.weight > 0)
         candidates = (averaged if len(averaged) > 1 else fit.candidates)[:MOST_CURVES]
@@ -116,6 +117,14 @@ class View:
         """Label axes of semivariance against distance, and start them at 0."""
         axes.set(xlim=(0, 1.02 * self.reach / self.ruler.size), ylim=(0, None))
         chart(axes, f"Distance ({self.ruler.unit})", self.label("Semivariance"))
+
+
+def _as_modelled(data: Network, options: Options, fit: VariogramFit) -> Problem:
+    """Beside a fit, zeros and limits are values drawn beyond them, as they are to the fit."""
+    options = options.replace(kind=fit.kind)
+    problem = transformed(prepare(data, options, bool(fit.candidates)), options).measured
+    sides = problem.samples.censored
+    return problem if sides is None or not sides.any() else imputed(problem, None, options)
 
 
 def _at_mean_scale(candidate: Candidate, binner: Binner) -> Candidate:

@@ -65,7 +65,7 @@ def aggregate(
     sizes = np.diff(starts, append=len(order))
     ends = starts + sizes - 1  # a station that moved is put where it last stood
     estimated = readings.estimated  # a total is one only if most of its readings are
-    values, sides = _bounds(readings, starts, sizes)
+    values, sides = _bounds(readings, starts, sizes, selection.aggregate)
     errors = None if readings.error_std is None else np.add.reduceat(readings.error_std, starts)
     if errors is not None and sizes.max() > 1:
         noun = _NOUNS[selection.aggregate or "sum"]
@@ -99,13 +99,15 @@ def aggregate(
 
 
 def _bounds(
-    readings: Readings, starts: Integers, sizes: Integers
+    readings: Readings, starts: Integers, sizes: Integers, how: str | None
 ) -> tuple[Floats, Integers | None]:
     """The values to combine, and each period's qualifier: that of its readings, if they agree."""
     if readings.qualifier is None:
         return readings.value, None
     sides = np.trunc(np.add.reduceat(readings.qualifier, starts, dtype=int) / sizes).astype(np.int8)
-    among_others = readings.qualifier * np.repeat(sides == 0, sizes)
+    if open_end := {"min": -1, "max": 1}.get(how or ""):  # one such limit leaves the extreme open
+        sides[np.logical_or.reduceat(readings.qualifier == open_end, starts)] = open_end
+    among_others = readings.qualifier * (readings.qualifier != np.repeat(sides, sizes))
     return substituted(readings.value, among_others, "half"), sides
 
 

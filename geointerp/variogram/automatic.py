@@ -189,7 +189,9 @@ def pruned(models: list[Variogram], weights: Floats, residuals: Residuals, most:
     weights = np.where((weights >= _LEAST_WEIGHT) & (np.arange(len(weights)) < most), weights, 0.0)
     kept = np.flatnonzero(weights)
     if len(kept) > 1:
-        products = _error_products([models[i] for i in kept], residuals)
+        noise = Variogram(nugget=1.0)  # in place of a model that known errors leave nothing
+        own = [models[i] if models[i].nugget or models[i].psill else noise for i in kept]
+        products = _error_products(own, residuals)
         whole = weights[kept] / weights.sum()
         for last in kept[:0:-1]:
             fewer = np.where(kept == last, 0.0, weights[kept])

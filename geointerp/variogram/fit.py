@@ -11,6 +11,7 @@ from geointerp.options import LIKELIHOODS, BinKeywords
 from geointerp.plugin import Variogram
 from geointerp.problem.prepare import Problem
 from geointerp.problem.transform import parse_power
+from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
 from geointerp.variogram.automatic import automatic_specs, average
 from geointerp.variogram.bootstrap import check_bootstrap, intervals
@@ -61,7 +62,7 @@ def fit_problem(problem: Problem, options: Options, scored: bool) -> tuple[Probl
         stations=len(problem.measured.samples),
         kind=options.kind,
         uncertainty=options.uncertainty,
-        error_std=options.error_std if isinstance(options.error_std, str | float) else None,
+        error_std=_error_source(problem, options),
         censored=None if options.censored == "model" else options.censored,
     )
     if given and not scored:
@@ -75,9 +76,20 @@ def fit_problem(problem: Problem, options: Options, scored: bool) -> tuple[Probl
         return problem, fit if given else _without_variation(measured, fit)
     with serial_blas():
         fit = _estimated(task, specs, fit, automatic=named is None)
-        if bounded and fit.fitted and not fit.pooled and not (spec and spec.holds_variance):
+        free = fit.fitted and not (spec and spec.holds_variance)
+        if free and (errors := measured.samples.error) is not None:
+            fit = replace(fit, candidates=tuple(_not_hidden(c, errors) for c in fit.candidates))
+        if free and bounded and not fit.pooled:
             fit = replace(fit, candidates=tuple(_at_own_scale(c, measured) for c in fit.candidates))
     return problem, replace(fit, approximate=True) if bounded else fit
+
+
+def _not_hidden(candidate: Candidate, errors: Floats) -> Candidate:
+    """With at least the variance that these known errors could hide: half its standard error."""
+    model = candidate.variogram
+    least = np.sqrt(0.5 / np.sum(np.maximum(errors, 1e-60 * errors.max()) ** -2.0))
+    lacking = max(float(least) - model.nugget - model.psill - model.error, 0)
+    return replace(candidate, variogram=replace(model, nugget=model.nugget + lacking))
 
 
 def _at_own_scale(candidate: Candidate, problem: Problem) -> Candidate:
@@ -85,8 +97,16 @@ def _at_own_scale(candidate: Candidate, problem: Problem) -> Candidate:
     if not candidate.weight:
         return candidate
     some = problem.samples.take(some_of(problem.samples))
-    scale = condition(some, candidate.variogram, problem.mean, rescale=True).scale
+    found = condition(some, candidate.variogram, problem.mean, rescale=True)
+    scale = found.scale * (1 if problem.transform else found.widening)
     return replace(candidate, variogram=candidate.variogram.scaled(scale))
+
+
+def _error_source(problem: Problem, options: Options) -> str | float | None:
+    """The column or number of the errors. An array has no name, and must be given again."""
+    if isinstance(options.error_std, str | float):
+        return options.error_std
+    return None if problem.samples.error is None else "error_std"
 
 
 def _given(named: Spec | VariogramFit | None) -> tuple[Candidate, ...]:

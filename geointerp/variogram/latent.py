@@ -25,7 +25,7 @@ _MOST_SWEEPS, _DAMPING, _SETTLED = 60, 0.7, 2e-3
 _WEAKEST = 1e-6
 """The least precision of a stand-in, in units of the field's."""
 _HALO, _DISTANT = 8, 48
-_PRIOR_READINGS = 2
+_PRIOR_READINGS = 4
 
 
 class Conditioned(NamedTuple):
@@ -35,6 +35,8 @@ class Conditioned(NamedTuple):
     """With stand-ins for the bounds. Their errors are in the unit of the unscaled variogram."""
     scale: float
     """The factor on the variogram."""
+    widening: float
+    """What the variance gains because that factor is only estimated."""
     trend: Floats
     """The coefficients of the drift."""
     determined: bool
@@ -54,7 +56,7 @@ def condition(
             block = _Posterior(samples.take(members), variogram, whole.trend, whole.scale)
             values[core], errors[core] = (own[: len(core)] for own in block.stand_ins())
     samples = replace(samples, values=values, error=errors / whole.scale, censored=None)
-    return Conditioned(samples, whole.scale * whole.widening, whole.trend, whole.determined)
+    return Conditioned(samples, whole.scale, whole.widening, whole.trend, whole.determined)
 
 
 def drawn(

@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import minimize_scalar
+from scipy.special import ndtri
 
 from geointerp.errors import InputError, ModelError, count
 from geointerp.execution.threads import serial_blas
 from geointerp.keywords import Options
+from geointerp.plugin import Samples
 from geointerp.problem.places import steady
 from geointerp.problem.prepare import Problem
 from geointerp.problem.transform import MAX_POWER, BoxCox, half_least, parse_power
@@ -69,10 +71,10 @@ def _chosen(problem: Problem, options: Options, spec: Spec | None) -> BoxCox | N
     if isinstance(power, str):
         plain = replace(problem.samples, values=values + shift, error=None, censored=None)
         power = fit_power(replace(problem, samples=plain).measured, spec, likelihood_of(options))
-    needed = _keeping_the_mean(np.atleast_2d(values), BoxCox(power, shift))
+    needed = _keeping_the_mean(problem.samples, BoxCox(power, shift))
     if needed > shift:
         log.warning(
-            "The least readings of %s, such as zeros or traces, lie so far below the rest under "
+            "The least readings of %s, such as zeros or limits, lie so far below the rest under "
             "this transform that the map's mean would be far too high. So %g is added to all "
             "before it, and taken off again. For rain, --kind amount is better.",
             *(problem.data.name, needed),
@@ -86,25 +88,41 @@ def _chosen(problem: Problem, options: Options, spec: Spec | None) -> BoxCox | N
     return BoxCox(power, needed)
 
 
-def _keeping_the_mean(values: Floats, transform: BoxCox) -> float:
+def _keeping_the_mean(samples: Samples, transform: BoxCox) -> float:
     """The transform's shift, or a larger one if a Gaussian on its scale has far too high a mean."""
-    values = values[(~np.isnan(values)).sum(axis=1) >= _FEWEST_FOR_A_SHIFT]
-    values = values[:: 1 + values.size // 200_000]
+    values = np.atleast_2d(samples.values)
+    sizes = (~np.isnan(values)).sum(axis=1)
+    under = 0 * sizes if samples.censored is None else (np.atleast_2d(samples.censored) < 0).sum(1)
+    steps = np.flatnonzero((sizes >= _FEWEST_FOR_A_SHIFT) | (under > 0))
+    values, sizes, under = (
+        at[steps[:: 1 + values.size // 200_000]] for at in (values, sizes, under)
+    )
+    lift, shrink = _raised_to_a_limit(np.clip(under, 1e-30, sizes - 0.5) / sizes)
 
     def excess(shift: float) -> float:
         own = replace(transform, shift=shift)
         y = own.forward(values)
-        means = own.moments(np.nanmean(y, axis=1), np.nanvar(y, axis=1))[0]
+        std = np.nanstd(y, axis=1) / shrink
+        means = own.moments(np.nanmean(y, axis=1) - lift * std, std**2)[0]
         return float(means.sum() / np.nanmean(values, axis=1).sum() - 1)
 
     if not np.nansum(values) or not excess(transform.shift) > _TOO_HIGH:
         return transform.shift
     # A true lognormal can have such a sample too, and then the Gaussian's mean is the better one.
     y = transform.forward(values)
-    if not (values == 0).any() and _plausibly_gaussian(y - np.nanmean(y, axis=1, keepdims=True)):
+    measured = not (values == 0).any() and not under.any()
+    if measured and _plausibly_gaussian(y - np.nanmean(y, axis=1, keepdims=True)):
         return transform.shift
     shifts = half_least(values) * 1.25 ** np.arange(200)
     return float(f"{next((s for s in shifts if excess(s) < _NEAR_ENOUGH), shifts[-1]):.2g}")
+
+
+def _raised_to_a_limit(shares: Floats) -> tuple[Floats, Floats]:
+    """The mean and the std of a standard Gaussian whose lowest share is raised to its limit."""
+    limit = ndtri(shares)
+    density = np.exp(-(limit**2) / 2) / np.sqrt(2 * np.pi)
+    mean = limit * shares + density
+    return mean, np.sqrt(limit**2 * shares + 1 - shares + limit * density - mean**2)
 
 
 def _plausibly_gaussian(values: Floats) -> bool:

@@ -6,14 +6,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from geointerp.errors import InputError, count
+from geointerp.errors import InputError, count, listing
 from geointerp.io.readings.rows import Readings
-from geointerp.io.tables.numbers import LIMIT, UNDETECTED
+from geointerp.io.tables.numbers import LIMIT, UNDETECTED, blank
 from geointerp.io.tables.table import Table, as_text
 from geointerp.support.arrays import Floats, Integers
 from geointerp.support.notices import log
 
-_SIDES = {"<": -1, "＜": -1, "≤": -1, "=": 0, ">": 1, "＞": 1, "≥": 1}
+_SIDES = {"<": -1, "＜": -1, "≤": -1, ">": 1, "＞": 1, "≥": 1}
 _DONE = {
     "half": "Took %s under a limit at half of it.",
     "limit": "Took %s under a limit at that limit.",
@@ -21,7 +21,7 @@ _DONE = {
 
 
 def values_and_sides(
-    table: Table, column: str, detection_limit: float | None
+    table: Table, column: str, qualifiers: Integers | None, detection_limit: float | None
 ) -> tuple[Floats, Integers | None]:
     """A column's measurements, and if any is only a limit: -1 for under, 1 for over, else 0."""
     parsed = table.parse(column)
@@ -31,19 +31,22 @@ def values_and_sides(
     bare, limited = (
         free & np.asarray(pc.match_substring_regex(cells, form)) for form in (UNDETECTED, LIMIT)
     )
+    sides = np.zeros(len(table), np.int8) if qualifiers is None else qualifiers.copy()
+    bare |= (sides[rows] < 0) & blank(cells)
     if not (bare.any() or limited.any()):
-        return table.measurements(column, parsed), None
+        return table.measurements(column, parsed), qualifiers
     parts = pc.extract_regex(cells.filter(limited), LIMIT).combine_chunks()
     text = as_text(table.data[column]).to_numpy(zero_copy_only=False).copy()
     text[rows[limited]], text[rows[bare]] = parts.field("limit").to_pylist(), ""
     stripped = replace(table, data=pa.table({column: pa.array(text, pa.string())}))
-    values, sides = stripped.measurements(column).copy(), np.zeros(len(table), np.int8)
+    values = stripped.measurements(column).copy()
     sides[rows[limited]] = [_SIDES[sign[0]] for sign in parts.field("sign").to_pylist()]
     if bare.any() and detection_limit is None:
         log.warning(
             'In %s, %s is "%s" or the like in %s, with no limit. To set these aside biases the map '
             "upwards. Give --detection-limit to use them.",
-            table.source, column, table.cell(column, rows[bare][0]), count(int(bare.sum()), "row"),
+            table.source, column, cells[bare.argmax()].as_py() or "<",
+            count(int(bare.sum()), "row"),
         )  # fmt: skip
     elif bare.any():
         values[rows[bare]], sides[rows[bare]] = detection_limit, -1
@@ -51,11 +54,16 @@ def values_and_sides(
 
 
 def sides_in(table: Table, column: str) -> Integers | None:
-    """What a column of qualifiers says of each row; None if it holds anything else, or nothing."""
+    """What a column of qualifiers says of each row; None if it marks no limit."""
     codes, marks = table.labels(column)
-    if not len(marks) or not all(mark.removesuffix("=") in (*_SIDES, "") for mark in marks):
-        return None
-    return np.array([*(_SIDES[mark[0]] for mark in marks), 0], np.int8)[codes]
+    sides = np.array([*(_SIDES.get(mark.removesuffix("="), 0) for mark in marks), 0], np.int8)
+    others = [mark for mark, side in zip(marks, sides, strict=False) if not side and mark != "="]
+    if others and (sides.any() or {"U", "UJ", "ND"} & {mark.upper() for mark in others}):
+        log.warning(
+            'Only < and > mark limits in the column "%s" of %s. Rows with %s count as measured.',
+            *(column, table.source, listing(others, 6)),
+        )
+    return sides[codes] if sides.any() else None
 
 
 def settle_bounds(readings: Readings, how: str | None) -> Readings:

@@ -11,6 +11,7 @@ from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.selection import ReadOptions, Selection
 from geointerp.io.readings.station_file import StationFile
 from geointerp.periods import label
+from geointerp.stations import QUALIFIERS
 from geointerp.support.arrays import Flags, Integers
 from geointerp.support.notices import log
 
@@ -116,11 +117,14 @@ def _disagreement(
     assert readings.row is not None
     second = differing[0]
     first = rows.index[rows.key == rows.key[second]][0]
+    earlier, later = (
+        f"{QUALIFIERS[rows.qualifier[row]]}{readings.value[row]:.10g}" for row in (first, second)
+    )
     when = f" at {label(readings.time[second], readings.precision)}" if readings.precision else ""
     return InputError(
         f"{file.table.at(readings.row[second])} repeats station "
         f"{readings.ids[readings.station[second]]}{when} with another {readings.name}: "
-        f"{readings.value[second]:.10g} after {readings.value[first]:.10g} "
+        f"{later} after {earlier} "
         f"({count(len(differing), 'such row')} in all). Give --duplicates first, last or mean, "
         "or tell the rows apart with --time, --station or --where."
     )

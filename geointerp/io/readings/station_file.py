@@ -64,9 +64,9 @@ class StationFile:
             rows = np.flatnonzero(codes == variables.tolist().index(variable))
             table, frame = table.take(rows), frame.take(rows)
             frame = replace(frame, precision=self.precisions.get(variable))
-        value, sides = values_and_sides(table, column, self.detection_limit)
+        qualifiers = self._qualifiers(table, column)
+        value, sides = values_and_sides(table, column, qualifiers, self.detection_limit)
         errors = table.numbers(self.roles.error_std) if self.roles.error_std else None
-        sides = self._qualifiers(table, column) if sides is None else sides
         return replace(
             frame, value=value, qualifier=sides, error_std=errors, name=variable, unit=unit
         )

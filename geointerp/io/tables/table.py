@@ -1,5 +1,6 @@
 """Named columns, with what is needed to read their cells and to point at a bad one."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -118,12 +119,16 @@ class Table:
             parsed = sample.parse(column)
             if np.isnan(parsed.values).all() and not parsed.bad.any():
                 parsed = self.parse(column)
-            limits = 0
+            limits = bare = 0
             if parsed.bad.any():
                 own = (sample if len(parsed.bad) == len(sample) else self)._text(column)
-                marked = pc.match_substring_regex(own.filter(parsed.bad), f"{LIMIT}|{UNDETECTED}")
-                limits = pc.sum(marked).as_py() or 0
-            if np.isfinite(parsed.values).sum() + limits >= max(parsed.bad.sum() - limits, 1):
+                limits, bare = (
+                    pc.sum(pc.match_substring_regex(own.filter(parsed.bad), form)).as_py() or 0
+                    for form in (LIMIT, UNDETECTED)
+                )
+            if np.isfinite(parsed.values).sum() + limits >= max(
+                parsed.bad.sum() - limits - bare, 1
+            ):
                 found.append(column)
         return found
 
@@ -157,6 +162,8 @@ class Table:
             advice = f'If it means no reading, give --missing "{cell}".'
             if not parse_numbers(pa.array([cell])).bad[0]:
                 advice = "Its decimal mark is not the column's. Use one mark throughout."
+            if re.search(r"(?i)[<>].*\d|\d\s*u$|^nd\W+\d", cell):
+                advice = "A limit is read only among the values, and only as in <0.5, with no unit."
             raise InputError(
                 f'{self.at(row)} has "{cell}" for {column}, which is not a number.{more} {advice}'
             )

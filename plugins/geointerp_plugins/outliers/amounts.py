@@ -10,7 +10,7 @@ import numpy as np
 
 from geointerp.plugin import Context, Detection, ModelError, Samples, nearest_reporting
 
-_UNUSUAL = 2 / 3
+_UNUSUAL = 5 / 6
 """A flag stands if the reading is at least this share of the critical score away as an amount."""
 _RIVALS = 6
 
@@ -26,18 +26,16 @@ def reviewed(found: Detection, samples: Samples, context: Context, critical: flo
         return found
     suspect, own = flagged[steps], values[steps]
     try:
-        asked = (
-            (samples.take_steps(steps), suspect)
-            if samples.values.ndim > 1
-            else (samples, suspect[0])
-        )
-        amounts, surprise = map(np.atleast_2d, context.amounts(*asked))
+        # No suspect is hidden: a day's other showers tell how large a shower may be.
+        asked = samples.take_steps(steps) if samples.values.ndim > 1 else samples
+        nothing = np.zeros(asked.values.shape, dtype=bool)
+        amounts, surprise = map(np.atleast_2d, context.amounts(asked, nothing))
     except ModelError:
         return found
     cleared = suspect & (own >= 0) & (surprise < _UNUSUAL * critical)
     dry = ~suspect & (own == 0) & (surprise > critical)
     # Beside a reading that is still less likely, a 0 may only seem wrong.
-    rivals = nearest_reporting(samples.points, ~np.isnan(own) & ~suspect, dry, _RIVALS)
+    rivals = nearest_reporting(samples.points, ~np.isnan(own), dry, _RIVALS)
     theirs = np.where(rivals >= 0, surprise[np.nonzero(dry)[0][:, None], rivals], 0)
     dry[dry] = surprise[dry] >= theirs.max(axis=1, initial=0)
     score[steps] = np.where(cleared | dry, surprise, score[steps])
