@@ -55,7 +55,7 @@ def _beyond_chance(values: Floats, first: Integers, second: Integers, nearness: 
     counts = np.unique(some, return_counts=True)[1]
     ties = counts @ np.maximum(counts - 2, 0.1) / len(some) ** 2  # besides a reading's own twin
     chance = values.shape[1] * _RANK * nearness**2  # each pair counts from both ends
-    chance *= np.where(equal, min(_NEARER_MORE_ALIKE * ties, 1), 1)
+    chance *= np.where(equal, np.minimum(_NEARER_MORE_ALIKE * ties, 1), 1)
     # Where most pairs as close differ, they are samples taken in pairs, and some agree by luck.
     repeats = equal | (alike & (2 * alike[chance <= 1].sum() > (chance <= 1).sum()))
     ranked = np.sort(chance[repeats])

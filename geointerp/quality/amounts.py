@@ -29,8 +29,7 @@ class Amounts:
         trusted = replace(
             samples, values=np.where(hidden | (samples.values < 0), np.nan, samples.values)
         )
-        one_of_a_series = samples.values.ndim < self.problem.samples.values.ndim
-        model = self._pooled if one_of_a_series else self._learned(trusted)
+        model = self._model
         assert model.problem.transform is not None
         values, hidden = np.atleast_2d(samples.values, hidden)
         job = model, replace(trusted, values=np.atleast_2d(trusted.values)), hidden | (values < 0)
@@ -49,15 +48,12 @@ class Amounts:
         return expected.reshape(samples.values.shape), score.reshape(samples.values.shape)
 
     @cached_property
-    def _pooled(self) -> Model:
-        return self._learned(self.problem.samples)
-
-    def _learned(self, samples: Samples) -> Model:
-        problem, data = self.problem.with_samples(samples), self.problem.data
+    def _model(self) -> Model:
+        problem, data = self.problem, self.problem.data
         # A negative reading is a fault, which is to be judged and not refused.
         problem = replace(problem, data=replace(data, values=np.maximum(data.values, 0)))
         with muted():
-            return learn(problem.hiding(~(samples.values >= 0)), self.options)
+            return learn(problem.hiding(~(problem.samples.values >= 0)), self.options)
 
 
 def _at_step(job: tuple[Model, Samples, Flags], step: int) -> Floats:

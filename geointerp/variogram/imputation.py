@@ -30,7 +30,11 @@ def imputed(problem: Problem, spec: Spec | None, options: Options) -> Problem:
     problem = _telling(problem)
     samples, rng = problem.samples, np.random.default_rng(options.seed)
     assert samples.censored is not None
-    all_dry = options.kind == "amount" and not np.nansum(problem.readings)
+    all_dry = (
+        options.kind == "amount"
+        and problem.transform
+        and not np.nansum(problem.transform.inverse(samples.values))
+    )
     if not all_dry and ((samples.censored != 0) | np.isnan(samples.values)).all():
         raise ModelError(
             "Every reading is under or over a limit, so no variogram can be fitted. "

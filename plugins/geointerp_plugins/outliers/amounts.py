@@ -13,6 +13,8 @@ from geointerp.plugin import Context, Detection, ModelError, Samples, nearest_re
 _UNUSUAL = 5 / 6
 """A flag stands if the reading is at least this share of the critical score away as an amount."""
 _RIVALS = 6
+_FEWEST_WET = 4
+"""Fewer wet gauges say too little of a step's showers to explain a flag, or to doubt a 0."""
 
 
 def reviewed(found: Detection, samples: Samples, context: Context, critical: float) -> Detection:
@@ -21,7 +23,7 @@ def reviewed(found: Detection, samples: Samples, context: Context, critical: flo
         return found
     values, flagged = np.atleast_2d(samples.values), np.array(found.flagged, ndmin=2)
     score, expected = np.array(found.score, ndmin=2), np.array(found.expected, ndmin=2)
-    steps = np.flatnonzero(flagged.any(axis=1) | ((values > 0).sum(axis=1) > _RIVALS / 2))
+    steps = np.flatnonzero((values > 0).sum(axis=1) >= _FEWEST_WET)
     if not len(steps):
         return found
     suspect, own = flagged[steps], values[steps]
