@@ -1,6 +1,8 @@
 """The ``geointerp`` program: its commands, and how failures become exit statuses."""
 
+import errno
 import gc
+import io
 import os
 import signal
 import sys
@@ -55,7 +57,10 @@ def _geointerp(
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run one command line, and return its exit status."""
     try:
-        app(arguments, prog_name="geointerp")
+        try:
+            app(arguments, prog_name="geointerp")
+        finally:
+            _flush()
     except SystemExit as stop:
         if stop.code == 130:  # how typer reports Ctrl-C
             print("Interrupted. No partial output was kept.", file=sys.stderr)
@@ -64,10 +69,30 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except GeoInterpError as error:
         print(f"Error: {' '.join(str(error).splitlines())}", file=sys.stderr)
         return 2
+    except OSError as error:  # files are explained where they are written
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        _abandon_output()
+        where = error.filename or "the standard output"
+        print(f"Error: Cannot write {where}: the disk is full ({error.strerror}).", file=sys.stderr)
+        return 2
     except MemoryError:
         print("Error: Out of memory. Try --neighbors, or a smaller selection.", file=sys.stderr)
         return 1
     return 0
+
+
+def _flush() -> None:
+    try:
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        _abandon_output()
+
+
+def _abandon_output() -> None:
+    """Or Python would try again as it exits, and complain."""
+    if sys.stdout is sys.__stdout__:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
 
 
 def main() -> None:
@@ -75,10 +100,8 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
     # The libraries make a million objects that last, and the collector would keep visiting them.
     gc.set_threshold(200_000)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="surrogateescape")  # a file's name may be no valid text
     status = run()
     gc.freeze()
-    try:
-        sys.stdout.flush()
-    except BrokenPipeError:  # the reader, such as head, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     sys.exit(status)

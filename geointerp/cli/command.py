@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import partial, wraps
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,8 +10,8 @@ import typer
 from typer.core import TyperCommand
 
 from geointerp.cli.console import reporting
-from geointerp.errors import InputError
 from geointerp.io.atomic import check_target
+from geointerp.io.inputs import files_named, protecting
 from geointerp.keywords import Keywords, Options, help_of, keywords_of
 from geointerp.options import OPTIONS, TITLES, SourceKeywords
 from geointerp.support.option_kinds import flag
@@ -36,8 +35,6 @@ TableOutput = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of a table.")]
 _Quiet = Annotated[bool, typer.Option("--quiet", help="Show warnings and errors only.")]
 
-_OUTPUTS = {"output", "contours", "plot"}
-
 
 def command(
     *groups: Keywords, without: Sequence[Keywords] = (), several: str = "", examples: list[str]
@@ -59,8 +56,8 @@ def command(
         @wraps(function)
         def run(quiet: bool, **arguments: Any) -> None:
             options = Options({keyword: arguments.pop(keyword) for keyword in keywords})
-            _protect_inputs(arguments | options.given)
-            with reporting(quiet):
+            paths = [p for key, p in arguments.items() if isinstance(p, Path) and key != "output"]
+            with protecting(files_named(options, *paths)), reporting(quiet):
                 function(options=options, **arguments)
 
         own = [p for p in inspect.signature(function).parameters.values() if p.name != "options"]
@@ -90,16 +87,6 @@ def table_writer(output: Path | None, options: Options) -> Callable[..., None]:
     return partial(write_table, path=output, overwrite=options.overwrite)
 
 
-def _protect_inputs(arguments: dict[str, Any]) -> None:
-    """Refuse to replace a file that is read, even with ``--overwrite``."""
-    files = {
-        key: path for key, path in arguments.items() if isinstance(path, Path) and _is_file(path)
-    }
-    for key in _OUTPUTS & files.keys():
-        if any(files[key].samefile(files[read]) for read in files.keys() - _OUTPUTS):
-            raise InputError(f"{files[key]} is an input itself. Give {flag(key)} another name.")
-
-
 def _parameter(keyword: str, several: bool) -> inspect.Parameter:
     kind: Any = list[str] if several else OPTIONS[keyword].kind.type
     declaration = typer.Option(
@@ -118,12 +105,6 @@ def _keyword(name: str, default: Any, annotation: Any) -> inspect.Parameter:
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
     )
-
-
-def _is_file(path: Path) -> bool:
-    with suppress(OSError):  # such as a name that is too long, which the command itself explains
-        return path.is_file()
-    return False
 
 
 class GroupedCommand(TyperCommand):

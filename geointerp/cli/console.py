@@ -1,10 +1,13 @@
 """What commands show: notices and progress on standard error, tables on standard output."""
 
 import logging
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stderr
+from typing import Any
 
+from geointerp.errors import GeoInterpError
 from geointerp.support.notices import listening
 
 
@@ -35,6 +38,30 @@ def reporting(quiet: bool) -> Iterator[None]:
         if sys.stderr.isatty() and not quiet:
             undo.enter_context(listening(_bar(undo)))
         yield
+
+
+@contextmanager
+def holding_native_errors() -> Iterator[None]:
+    """Hold back what C libraries print, and drop it if the block ends in an error of our own.
+
+    libtiff prints a line for each write that fails, and has no setting to stop it.
+    """
+    if sys.stderr is None or sys.stderr is not sys.__stderr__ or not hasattr(os, "memfd_create"):
+        yield
+        return
+    style: Any = {"encoding": sys.stderr.encoding, "errors": "backslashreplace", "buffering": 1}
+    with os.fdopen(os.dup(2), "w", **style) as ours, os.fdopen(os.memfd_create(""), "r+b") as held:
+        os.dup2(held.fileno(), 2)
+        try:
+            with redirect_stderr(ours):
+                yield
+        except GeoInterpError:
+            held.truncate(0)
+            raise
+        finally:
+            os.dup2(ours.fileno(), 2)
+            held.seek(0)
+            ours.write(held.read().decode(errors="replace"))
 
 
 def _bar(undo: ExitStack) -> Callable[[str, int, int], None]:

@@ -13,6 +13,7 @@ from geointerp.cli.command import (
     read,
     table_writer,
 )
+from geointerp.cli.console import holding_native_errors
 from geointerp.cli.plotting import plotting
 from geointerp.errors import InputError, count
 from geointerp.io.atomic import check_target
@@ -62,7 +63,8 @@ def grid(source: Source, output: RasterOutput, options: Options) -> None:
         surface = gi.fit(data, **options.of(FitKeywords))
         draw(surface, **options.of(RasterKeywords))
         write = surface.to_netcdf if netcdf else surface.to_geotiff
-        cells = write(output, **options.of(RasterKeywords, *_FILES))
+        with holding_native_errors():
+            cells = write(output, **options.of(RasterKeywords, *_FILES))
     files = f"{count(len(surface.times or [0]), 'file')} as " * (TIME in output.name)
     print(f"{surface!r}\nWrote {files}{output}: {cells}")
 
@@ -153,9 +155,10 @@ def simulate(
     check_target(output, options.overwrite, TIFF)
     data = read(source, options)
     surface = gi.fit(data, **options.of(FitKeywords))
-    cells = surface.simulate_to_geotiff(
-        output, **options.of(RasterKeywords, "realizations", "overwrite")
-    )
+    with holding_native_errors():
+        cells = surface.simulate_to_geotiff(
+            output, **options.of(RasterKeywords, "realizations", "overwrite")
+        )
     print(f"{surface!r}\nWrote {output}: {count(options.realizations, 'realization')} on {cells}")
 
 

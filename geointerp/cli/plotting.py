@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from geointerp.errors import InputError
+from geointerp.io.atomic import together, write_bytes
 from geointerp.keywords import Options
 from geointerp.options import DetectKeywords
 
@@ -13,8 +14,8 @@ from geointerp.options import DetectKeywords
 def plotting(asked: Options) -> Iterator[Callable[..., None]]:
     """Yield ``draw(thing, kind=None, **options)``, which does nothing without ``--plot``.
 
-    The file is checked on entry and written on a clean exit. So a command that draws before it
-    writes its own output leaves both files or neither. ``--plot-kind`` overrides ``kind``.
+    The file is checked on entry. It appears on a clean exit, with any that the command writes
+    within the block, so there are all of them or none. ``--plot-kind`` overrides ``kind``.
     """
     path, overwrite = asked.plot, asked.overwrite
     if path is None:
@@ -24,16 +25,15 @@ def plotting(asked: Options) -> Iterator[Callable[..., None]]:
     from geointerp.report import entry
 
     entry.check_plot_target(path, overwrite)
-    pictures = []
 
     def draw(thing: Any, kind: str | None = None, **options: Any) -> None:
         if asked.plot_kind == "pairs":
             thing, options = options.get("data", thing), _of_pairs(asked)
         figure = entry.figure_of(thing, asked.plot_kind or kind, options, path)
-        pictures.append(entry.picture_of(figure, path))
+        write_bytes(entry.picture_of(figure, path), path, overwrite)
 
-    yield draw
-    entry.write_bytes(pictures[-1], path, overwrite)
+    with together():
+        yield draw
 
 
 def _of_pairs(options: Options) -> dict[str, Any]:

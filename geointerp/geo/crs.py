@@ -1,6 +1,7 @@
 """Coordinate reference systems. Everywhere, x is the easting or longitude."""
 
 import math
+import re
 from functools import lru_cache
 from typing import Any
 
@@ -10,6 +11,9 @@ from pyproj.exceptions import CRSError, ProjError
 
 from geointerp.errors import InputError
 from geointerp.support.arrays import Flags, Floats
+
+_UNDEFINED = re.compile("(?i)undefined[ _](geographic|cartesian)[ _]srs")
+"""What GDAL makes of a GeoPackage's numbers for "no CRS". It calls one of them geographic."""
 
 
 def parse_crs(crs: Any, option: str = "--crs") -> CRS | None:
@@ -22,7 +26,7 @@ def parse_crs(crs: Any, option: str = "--crs") -> CRS | None:
         raise InputError(
             f'{option} "{crs}" is not a CRS that PROJ knows. Give a code such as EPSG:4326, or WKT.'
         ) from None
-    if parsed.is_engineering:
+    if parsed.is_engineering or _UNDEFINED.search(parsed.name):
         return None
     if not (parsed.is_geographic or parsed.is_projected):
         raise InputError(f'{option} "{crs}" is neither geographic nor projected.')
@@ -33,6 +37,52 @@ def crs_text(crs: CRS) -> str:
     """Text that gives the same CRS back: its authority code if it has one, or else WKT2."""
     authority = crs.to_authority(min_confidence=100)
     return ":".join(authority) if authority else crs.to_wkt()
+
+
+def is_deprecated(crs: CRS) -> bool:
+    """Whether its code is withdrawn. GDAL then reads the code as its successor's, which differs."""
+    return crs.is_deprecated or bool(crs.geodetic_crs and crs.geodetic_crs.is_deprecated)
+
+
+def without_codes(crs: CRS) -> CRS:
+    """The same CRS by its parameters alone, which no reader can swap for another."""
+
+    def stripped(part: dict[str, Any]) -> dict[str, Any]:
+        nested = {key: stripped(part[key]) for key in ("base_crs", "source_crs") if key in part}
+        return {key: value for key, value in (part | nested).items() if key not in ("id", "ids")}
+
+    return CRS.from_json_dict(stripped(crs.to_json_dict()))
+
+
+def lasting_code(crs: CRS) -> int | None:
+    """The EPSG code that is exactly this CRS, unless it is deprecated."""
+    code = crs.to_epsg(min_confidence=100)
+    return None if code is None or is_deprecated(CRS.from_epsg(code)) else code
+
+
+def lasting_wkt(crs: CRS) -> str:
+    """WKT1, as a GeoPackage asks, if that can hold the CRS. GDAL reads WKT2 there too."""
+    crs = crs if lasting_code(crs) else without_codes(crs)
+    try:
+        return crs.to_wkt("WKT1_GDAL")
+    except CRSError:
+        return crs.to_wkt()
+
+
+def same_places(one: CRS, other: CRS, x: Floats, y: Floats) -> bool:
+    """Whether some positions mean the same places in two CRSs, to a centimetre or so."""
+    if one.equals(other, ignore_axis_order=one.is_geographic):
+        return True
+    if other.geodetic_crs is None or one.geodetic_crs is None:
+        return False
+    for common in (one.geodetic_crs, CRS(4326)):
+        try:
+            here, there = (np.array(reproject(x, y, crs, common)) for crs in (one, other))
+        except InputError:  # another planet, or a projection that PROJ cannot undo
+            return common.srs != one.geodetic_crs.srs
+        if not np.allclose(here, there, rtol=0, atol=1e-7, equal_nan=True):
+            return False
+    return True
 
 
 def unit_size(crs: CRS | None) -> float:
@@ -59,12 +109,13 @@ def reproject(
         return x, y
     # pyproj takes an array of one element for a scalar, but not a list.
     xs, ys = (x.ravel().tolist(), y.ravel().tolist()) if x.size == 1 else (x, y)
-    east, north = _transformer(source.srs, target.srs).transform(xs, ys)
+    east, north = transformer(source.srs, target.srs).transform(xs, ys)
     return np.reshape(east, x.shape), np.reshape(north, y.shape)
 
 
 @lru_cache(maxsize=64)
-def _transformer(source: str, target: str) -> Transformer:
+def transformer(source: str, target: str) -> Transformer:
+    """PROJ's way between two CRSs, given by their ``srs``. Building one is slow."""
     try:
         return Transformer.from_crs(source, target, always_xy=True)
     except ProjError:

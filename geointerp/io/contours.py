@@ -13,6 +13,7 @@ from contourpy import contour_generator
 from geointerp.errors import InputError
 from geointerp.geo.grid import Grid
 from geointerp.io.output import write_table
+from geointerp.io.paths import plain_path
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
 
@@ -20,7 +21,11 @@ MAX_LEVELS = 1000
 
 
 def write_contours(
-    path: Path, grid: Grid, bands: Mapping[str, tuple[Path, int]], interval: float | None
+    path: Path,
+    grid: Grid,
+    bands: Mapping[str, tuple[Path, int]],
+    interval: float | None,
+    overwrite: bool,
 ) -> None:
     """Write the isolines of each time's band, with their ``time`` and ``value``."""
     if min(grid.shape) < 2:
@@ -43,14 +48,14 @@ def write_contours(
     write_table(
         table if any(bands) else table[["value"]],
         path,
-        overwrite=True,
+        overwrite=overwrite,
         crs=grid.crs,
         geometry=lines,
     )
 
 
 def _read(path: Path, band: int) -> Floats:
-    with rasterio.open(path) as raster:
+    with plain_path(path) as name, rasterio.open(name) as raster:
         return raster.read(band + 1)
 
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from shutil import disk_usage
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,8 +13,11 @@ from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
 
 from geointerp.errors import InputError
-from geointerp.geo.crs import crs_text
 from geointerp.geo.grid import Grid, Window
+from geointerp.io.atomic import check_room
+from geointerp.io.checksums import Checksums
+from geointerp.io.geotiff_crs import geotiff_crs, write_sidecar
+from geointerp.io.paths import plain_path
 from geointerp.support.arrays import Floats
 
 MAX_BANDS = 65_535
@@ -53,44 +55,47 @@ def writing_geotiff(path: Path, layout: RasterBands, threads: int) -> Iterator[W
         )
     as_cog = bands <= MOST_BANDS_IN_A_COG
     # The COG driver buffers a whole raster unless it copies from a file.
-    tiled = path.with_name("scratch-" + path.name[-100:]) if as_cog else path
-    profile = _profile(layout)
+    tiled = path.with_name(f"scratch-{path.name}") if as_cog else path
+    profile, written = _profile(layout), Checksums()
     if not as_cog:
         profile |= {**_COMPRESSION, "zlevel": 1, "predictor": 3, "num_threads": threads}
+    with _gdal(tiled, path), plain_path(tiled) as scratch, plain_path(path) as draft:
+        with rasterio.open(scratch, "w", **profile) as raster:
+            raster.descriptions, raster.units = tuple(layout.descriptions), tuple(layout.units)
+            raster.update_tags(**layout.tags)
+
+            def write(values: Floats, first_band: int, window: Window) -> None:
+                indexes = range(first_band + 1, first_band + len(values) + 1)
+                place = tuple((part.start, part.stop) for part in window)
+                cells = np.asarray(values, dtype=profile["dtype"])
+                raster.write(cells, list(indexes), window=place)
+                written.add(cells, indexes, place)
+
+            yield write
+        check_room(tiled)
+        if as_cog:
+            options = {"level": 1, "predictor": "yes", "resampling": "average"}
+            rasterio.shutil.copy(
+                scratch, draft, driver="COG", num_threads=threads, **options, **_COMPRESSION
+            )
+            check_room(path)
+        with rasterio.open(draft) as raster:
+            written.verify(lambda indexes, place: raster.read(list(indexes), window=place))
+    if as_cog:
+        tiled.unlink()
+    if layout.grid.crs is not None and profile["crs"] is None:
+        write_sidecar(path, layout.grid.crs)
+
+
+@contextmanager
+def _gdal(*files: Path) -> Iterator[None]:
+    """GDAL with a small cache and no sidecars of its own, whose failures are `OSError`."""
     try:
-        with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
-            with rasterio.open(tiled, "w", **profile) as raster:
-                raster.descriptions, raster.units = tuple(layout.descriptions), tuple(layout.units)
-                raster.update_tags(**layout.tags)
-
-                def write(values: Floats, first_band: int, window: Window) -> None:
-                    indexes = list(range(first_band + 1, first_band + len(values) + 1))
-                    place = tuple((part.start, part.stop) for part in window)
-                    raster.write(np.asarray(values, dtype=np.float32), indexes, window=place)
-
-                yield write
-            _check_room(path)
-            if as_cog:
-                options = {"level": 1, "predictor": "yes", "resampling": "average"}
-                rasterio.shutil.copy(
-                    tiled, path, driver="COG", num_threads=threads, **options, **_COMPRESSION
-                )
-                _check_room(path)
-                tiled.unlink()
-    except (RasterioError, CPLE_BaseError) as error:
-        raise OSError(f"GDAL failed, perhaps for lack of space ({error})") from error
-
-
-def forget_statistics(path: Path) -> None:
-    """Remove the side files in which GDAL keeps a replaced raster's statistics and overviews."""
-    for suffix in (".aux.xml", ".ovr"):
-        path.with_name(path.name + suffix).unlink(missing_ok=True)
-
-
-def _check_room(path: Path) -> None:
-    # GDAL only logs a write that fails while a file is being closed.
-    if disk_usage(path.parent).free < 2**16:
-        raise OSError("the disk is full")
+        with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, GDAL_PAM_ENABLED="NO"):
+            yield
+    except (RasterioError, CPLE_BaseError, SystemError) as error:  # the last if GDAL gave no cause
+        check_room(*files)
+        raise OSError(f"GDAL failed, so the disk may be full ({error})") from error
 
 
 def _profile(layout: RasterBands) -> dict[str, Any]:
@@ -103,7 +108,7 @@ def _profile(layout: RasterBands) -> dict[str, Any]:
         "count": len(layout.descriptions),
         "dtype": "float32",
         "nodata": np.nan,
-        "crs": crs_text(grid.crs) if grid.crs else None,
+        "crs": geotiff_crs(grid),
         "transform": rasterio.Affine(width, 0, grid.west, 0, -height, grid.north),
         "tiled": True,
         "blockxsize": layout.tile,

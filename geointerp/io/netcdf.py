@@ -1,16 +1,26 @@
 """Rasters under the CF conventions, as xarray datasets and NetCDF files."""
 
+import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pyproj import CRS
 
 from geointerp.archive import Archive
 from geointerp.errors import import_extra
-from geointerp.io.atomic import replacing
+from geointerp.geo.crs import is_deprecated, unit_size, without_codes
+from geointerp.geo.grid import Grid
+from geointerp.io.atomic import check_room, replacing
+from geointerp.io.checksums import Checksums
+from geointerp.io.inputs import protecting
+from geointerp.io.paths import plain_path
 from geointerp.io.stack import Stack, Tile
 from geointerp.support.arrays import Floats
+
+_SECOND, _DAY = np.timedelta64(1, "s"), np.timedelta64(1, "D")
 
 
 def to_dataset(stack: Stack, arrays: Mapping[str, Floats]) -> Any:
@@ -26,39 +36,109 @@ def to_dataset(stack: Stack, arrays: Mapping[str, Floats]) -> Any:
 
 
 def write_netcdf(path: Path, stack: Stack, tiles: Iterable[Tile], overwrite: bool) -> None:
-    """Write the coordinates, then the bands tile by tile."""
+    """Write the coordinates, then the bands tile by tile, and read them back."""
     netcdf = import_extra("netCDF4", "xarray")
+    with protecting(stack.inputs), replacing(path, overwrite) as draft, plain_path(draft) as name:
+        try:
+            written = _write(name, stack, tiles)
+            with netcdf.Dataset(name) as file:
+                file.set_auto_mask(False)
+                written.verify(lambda band, place: file[band][place])
+        except (RuntimeError, OSError) as error:
+            check_room(draft)  # HDF5 gives no cause, or a wrong one
+            if isinstance(error, RuntimeError) and not str(error).startswith("NetCDF"):
+                raise
+            raise OSError(f"HDF5 failed, so the disk may be full ({error})") from error
+
+
+def _write(name: str, stack: Stack, tiles: Iterable[Tile]) -> Checksums:
     dataset, dimensions = _skeleton(stack)
     chunks = [1] * ("time" in dimensions) + [min(stack.tile, side) for side in stack.grid.shape]
-    with replacing(path, overwrite) as draft:
-        dataset.to_netcdf(draft, encoding={axis: {"_FillValue": None} for axis in "xy"})
-        with netcdf.Dataset(draft, "a") as file:
-            for band in stack.bands:
-                options = {"zlib": True, "complevel": 1, "chunksizes": chunks, "fill_value": np.nan}
-                file.createVariable(band, "f4", dimensions, **options).setncatts(
-                    _about(stack, band)
-                )
-            for steps, window, values in tiles:
-                when = [slice(steps.start, steps.stop)] * ("time" in dimensions)
-                for band, part in zip(stack.bands, values, strict=True):
-                    file[band][*when, *window] = part if when else part[0]
+    written = Checksums()
+    dataset.to_netcdf(name)
+    with import_extra("netCDF4", "xarray").Dataset(name, "a") as file:
+        for band in stack.bands:
+            options = {"zlib": True, "complevel": 1, "chunksizes": chunks, "fill_value": np.nan}
+            file.createVariable(band, "f4", dimensions, **options).setncatts(_about(stack, band))
+        for steps, window, values in tiles:
+            when = [slice(steps.start, steps.stop)] * ("time" in dimensions)
+            for band, part in zip(stack.bands, values, strict=True):
+                cells = np.asarray(part if when else part[0], file[band].dtype)
+                file[band][*when, *window] = cells
+                written.add(cells, band, (*when, *window))
+    return written
 
 
 def _skeleton(stack: Stack) -> tuple[Any, tuple[str, ...]]:
-    grid = stack.grid
-    axes = {axis.get("axis"): axis for axis in grid.crs.cs_to_cf()} if grid.crs else {}
+    grid, unfilled = stack.grid, {"_FillValue": None}
+    east, north = _axes(grid.crs)
     coordinates: dict[str, Any] = {
-        "y": ("y", grid.y, axes.get("Y", {"axis": "Y"})),
-        "x": ("x", grid.x, axes.get("X", {"axis": "X"})),
+        "y": ("y", grid.y, north | {"axis": "Y"}, unfilled),
+        "x": ("x", grid.x, east | {"axis": "X"}, unfilled),
     }
     if isinstance(stack.data, Archive):
-        time = ("time", stack.data.times, {"standard_name": "time", "axis": "T"})
+        about = {"standard_name": "time", "long_name": "time", "axis": "T"}
+        time = ("time", stack.data.times.astype(_time_type()), about, _time_encoding(stack.data))
         coordinates = {"time": time, **coordinates}
-    attributes = {"Conventions": "CF-1.8", **stack.tags}
+    attributes = {
+        "Conventions": "CF-1.8",
+        "title": f"{stack.data.name}, interpolated from stations",
+        "history": f"Made by {stack.tags.get('software', 'geointerp')}",
+        **stack.tags,
+    }
     dataset = import_extra("xarray", "xarray").Dataset(coords=coordinates, attrs=attributes)
     if grid.crs:
-        dataset["crs"] = ((), np.int32(0), grid.crs.to_cf())
+        dataset["crs"] = ((), np.int32(0), _grid_mapping(grid, grid.crs))
     return dataset, tuple(coordinates)
+
+
+def _time_type() -> str:
+    """Before 2025, xarray held only nanoseconds, and warned of anything else."""
+    return "M8[ms]" if hasattr(import_extra("xarray", "xarray"), "coders") else "M8[ns]"
+
+
+def _time_encoding(archive: Archive) -> dict[str, Any]:
+    """Doubles, since CF 1.8 has no 64-bit integers. They count whole units, and so are exact."""
+    start = archive.times[0].astype("M8[D]")
+    elapsed = archive.times - start
+    unit = "milliseconds" if (elapsed % _SECOND).any() else "seconds"
+    unit = unit if (elapsed % _DAY).any() else "days"
+    units = f"{unit} since {start} 00:00:00"
+    return {"units": units, "calendar": "proleptic_gregorian", "dtype": "f8", "_FillValue": None}
+
+
+def _axes(crs: CRS | None) -> tuple[dict[str, str], dict[str, str]]:
+    """What x and y are. pyproj's own answer goes by the axes' names, which some CRSs lack."""
+    if crs is None:
+        return {"long_name": "x"}, {"long_name": "y"}
+    size = unit_size(crs)
+    if crs.is_projected:
+        names = "projection_x_coordinate", "projection_y_coordinate"
+        units = ["metre" if size == 1 else f"{size!r} metre"] * 2
+    elif (crs.source_crs if crs.is_bound and crs.source_crs else crs).is_derived:
+        names, units = ("grid_longitude", "grid_latitude"), ["degrees"] * 2
+    elif size == 1:
+        names, units = ("longitude", "latitude"), ["degrees_east", "degrees_north"]
+    else:  # CF's longitudes are in degrees, so these may not be called so
+        east, north = ({"long_name": axis, "units": f"{size!r} degrees"} for axis in "xy")
+        return east, north
+    east, north = (
+        {"standard_name": name, "long_name": name.replace("_", " "), "units": unit}
+        for name, unit in zip(names, units, strict=True)
+    )
+    return east, north
+
+
+def _grid_mapping(grid: Grid, crs: CRS) -> dict[str, Any]:
+    crs = without_codes(crs) if is_deprecated(crs) else crs
+    about: dict[str, Any] = {"crs_wkt": crs.to_wkt()}
+    # Where CF's parameters would lose something, the WKT stands alone.
+    with warnings.catch_warnings(action="error"), suppress(KeyError, UserWarning):
+        about = crs.to_cf()
+    width, height = grid.resolution
+    # GDAL's own attribute, without which it cannot place a single row or column.
+    corner = grid.west, width, 0, grid.north, 0, -height
+    return about | {"GeoTransform": " ".join(repr(float(number)) for number in corner)}
 
 
 def _about(stack: Stack, band: str) -> dict[str, str]:

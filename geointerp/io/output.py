@@ -1,5 +1,6 @@
 """Writing a table: as CSV on standard output, or to a file."""
 
+import io
 import json
 import sys
 from pathlib import Path
@@ -38,7 +39,7 @@ def write_table(
 
     A vector file's features are ``geometry`` (one shape a row), or else the points at ``x`` and
     ``y`` (arrays, or names of columns), in ``crs``. Times with a zone are written as instants in
-    UTC, and so are times without one, unless all of a column's are midnights: those are dates.
+    UTC, and so are times without one. In CSV, a column of midnights without one holds dates.
     """
     if path is None:
         _write_csv(frame, sys.stdout)
@@ -50,8 +51,11 @@ def write_table(
         elif draft.suffix.lower() == ".parquet":
             _write_parquet(_with_distinct_names(frame), draft, crs)
         else:
+            from geointerp.io.vectors import write_vector
+
             x, y = (frame[axis] if isinstance(axis, str) else axis for axis in (x, y))
-            _write_vector(_with_distinct_names(frame), draft, _shapes(x, y, geometry), crs)
+            flat = _with_distinct_names(frame).apply(_flattened)
+            write_vector(flat, draft, Path(path), _shapes(x, y, geometry), parse_crs(crs))
 
 
 def _with_distinct_names(frame: pd.DataFrame) -> pd.DataFrame:
@@ -61,7 +65,32 @@ def _with_distinct_names(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _write_csv(frame: pd.DataFrame, file: TextIO) -> None:
     cells = pd.DataFrame({i: _spelled(frame.iloc[:, i]) for i in range(frame.shape[1])})
-    cells.to_csv(file, index=False, header=list(map(str, frame.columns)), lineterminator="\n")
+    header = list(map(str, frame.columns))
+    if any(map(_has_return, [pd.Series(header, dtype=object), *(cells[i] for i in cells)])):
+        cells.to_csv(_Rows(file), index=False, header=header, lineterminator="\r\n")
+    else:
+        cells.to_csv(file, index=False, header=header, lineterminator="\n")
+
+
+def _has_return(column: pd.Series) -> bool:
+    return column.dtype.kind == "O" and any("\r" in str(cell) for cell in _distinct(column))
+
+
+def _distinct(column: pd.Series) -> Any:
+    try:
+        return column.unique()
+    except TypeError:  # cells that have no hash
+        return column
+
+
+class _Rows(io.TextIOBase):
+    """Ends rows in LF. Python's csv quotes a carriage return only if it ends its rows in one."""
+
+    def __init__(self, file: TextIO) -> None:
+        self._file = file
+
+    def write(self, row: str) -> int:
+        return self._file.write(row.removesuffix("\r\n") + "\n")
 
 
 def _spelled(column: pd.Series) -> pd.Series:
@@ -103,7 +132,8 @@ def _write_parquet(frame: pd.DataFrame, path: Path, crs: Any) -> None:
     table = pa.table({name: arrow_column(frame[name]) for name in frame})
     if known := parse_crs(crs):
         table = table.replace_schema_metadata({CRS_KEY: crs_text(known)})
-    parquet.write_table(table, path)
+    with path.open("wb") as file:
+        parquet.write_table(table, file)
 
 
 def _shapes(x: Any, y: Any, geometry: Any) -> Any:
@@ -115,29 +145,8 @@ def _shapes(x: Any, y: Any, geometry: Any) -> Any:
     return np.where(np.isfinite(x) & np.isfinite(y), shapely.points(x, y), np.array(None))
 
 
-def _write_vector(frame: pd.DataFrame, path: Path, shapes: Any, crs: Any) -> None:
-    import warnings
-
-    import geopandas
-    import pyogrio
-
-    geojson = path.suffix.lower() == ".geojson"
-    # The user's columns keep their names; the key and the geometry make way for them.
-    key, column = distinct_names(["fid", "geom"], taken=tuple(frame.columns))
-    frame = frame.apply(lambda cells: cells.map(_plain) if cells.dtype == object else cells)
-    if shapes is not None:
-        series = geopandas.GeoSeries(shapes, crs=parse_crs(crs))
-        if geojson and series.crs:
-            series = series.to_crs(4326)  # RFC 7946 allows no other
-        frame = geopandas.GeoDataFrame(frame.assign(**{column: series}), geometry=column)
-    options = {} if geojson else {"VERSION": "1.3"}
-    layer = {} if geojson else {"FID": key, "GEOMETRY_NAME": column}
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "'crs' was not provided")
-            pyogrio.write_dataframe(frame, path, dataset_options=options, layer_options=layer)
-    except RuntimeError as error:  # the root of pyogrio's errors
-        raise InputError(f"Cannot write {path.name}: {error}") from error
+def _flattened(cells: pd.Series) -> pd.Series:
+    return cells.map(_plain) if cells.dtype == object else cells
 
 
 def _plain(cell: Any) -> Any:

@@ -51,10 +51,31 @@ def answer(connection: Connection, text: str) -> pd.DataFrame:
     # While this thread works inside DuckDB it may not hear Ctrl-C, so it only waits.
     with ThreadPoolExecutor(1) as pool, explaining("The query"):
         try:
-            return pool.submit(lambda: connection.execute(text).df()).result()
+            return pool.submit(_result, connection, text).result()
         except KeyboardInterrupt:
             connection.interrupt()
             raise
+
+
+def _result(connection: Connection, text: str) -> pd.DataFrame:
+    """A sum of integers has 128 bits, which pandas would get as floats. So they pass as text."""
+    relation = connection.sql(text)
+    huge = [str(kind) in ("HUGEINT", "UHUGEINT") for kind in relation.types]
+    if not any(huge):
+        return relation.df()
+    names = relation.limit(0).df().columns
+    columns = [f"#{i + 1}{'::VARCHAR' * wide} AS c{i}" for i, wide in enumerate(huge)]
+    frame = relation.project(", ".join(columns)).df()
+    for column in frame.columns[huge]:
+        frame[column] = _integers(frame[column])
+    return frame.set_axis(names, axis=1)
+
+
+def _integers(digits: pd.Series) -> pd.Series:
+    numbers = [int(text) if isinstance(text, str) else None for text in digits]
+    if any(number and abs(number) >= 2**63 for number in numbers):
+        return pd.Series(numbers, dtype=object)
+    return pd.Series(numbers, dtype="Int64" if None in numbers else "int64")
 
 
 def query(text: str) -> str:

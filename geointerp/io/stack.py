@@ -1,7 +1,8 @@
 """A raster on its way to a file: what it holds, and the tiles that it arrives in."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 from geointerp.geo.grid import Grid, Window
@@ -25,6 +26,8 @@ class Stack:
     data: Network
     tags: Mapping[str, str]
     tile: int
+    inputs: Sequence[Path] = ()
+    """The files that it is made from, which it may not replace."""
 
     def unit(self, band: str) -> str:
         """A band's unit, or nothing if it is not known."""

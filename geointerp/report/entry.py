@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from geointerp.errors import import_extra
-from geointerp.io.atomic import PathLike, check_target, replacing
+from geointerp.io.atomic import PathLike, check_target, write_bytes
+from geointerp.io.inputs import files_named, protecting
 from geointerp.keywords import Options, public
 from geointerp.options import PlotKeywords, ReportKeywords
 
@@ -93,12 +94,6 @@ def picture_of(figure: "Figure", path: PathLike) -> bytes:
     return render(figure, _form(path))
 
 
-def write_bytes(content: bytes, path: PathLike, overwrite: bool) -> None:
-    """Write a file whole or not at all."""
-    with replacing(path, overwrite) as draft:
-        draft.write_bytes(content)
-
-
 def _form(path: PathLike) -> str:
     return Path(path).suffix.lower().removeprefix(".")
 
@@ -130,13 +125,15 @@ def write_report(
         path: An ``.html`` file.
         grid: The cells of the maps.
     """
-    check_target(path, overwrite, (".html", ".htm"))
+    asked = Options(options)
+    with protecting(files_named(asked, source)):
+        check_target(path, overwrite, (".html", ".htm"))
     import_extra("matplotlib", "plot")
     import_extra("jinja2", "plot")
     from geointerp.report.sections import lay_out
     from geointerp.report.study import Study
 
-    study = Study(source, grid, Options(options))
+    study = Study(source, grid, asked)
     # A file's name may hold bytes that are no text.
     write_bytes(lay_out(study, Path(path), title).encode(errors="replace"), path, overwrite)
     return study.surface

@@ -147,10 +147,6 @@ def _as_json(mapping: Mapping[str, Any]) -> str:
     return text.encode("utf-8", "replace").decode()  # a file's name need not be valid text
 
 
-def busy(path: Path) -> InputError:
-    return InputError(f"{path} is in use by another program. Try again when that has finished.")
-
-
 def failed(path: Path, error: Exception, writing: bool) -> InputError:
     """The error for whatever a database library says of a file."""
     reason = " ".join(str(error).split())[:300].rstrip(".")

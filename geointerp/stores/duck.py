@@ -10,10 +10,9 @@ import duckdb
 import pyarrow as pa
 
 from geointerp.errors import InputError
-from geointerp.io import sandbox
+from geointerp.io import locks, sandbox
 from geointerp.io.readings.selection import Window
-from geointerp.stores import kinds
-from geointerp.stores.database import LARGE_TABLES, SMALL_TABLES, Database, busy, failed
+from geointerp.stores.database import LARGE_TABLES, SMALL_TABLES, Database, failed
 
 
 class DuckDatabase(Database):
@@ -96,7 +95,7 @@ def _attach(connection: sandbox.Connection, file: Path, path: Path, write: bool)
     mode = (
         "READ_ONLY" if not write else "READ_WRITE" if file.exists() else "STORAGE_VERSION 'v1.2.0'"
     )
-    deadline = time.monotonic() + kinds.WAIT
+    deadline = time.monotonic() + locks.WAIT
     while True:
         try:
             connection.execute(f"ATTACH {literal} AS store (TYPE duckdb, {mode}); USE store")
@@ -106,5 +105,5 @@ def _attach(connection: sandbox.Connection, file: Path, path: Path, write: bool)
             if not any(words in str(error) for words in held):
                 raise
             if time.monotonic() > deadline:
-                raise busy(path) from error
+                raise locks.busy(path) from error
             time.sleep(0.1)

@@ -28,11 +28,8 @@ def copy_store(source: Database, path: Path, overwrite: bool) -> int:
             _copy_tables(source, target)
         log.info("Kept the other layers of %s: %s.", path, listing(layers))
     else:
-        with replacing(path, overwrite) as draft:
-            with opening.building(draft, path) as target:
-                _copy_tables(source, target)
-            for journal in opening.leftovers(path):
-                journal.unlink()
+        with replacing(path, overwrite) as draft, opening.building(draft, path) as target:
+            _copy_tables(source, target)
     return int(source.frame("SELECT count(*) FROM observations").iloc[0, 0])
 
 

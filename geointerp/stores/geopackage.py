@@ -20,12 +20,12 @@ from pyproj import CRS
 
 from geointerp.errors import InputError, listing
 from geointerp.io import sandbox
+from geointerp.io.locks import alone, busy, connect_sqlite, database_kind
 from geointerp.io.readings.selection import Window
 from geointerp.periods import MOMENT
 from geointerp.stores import geometry, migrations
-from geointerp.stores.database import LARGE_TABLES, SMALL_TABLES, Database, busy, failed
+from geointerp.stores.database import LARGE_TABLES, SMALL_TABLES, Database, failed
 from geointerp.stores.duck import insert
-from geointerp.stores.kinds import connect_sqlite, kind_of
 
 _APPLICATION_ID = int.from_bytes(b"GPKG")
 _LAYERS = ("stations", "readings", "observations", "estimates", "flags", "variables", "runs")
@@ -158,10 +158,10 @@ class GeoPackageDatabase(Database):
 
 def other_layers(path: Path) -> list[str]:
     """The layers that are no part of a store, if the file is a GeoPackage that can be read."""
-    if kind_of(path) != "geopackage":
+    if database_kind(path) != "geopackage":
         return []
     try:
-        with closing(connect_sqlite(path, "rw")) as connection:
+        with alone(path), closing(connect_sqlite(path, "rw")) as connection:
             query = f"SELECT table_name FROM gpkg_contents WHERE NOT {_OURS}"
             return [name for (name,) in connection.execute(query)]
     except sqlite3.Error as error:

@@ -9,6 +9,7 @@ from pyproj import CRS
 
 from geointerp.errors import InputError, count, listing
 from geointerp.geo.crs import reproject, unit_size
+from geointerp.geo.datums import mention_datum_shift
 from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.spans import find_spans, locate
 from geointerp.periods import LATEST, MOMENT, NEVER, TICK, UNITS
@@ -61,6 +62,7 @@ def merge_places(database: Database, frame: Readings, on_conflict: str) -> Merge
 def _incoming(frame: Readings, crs: CRS | None) -> pd.DataFrame:
     """The file's stays, in the store's CRS."""
     places, new = frame.places, visits(frame)
+    mention_datum_shift(places.x, places.y, places.crs, crs)
     x, y = reproject(places.x, places.y, places.crs, crs)
     for place in np.flatnonzero(~np.isfinite(x + y))[:1]:
         raise InputError(

@@ -13,7 +13,8 @@ from geointerp.errors import InputError
 from geointerp.geo.crs import parse_crs
 from geointerp.io import output as tables
 from geointerp.io import sandbox
-from geointerp.io.atomic import PathLike, check_target
+from geointerp.io.atomic import PathLike, check_target, check_writable
+from geointerp.io.locks import alone
 from geointerp.io.readings.selection import ReadOptions, Selection
 from geointerp.io.tables.files import Source
 from geointerp.keywords import public
@@ -95,7 +96,7 @@ class Store:
         if kinds.is_store(source, reading.layer):
             raise InputError(f"{Path(source)} is a store. Export it to Parquet, and ingest that.")
         crs = parse_crs(to_crs, "--to-crs")
-        check_target(self.path, overwrite=True)
+        check_writable(self.path)
         values = [value] if isinstance(value, str) else list(value or ())
         batch = read_batch(source, values, reading, selection)
         given = {"source": source, **options, "on_conflict": on_conflict, "to_crs": to_crs}
@@ -149,7 +150,7 @@ class Store:
         if whole and (value is not None or selection.given):
             raise InputError("A store is exported whole. To select readings, export to a table.")
         check_target(path, overwrite, list(suffixes))
-        with opening.reading(self.path) as database:
+        with alone(self.path, path), opening.reading(self.path) as database:
             if whole:
                 return copy_store(database, path, overwrite)
             variables = list(read_variables(database).values())

@@ -11,10 +11,13 @@ import numpy as np
 
 from geointerp.archive import Archive
 from geointerp.errors import InputError
-from geointerp.io.atomic import check_target, replacing
-from geointerp.io.geotiff import RasterBands, forget_statistics, writing_geotiff
+from geointerp.io.atomic import check_target, replacing, together
+from geointerp.io.geotiff import RasterBands, writing_geotiff
+from geointerp.io.geotiff_crs import geotiff_crs
+from geointerp.io.inputs import protecting
 from geointerp.io.stack import Stack, Tile
 from geointerp.support.arrays import Floats
+from geointerp.support.notices import log
 
 TIME = "{time}"
 TIFF = (".tif", ".tiff")
@@ -41,14 +44,12 @@ def write_geotiffs(
         raise InputError(f"{path} asks for a file for each time, but the readings have no times.")
     names = [path.name.replace(TIME, label.replace(":", "")) for label in labels]
     paths = [path.with_name(name) for name in dict.fromkeys(names)]
-    for target in paths:
-        check_target(target, overwrite, TIFF)
-    if contours is not None:
-        check_target(contours.path, overwrite, (".gpkg", ".geojson"))
-    with ExitStack() as files:
-        drafts = [files.enter_context(replacing(target, overwrite)) for target in paths]
+    with protecting(stack.inputs), together(), ExitStack() as files:
+        for target in paths:
+            check_target(target, overwrite, TIFF)
         if contours is not None:
-            lines = files.enter_context(replacing(contours.path, overwrite))
+            check_target(contours.path, overwrite, (".gpkg", ".geojson"))
+        drafts = [files.enter_context(replacing(target, overwrite)) for target in paths]
         if by_step:
             _write_each_step(drafts, _layout(stack, None), labels, tiles, threads)
         else:
@@ -63,9 +64,8 @@ def write_geotiffs(
                 else (drafts[0], step * len(stack.bands) + band)
                 for step, label in enumerate(labels)
             }
-            write_contours(lines, stack.grid, sources, contours.interval)
-    for target in paths:
-        forget_statistics(target)
+            write_contours(contours.path, stack.grid, sources, contours.interval, overwrite)
+    _mention_sidecar(path, stack)
 
 
 def write_realizations(
@@ -76,10 +76,22 @@ def write_realizations(
     names = [f"realization {number + 1}" for number in range(size)]
     layout = RasterBands(stack.grid, names, [stack.unit("prediction")] * size, stack.tags)
     (whole,) = stack.grid.windows(max(stack.grid.shape))
-    with replacing(path, overwrite) as draft, writing_geotiff(draft, layout, threads) as write:
+    with (
+        protecting(stack.inputs),
+        replacing(path, overwrite) as draft,
+        writing_geotiff(draft, layout, threads) as write,
+    ):
         for band, field in enumerate(fields):
             write(field[None], band, whole)
-    forget_statistics(path)
+    _mention_sidecar(path, stack)
+
+
+def _mention_sidecar(path: Path, stack: Stack) -> None:
+    if stack.grid.crs is not None and geotiff_crs(stack.grid) is None:
+        log.warning(
+            "A GeoTIFF cannot hold this CRS, so it is in %s.aux.xml, where GDAL and QGIS find it. "
+            "Keep the two files together, or write a .nc file.", path,
+        )  # fmt: skip
 
 
 def _layout(stack: Stack, times: list[str] | None) -> RasterBands:

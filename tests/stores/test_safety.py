@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import geointerp as gi
-from geointerp.stores import kinds
+from geointerp.io import locks
 
 STATE = """SELECT (SELECT count(*) FROM observations), (SELECT count(*) FROM stations),
     (SELECT count(*) FROM variables), (SELECT count(*) FROM runs)"""
@@ -111,10 +111,10 @@ def test_a_second_writer_waits_a_little_and_then_says_why_it_cannot(store, monke
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", HOLDER, store.path], **pipes) as holder:
         holder.stdout.readline()
-        monkeypatch.setattr(kinds, "WAIT", 0.1)
+        monkeypatch.setattr(locks, "WAIT", 0.1)
         with pytest.raises(gi.InputError, match="in use by another program"):
             store.ingest(snow(1))
-        monkeypatch.setattr(kinds, "WAIT", 30)
+        monkeypatch.setattr(locks, "WAIT", 30)
         threading.Timer(0.3, holder.stdin.close).start()
         assert store.ingest(snow(1)).added == 100
 
