@@ -1,6 +1,7 @@
 """Which places lie inside a set of polygons."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -24,13 +25,12 @@ class Mask:
         placed = np.isfinite(x) & np.isfinite(y)
         if not placed.any():
             return inside
-        turn = 360 / unit_size(self.crs) if self.crs and self.crs.is_geographic else 0
         low, high = (
             np.array([x[placed].min(), y[placed].min()]),
             np.array([x[placed].max(), y[placed].max()]),
         )
         margin = (high - low).max() / 100 + 1e-6
-        for shift in {0, turn, -turn}:
+        for shift in self._laps:
             box = np.r_[low - margin, high + margin] + [shift, 0, shift, 0]
             # Clipping also makes a copy, and a prepared geometry may not be shared by threads.
             pieces = shapely.clip_by_rect(self.polygons, *box)
@@ -50,4 +50,23 @@ class Mask:
         west, south, east, north = shapely.total_bounds(self.polygons)
         dense = shapely.segmentize(self.polygons, max(east - west, north - south) / 200)
         x, y = shapely.get_coordinates(dense).T
-        return reproject(x, y, self.crs, crs)
+        x, y = reproject(x, y, self.crs, crs)
+        if crs is None or not crs.is_geographic:
+            return x, y
+        poles = np.array([-90, 90]) / unit_size(crs)
+        poles = poles[self.contains(np.zeros(2), poles, crs)]  # no edge need come near one
+        return np.r_[x, np.full(len(poles), x[0])], np.r_[y, poles]
+
+    @cached_property
+    def _laps(self) -> set[float]:
+        """What to add to a place's x to find it again in polygons that run off the map's side."""
+        if self.crs is None or self.crs.geodetic_crs is None:
+            return {0}
+        if self.crs.is_geographic:
+            return {0, 360 / unit_size(self.crs), -360 / unit_size(self.crs)}
+        west, south, east, north = shapely.total_bounds(self.polygons)
+        x, y = np.array([west, west, east, east]), np.array([south, north, south, north])
+        degrees = reproject(x, y, self.crs, self.crs.geodetic_crs)
+        laps = (x - reproject(*degrees, self.crs.geodetic_crs, self.crs)[0]).reshape(2, 2)
+        # Only on a cylinder is a lap as long in the north as in the south.
+        return {0, *(a for a, b in laps if 1e6 < abs(a) < np.inf and abs(a - b) < 1e-3)}

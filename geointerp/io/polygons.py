@@ -8,58 +8,134 @@ import geopandas as gpd
 import numpy as np
 import pyogrio
 import shapely
-from pyogrio.errors import DataLayerError, DataSourceError
 
 from geointerp.errors import InputError, count, listing
-from geointerp.geo.crs import impossible, parse_crs
+from geointerp.geo.antimeridian import crosses, cut_at_180, polygons_of, union_of
+from geointerp.geo.crs import impossible, parse_crs, reproject, unit_size
+from geointerp.geo.datums import mention_datum_shift
+from geointerp.io.ogr import opened
+from geointerp.io.paths import exists
+from geointerp.stations import Network
+from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
 
+_COLLECTION = shapely.GeometryType.GEOMETRYCOLLECTION
 
-def read_polygons(source: Any, stations_crs: Any, layer: str | None = None) -> gpd.GeoDataFrame:
+
+def read_polygons(source: Any, stations: Network, layer: str | None = None) -> gpd.GeoDataFrame:
     """Valid polygons from a file, a GeoDataFrame or a shapely geometry.
 
     Its CRS is None where the polygons are taken to be in the stations' own coordinates.
+    A feature that covers nothing keeps its row, with no geometry.
     """
     name = str(source) if isinstance(source, str | os.PathLike) else "the polygons"
     if isinstance(source, shapely.Geometry):
-        frame = gpd.GeoDataFrame(geometry=[source], crs=stations_crs)
+        frame = gpd.GeoDataFrame(geometry=[source], crs=stations.crs)
     elif isinstance(source, gpd.GeoDataFrame | gpd.GeoSeries):
         frame = gpd.GeoDataFrame(source.copy() if source.ndim == 2 else {"geometry": source})
     else:
-        frame = _read(Path(source), layer)
-    frame = _placed(frame.reset_index(drop=True), stations_crs, name)
-    if frame.empty:
-        raise InputError(f"{name} holds no polygons.")
-    for row in np.flatnonzero(shapely.get_dimensions(frame.geometry) != 2)[:1]:
-        kind = frame.geom_type[row] if frame.geometry[row] else "empty"
-        raise InputError(f"Feature {row + 1} of {name} is {kind}, and polygons are needed.")
-    invalid = ~frame.is_valid
-    if invalid.any():
-        log.warning("Repaired %s in %s.", count(int(invalid.sum()), "invalid polygon"), name)
-        frame.loc[invalid, frame.geometry.name] = frame.geometry[invalid].make_valid()
-    for row in np.flatnonzero(shapely.area(frame.geometry) == 0)[:1]:
-        raise InputError(f"Feature {row + 1} of {name} has no area.")
+        frame = _read(Path(source).expanduser(), layer)
+    frame = _placed(frame.reset_index(drop=True), stations.crs, name)
+    shapes, crs = np.array(frame.geometry, dtype=object), frame.crs or stations.crs
+    _check_kinds(shapes, name)
+    x, y = shapely.get_coordinates(shapes).T
+    mention_datum_shift(x, y, crs, stations.crs)
+    if crs is not None and crs.is_geographic:
+        _mend_crossings(shapes, crs, stations, name)
+    invalid = np.flatnonzero(~shapely.is_valid(shapes) & ~shapely.is_missing(shapes))
+    if len(invalid):
+        log.warning("Repaired %s in %s.", count(len(invalid), "invalid polygon"), name)
+    # The parts of a collection may overlap, and it is still called valid.
+    for row in {*invalid, *np.flatnonzero(shapely.get_type_id(shapes) == _COLLECTION)}:
+        shapes[row] = union_of(shapes[row])
+    bare = ~(shapely.area(shapes) > 0)
+    if bare.all():
+        raise InputError(
+            f"{name} holds no polygons" + (" that have an area." if len(bare) else ".")
+        )
+    if bare.any():
+        features, rows = count(int(bare.sum()), "feature"), listing(np.flatnonzero(bare) + 1, 6)
+        log.warning("Set aside %s of %s with no geometry or no area: %s.", features, name, rows)
+    shapes[bare] = None
+    frame[frame.geometry.name] = gpd.GeoSeries(shapes, crs=frame.crs)
     return frame
 
 
+def _check_kinds(shapes: Any, name: str) -> None:
+    present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    for row in np.flatnonzero(present & (shapely.get_dimensions(shapes) != 2))[:1]:
+        raise InputError(
+            f"Feature {row + 1} of {name} is {shapes[row].geom_type}, and polygons are needed."
+        )
+    corners, rows = shapely.get_coordinates(shapes, return_index=True)
+    for row in rows[~np.isfinite(corners).all(axis=1)][:1]:
+        raise InputError(f"Feature {row + 1} of {name} has a corner that is not a number.")
+
+
+def _mend_crossings(shapes: Any, crs: Any, stations: Network, name: str) -> None:
+    """Cut the polygons that cross 180° or ring a pole, and say which way each was taken."""
+    turn, (west, _, east, _) = 360 / unit_size(crs), shapely.bounds(shapes).T
+    wide = [row for row in np.flatnonzero(east - west > turn / 2) if crosses(shapes[row], turn)]
+    if not wide:
+        return
+    longitudes = reproject(stations.x, stations.y, stations.crs, crs)[0]
+    long_way = [row for row in wide if _meant_the_long_way(shapes[row], longitudes, turn)]
+    if short_way := [row for row in wide if row not in long_way]:
+        for row in short_way:
+            shapes[row] = cut_at_180(shapes[row], turn)
+        log.warning(
+            "Took %s of %s the short way round, across 180° or around a pole: %s. For the long "
+            "way, add corners, so that no edge spans over 180° of longitude.",
+            count(len(short_way), "polygon"), name, listing(np.add(short_way, 1), 6),
+        )  # fmt: skip
+    if long_way:
+        log.warning(
+            "Took %s of %s as drawn, though an edge spans over 180° of longitude: %s. If it "
+            "should cross 180°, split it there, or add corners.",
+            count(len(long_way), "polygon"), name, listing(np.add(long_way, 1), 6),
+        )  # fmt: skip
+
+
+def _meant_the_long_way(shape: Any, longitudes: Floats, turn: float) -> bool:
+    """A box from 100°W to 100°E is valid either way round. The stations show which is meant."""
+    parts = [part for part in polygons_of(shape) if crosses(part, turn)]
+    rings = [shapely.get_coordinates(part.exterior)[:, 0] for part in parts]
+    winds = any(abs(np.unwrap(x, period=turn)[-1] - x[0]) > turn / 2 for x in rings)
+    if winds or not shapely.is_valid(parts).all():
+        return False
+    edge = np.abs(np.diff(rings[0])).argmax()
+    start, end = rings[0][edge : edge + 2]
+    # How far each station is from the middle of the long way, which faces that of the short way.
+    away = np.abs(
+        (longitudes[np.isfinite(longitudes)] - (start + end - turn) / 2) % turn - turn / 2
+    )
+    from_long, from_short = away.min(initial=turn), (turn / 2 - away).min(initial=turn)
+    if abs(from_long - from_short) > turn / 12:
+        return bool(from_long < from_short)
+    return bool(abs(end - start) <= turn * 3 / 4)
+
+
 def _read(path: Path, layer: str | None) -> gpd.GeoDataFrame:
-    if not path.exists():
+    if not exists(path):
         raise InputError(f"There is no file {path}.")
     try:
-        if layer is None:
-            kinds = {str(name): str(kind) for name, kind in pyogrio.list_layers(path)}
-            layers = [name for name, kind in kinds.items() if "Polygon" in kind] or list(kinds)
-            if len(layers) > 1:
-                raise InputError(
-                    f"{path} has several layers: {listing(layers)}. Name one with --polygon-layer."
-                )
-            layer = layers[0] if layers else None
-        frame = gpd.read_file(path, layer=layer)
-    except (DataSourceError, DataLayerError, shapely.errors.GEOSException) as error:
+        with opened(path) as name:
+            frame = pyogrio.read_dataframe(name, layer=layer or _only_layer(name, path))
+    except (RuntimeError, UnicodeError, shapely.errors.GEOSException) as error:
         raise InputError(f"Cannot read polygons from {path}: {error}") from None
     if not isinstance(frame, gpd.GeoDataFrame):
         raise InputError(f"{path} holds no polygons.")
     return frame
+
+
+def _only_layer(name: str, path: Path) -> str | None:
+    kinds = {str(layer): str(kind) for layer, kind in pyogrio.list_layers(name)}
+    layers = [layer for layer, kind in kinds.items() if "Polygon" in kind] or list(kinds)
+    if len(layers) > 1:
+        raise InputError(
+            f"{path} has several layers: {listing(layers)}. Name one with --polygon-layer."
+        )
+    return layers[0] if layers else None
 
 
 def _placed(frame: gpd.GeoDataFrame, stations_crs: Any, name: str) -> gpd.GeoDataFrame:

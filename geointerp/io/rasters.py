@@ -1,8 +1,9 @@
 """Reading rasters: the cells of ``--like``, and the values of a covariate."""
 
+import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -10,37 +11,103 @@ import rasterio
 from pyproj import CRS
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
-from geointerp.errors import InputError
+from geointerp.errors import InputError, did_you_mean, listing
 from geointerp.geo.crs import parse_crs, reproject, unit_size
 from geointerp.geo.grid import Grid
+from geointerp.io.inputs import protect, reading
+from geointerp.io.paths import exists, plain_path, split_variable
 from geointerp.support.arrays import Floats
 
 _READ_SIDE = 1024
+_AS_WRITTEN = {"OSR_USE_NON_DEPRECATED": "NO"}
+_COORDINATE = re.compile(r"(?i).*_(bnds|bounds)|lon|lat|longitude|latitude")
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[rasterio.DatasetReader]:
-    if not path.exists():
-        raise InputError(f"There is no file {path}.")
+def _opened(path: Path, any_variable: bool = False) -> Iterator[rasterio.DatasetReader]:
+    """A raster, or a variable of a NetCDF file, which ``FILE.nc:VARIABLE`` names."""
+    file, variable = split_variable(path)
+    if not exists(file):
+        raise InputError(f"There is no file {file}.")
     try:
-        with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-            raster = rasterio.open(path)
-        with raster:
+        with ExitStack() as held:
+            held.enter_context(reading(file))
+            held.enter_context(rasterio.Env(**_AS_WRITTEN))
+            name = held.enter_context(plain_path(file))
+            raster = held.enter_context(_open(name))
+            protect(raster.files)  # such as the tiles of a mosaic
+            if variables := _variables(raster):
+                chosen = _choose(variables, variable, any_variable, file)
+                raster = held.enter_context(_open(f'NETCDF:"{name}":{chosen}'))
             if raster.transform.is_identity and not raster.crs:
-                raise InputError(f"{path} is not georeferenced.")
+                uneven = ", or its coordinates are not evenly spaced" * bool(variables)
+                raise InputError(f"{path} is not georeferenced{uneven}.")
             yield raster
     except RasterioError as error:
         raise InputError(f"Cannot read the raster {path}: {error}") from None
 
 
+def _open(name: str) -> rasterio.DatasetReader:
+    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+        return rasterio.open(name)
+
+
+def _variables(raster: rasterio.DatasetReader) -> list[str]:
+    """The variables of a NetCDF file that are grids, and not their coordinates or bounds."""
+    if raster.driver != "netCDF":
+        return []
+    if raster.count:
+        return [raster.tags(1).get("NETCDF_VARNAME", "")]
+    names = [name.rpartition(":")[2] for name in raster.subdatasets]
+    return [name for name in names if not _COORDINATE.fullmatch(name)] or names
+
+
+def _choose(variables: list[str], asked: str | None, any_variable: bool, file: Path) -> str:
+    if asked is None and "prediction" in variables:
+        return "prediction"
+    if asked is None and (len(variables) == 1 or (any_variable and _share_cells(variables, file))):
+        return variables[0]
+    if asked is None:
+        raise InputError(
+            f"{file} has the variables {listing(variables)}. Name one, as in {file}:{variables[0]}."
+        )
+    if asked not in variables:
+        raise InputError(
+            f'{file} has no variable "{asked}".{did_you_mean(asked, variables)} '
+            f"Its variables are: {listing(variables)}."
+        )
+    return asked
+
+
+def _share_cells(variables: list[str], file: Path) -> bool:
+    cells = set()
+    with plain_path(file) as name:
+        for variable in variables:
+            with _open(f'NETCDF:"{name}":{variable}') as raster:
+                cells.add((raster.transform, raster.shape))
+    return len(cells) == 1
+
+
 def _crs_of(raster: rasterio.DatasetReader) -> CRS | None:
-    return parse_crs(raster.crs.to_wkt(version="WKT2_2019")) if raster.crs else None
+    if raster.crs:
+        return parse_crs(raster.crs.to_wkt(version="WKT2_2019"))
+    if raster.driver != "netCDF":
+        return None
+    # Under CF, longitudes and latitudes need no grid mapping, and GDAL then gives no CRS.
+    units = [unit for key, unit in raster.tags().items() if key.endswith("#units")]
+    return CRS(4326) if any(re.fullmatch("degrees?_?(east|E)", unit) for unit in units) else None
 
 
 def raster_crs(path: Path) -> CRS | None:
     """A raster's CRS."""
     with _opened(path) as raster:
         return _crs_of(raster)
+
+
+def layer_count(path: Path) -> int:
+    """How many times or levels a NetCDF variable has. Any other raster has one."""
+    with _opened(path) as raster:
+        return raster.count if raster.driver == "netCDF" else 1
 
 
 def cell_side(path: Path, crs: CRS | None) -> float:
@@ -52,7 +119,7 @@ def cell_side(path: Path, crs: CRS | None) -> float:
 
 def read_grid(path: Path) -> Grid:
     """The cells of a raster, north up."""
-    with _opened(path) as raster:
+    with _opened(path, any_variable=True) as raster:
         if raster.transform.b or raster.transform.d:
             raise InputError(f"--like {path} is rotated, and the output is always north up.")
         left, bottom, right, top = raster.bounds

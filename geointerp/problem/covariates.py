@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from geointerp.errors import InputError
+from geointerp.geo.datums import mention_datum_shift
 from geointerp.stations import Network
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
@@ -24,10 +25,13 @@ def with_raster_covariates(data: Data, covariates: Mapping[str, Path | None]) ->
     rasters = {name: path for name, path in covariates.items() if path}
     if not rasters:
         return data
-    from geointerp.io.rasters import raster_crs
+    from geointerp.io.rasters import layer_count, raster_crs
 
     for name, sampled in sample_covariates(rasters, data.x, data.y, data.crs).items():
         path = rasters[name]
+        mention_datum_shift(data.x, data.y, data.crs, raster_crs(path))
+        if (layers := layer_count(path)) > 1:
+            log.warning("%s has %d times or levels, and only the first is used.", path, layers)
         if (raster_crs(path) is None) != (data.crs is None):
             log.warning("Of %s and the stations only one has a CRS: taking them to share it.", path)
         if name not in data.attributes:

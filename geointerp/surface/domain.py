@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from geointerp.errors import InputError
 from geointerp.geo.crs import parse_crs, reproject
+from geointerp.geo.datums import mention_datum_shift
 from geointerp.geo.grid import Grid, check_bounds, covering, round_resolution
 from geointerp.keywords import Options
 from geointerp.stations import Network
@@ -21,6 +22,12 @@ class Domain(NamedTuple):
 
 def choose_domain(data: Network, grid: Grid | None, options: Options) -> Domain:
     """The given grid, or one that covers the mask or else the stations."""
+    domain = _domain(data, grid, options)
+    mention_datum_shift(data.x, data.y, data.crs, domain.grid.crs)
+    return domain
+
+
+def _domain(data: Network, grid: Grid | None, options: Options) -> Domain:
     mask = _mask(data, options)
     if grid is not None or options.like is not None:
         for name in options.flags("resolution", "bounds", "to_crs", "like") if grid else ():
@@ -72,8 +79,8 @@ def _mask(data: Network, options: Options) -> "Mask | None":
     from geointerp.geo.mask import Mask
     from geointerp.io.polygons import read_polygons
 
-    polygons = read_polygons(options.mask, data.crs, options.polygon_layer)
-    mask = Mask(polygons.geometry.explode().to_numpy(), polygons.crs or data.crs)
+    polygons = read_polygons(options.mask, data, options.polygon_layer)
+    mask = Mask(polygons.geometry.dropna().explode().to_numpy(), polygons.crs or data.crs)
     sample = slice(0, None, 1 + len(data.x) // 10_000)
     if not mask.contains(data.x[sample], data.y[sample], data.crs).any():
         log.warning("No station lies inside the mask. Check that it is the right area and CRS.")
