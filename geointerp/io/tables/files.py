@@ -6,20 +6,21 @@ import zipfile
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
 
 from geointerp.errors import InputError, did_you_mean
 from geointerp.io.atomic import PathLike
+from geointerp.io.inputs import reading
 from geointerp.io.tables.encoding import to_utf8
-from geointerp.io.tables.frames import Layer, from_frame, read_parquet, read_vector, read_workbook
+from geointerp.io.tables.frames import Layer, from_frame, read_parquet, read_vector
 from geointerp.io.tables.table import Table
 from geointerp.io.tables.text import read_text
+from geointerp.io.unpacking import check_size, check_zip, read_all
 
 Source: TypeAlias = PathLike | pd.DataFrame
 
-MOST_BYTES = 2**32
 _TEXT = (".csv", ".tsv", ".txt", ".dat")
 _VECTOR = (".gpkg", ".shp", ".geojson", ".json", ".geojsonl", ".fgb", ".kml", ".kmz", ".gml",
            ".gpx", ".gdb", ".tab", ".mif", ".sqlite", ".dbf")  # fmt: skip
@@ -35,10 +36,11 @@ def read_table(
     elif isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         try:
-            table = _read_file(path, layer, encoding, expected)
+            with reading(path):
+                table = _read_file(path, layer, encoding, expected)
         except FileNotFoundError:
             raise no_such_file(path) from None
-        except (OSError, EOFError, zlib.error, zipfile.BadZipFile) as error:
+        except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError) as error:
             reason = getattr(error, "strerror", None) or error
             raise InputError(f"Cannot read {path}: {reason}.") from error
     else:
@@ -66,42 +68,33 @@ def _read_file(path: Path, layer: Layer, encoding: str | None, expected: Sequenc
         if start.startswith(b"PAR1") or suffix == ".parquet":
             return read_parquet(path)
         if start.startswith(b"\xd0\xcf\x11\xe0"):
-            return read_workbook(path, layer, expected)
+            return _read_workbook(path, layer, expected)
         if start.startswith(b"PK\x03\x04"):
+            check_zip(path)
             with zipfile.ZipFile(path) as archive:
                 members = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
                 if suffix in _WORKBOOK or "[Content_Types].xml" in members:
-                    _check_size(sum(member.file_size for member in archive.infolist()), path)
-                    return read_workbook(path, layer, expected)
+                    return _read_workbook(path, layer, expected)
                 texts = [name for name in members if name.lower().endswith(_TEXT)]
                 if len(texts) != 1 or any(name.lower().endswith(_VECTOR) for name in members):
                     return read_vector(path, layer, encoding)
+                if archive.getinfo(texts[0]).flag_bits & 1:
+                    raise InputError(f"{path} needs a password. Unpack it, and give the table.")
                 with archive.open(texts[0]) as member:
-                    data = _read_all(member, path)  # type: ignore[arg-type]
+                    data = read_all(member, path)  # type: ignore[arg-type]
         elif start.startswith(b"\x1f\x8b"):
-            data = _read_all(gzip.GzipFile(fileobj=file), path)  # type: ignore[arg-type]
+            data = read_all(gzip.GzipFile(fileobj=file), path)  # type: ignore[arg-type]
         elif start.startswith((b"SQLite format 3", b"{")) or (
             suffix in _VECTOR and (suffix != ".tab" or start.startswith(b"!table"))
         ):
             return read_vector(path, layer, encoding)
         else:
-            _check_size(path.stat().st_size, path)
-            data = path.read_bytes() if path.is_file() else _read_all(file, path)
+            check_size(path.stat().st_size, path)
+            data = path.read_bytes() if path.is_file() else read_all(file, path)
     return read_text(to_utf8(data, encoding, str(path)), str(path), expected)
 
 
-def _read_all(stream: BinaryIO, path: Path) -> bytes:
-    parts, size = [], 0
-    while part := stream.read(2**24):
-        parts.append(part)
-        size += len(part)
-        _check_size(size, path)
-    return b"".join(parts)
+def _read_workbook(path: Path, sheet: Layer, expected: Sequence[str]) -> Table:
+    from geointerp.io.tables.workbooks import read_workbook
 
-
-def _check_size(size: int, path: Path) -> None:
-    if size > MOST_BYTES:
-        raise InputError(
-            f"{path} holds over {MOST_BYTES // 2**30} GiB of text, which is the most. "
-            "Split it, and ingest the parts into a store."
-        )
+    return read_workbook(path, sheet, expected)

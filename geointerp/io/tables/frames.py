@@ -1,11 +1,9 @@
-"""Tables from formats that have types: DataFrames, vector files, Parquet and workbooks."""
+"""Tables from formats that have types: DataFrames, vector files and Parquet."""
 
 import json
 import re
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from datetime import datetime, time
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +15,9 @@ from geointerp.errors import InputError, count, did_you_mean, listing
 from geointerp.geo.crs import parse_crs
 from geointerp.io.tables import names
 from geointerp.io.tables.encoding import to_utf8
-from geointerp.io.tables.header import HEAD, column_names, find_header, tidy
+from geointerp.io.tables.header import column_names
 from geointerp.io.tables.table import Table, check_width
+from geointerp.io.unpacking import MOST_BYTES
 from geointerp.support.notices import log
 
 CRS_KEY = b"geointerp:crs"
@@ -103,12 +102,15 @@ def read_vector(path: Path, layer: Layer, encoding: str | None) -> Table:
     """A layer of points in any format that GDAL reads."""
     import pyogrio
 
-    data: Path | bytes = path.absolute()
+    from geointerp.io.ogr import opened
+
+    text = None
     if path.suffix.lower() in (".geojson", ".json"):
-        data, encoding = to_utf8(path.read_bytes(), encoding, str(path)), None
+        text, encoding = to_utf8(path.read_bytes(), encoding, str(path)), None
     try:
-        with warnings.catch_warnings():
+        with opened(path) as name, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # GDAL's remarks on a file's form
+            data = name if text is None else text
             layers = dict(pyogrio.list_layers(data).tolist())
             points = [name for name, kind in layers.items() if "Point" in (kind or "")]
             chosen = layer.choose(list(layers), points or list(layers), "layer", path)
@@ -118,7 +120,7 @@ def read_vector(path: Path, layer: Layer, encoding: str | None) -> Table:
     except (RuntimeError, UnicodeError, LookupError) as error:
         reason = re.sub(r"'/vsimem/\S*' ", "", str(error).partition("; It might help")[0])
         raise InputError(f"Cannot read {path} as a vector file: {reason}") from error
-    if isinstance(data, bytes) and (lost := _count_features(data) - len(frame)) > 0:
+    if text is not None and (lost := _count_features(text) - len(frame)) > 0:
         log.warning("Set aside %s of %s as not valid GeoJSON.", count(lost, "feature"), path)
     return from_frame(frame, str(path))
 
@@ -131,18 +133,30 @@ def _count_features(geojson: bytes) -> int:
         return 0
 
 
+def _check_cells(cells: int, path: Path) -> None:
+    """Parquet packs a run of equal cells into a few bytes, however long it is."""
+    if cells > min(MOST_BYTES // 8, max(10**7, 1000 * path.stat().st_size)):
+        raise InputError(
+            f"{path} unpacks to {cells:,} cells. The most is {MOST_BYTES // 8:,}, and 1,000 for "
+            "each byte of the file. Split it, and ingest the parts into a store."
+        )
+
+
 def read_parquet(path: Path) -> Table:
     """Parquet, or GeoParquet."""
     import pyarrow.parquet as parquet
 
     try:
-        with parquet.ParquetFile(path) as file:
+        with path.open("rb") as stream, parquet.ParquetFile(stream) as file:
+            _check_cells(file.metadata.num_rows * file.metadata.num_columns, path)
             metadata = file.schema_arrow.metadata or {}
             if b"geo" in metadata:
                 import geopandas
 
-                return from_frame(geopandas.read_parquet(path), str(path))
+                return from_frame(geopandas.read_parquet(stream), str(path))
             data = file.read()
+    except InputError:
+        raise
     except (pa.ArrowException, OSError, ValueError) as error:
         raise InputError(f"Cannot read {path} as Parquet: {error}") from error
     data = data.drop_columns([name for name in data.column_names if name.startswith("__index_")])
@@ -150,43 +164,3 @@ def read_parquet(path: Path) -> Table:
     crs = parse_crs(metadata[CRS_KEY].decode()) if CRS_KEY in metadata else None
     table = Table(pa.table(cells, names=column_names(data.column_names)), str(path), crs=crs)
     return table.with_usual_decimal()
-
-
-def read_workbook(path: Path, sheet: Layer, expected: Sequence[str]) -> Table:
-    """A sheet of an Excel or OpenDocument workbook: by default, the one with the most names."""
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    known = names.KNOWN | {names.key(name) for name in expected}
-    found = {}
-    try:
-        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            sheets = book.sheet_names
-            for name in [sheet.choose(sheets, [], "sheet", path)] if sheet.name else sheets:
-                cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-                rows = [[_written(cell) for cell in row] for row in cells]
-                if header := find_header(rows[:HEAD], expected, str(path)):
-                    score = sum(names.key(column) in known for column in header.columns)
-                    found[name] = score, header, rows[header.body :]
-    except CalamineError as error:
-        raise InputError(f"Cannot read {path} as a workbook: {error}") from error
-    if not found:
-        raise InputError(
-            f'Sheet "{sheet.name}" has no table.' if sheet.name else f"{path} is empty."
-        )
-    best = max(score for score, _, _ in found.values())
-    likely = [name for name in found if found[name][0] == best]
-    name = sheet.choose(sheets, likely, "sheet", path)
-    _, header, rows = found[name]
-    columns = [[row[i] or None for row in rows] for i in range(len(header.columns))]
-    data = pa.table([pa.array(column, pa.string()) for column in columns], names=header.columns)
-    table = tidy(Table(data, str(path), np.arange(len(rows)) + header.body + 1), header)
-    # Cells that are numbers were printed with a point, whatever the text cells use.
-    return replace(table, usual_decimal=".")
-
-
-def _written(cell: Any) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    if isinstance(cell, datetime | time):
-        return cell.isoformat()
-    return str(cell)
