@@ -4,20 +4,27 @@ import atexit
 import logging
 import pickle
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from functools import cache
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from typing import Any
 from uuid import uuid4
 
 from geointerp.errors import GeoInterpError, InputError, PluginError, import_extra
 from geointerp.execution.threads import serial_blas
+from geointerp.support.notices import log
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
 """How long to wait for a scheduler to answer, and for a cluster to have a worker."""
 
+MOST_RESTARTS = 5
+"""How often one job may lose its scheduler."""
+
+_clients: dict[tuple[str, int], Any] = {}
+_connecting = threading.Lock()
 _loaded: dict[str, Any] = {}
 _loading = threading.Lock()
 
@@ -25,47 +32,93 @@ _loading = threading.Lock()
 def map_on_cluster(
     work: Callable[[Any, Any], Any], shared: Any, tasks: Iterable[Any], scheduler: Any, cores: int
 ) -> Iterator[Any]:
-    """Yield each task's result in order. A lost worker's tasks are run again on the others."""
+    """Yield each task's result in order.
+
+    A lost worker's tasks are run again on the others, and a lost scheduler's when it is back.
+    """
     distributed = import_extra("distributed", "dask")
-    client = (
-        scheduler if isinstance(scheduler, distributed.Client) else _client(str(scheduler), cores)
-    )
-    in_flight: deque[Any] = deque()
+    # As bytes, so that a missing plugin fails inside our own code, which can explain it.
+    package = import_extra("cloudpickle", "dask").dumps((work, shared))
+    job = _Job(distributed, scheduler, cores, package)
     with _explained(distributed):
-        client.wait_for_workers(1, timeout=WORKER_SECONDS)
-        most = 3 * sum(client.nthreads().values())
-        # As a task, not scattered data, so that the scheduler can replace a lost worker's copy.
-        # As bytes, so that a missing plugin fails inside our own code, which can explain it.
-        key = uuid4().hex
-        package = client.submit(
-            bytes, import_extra("cloudpickle", "dask").dumps((work, shared)), key=key
-        )
         try:
+            job.retrying(lambda: None)
             for task in tasks:
-                in_flight.append(
-                    client.submit(_run, f"job-{key}", package, pickle.dumps(task), pure=False)
-                )
-                if len(in_flight) > most:
-                    yield _result(client, in_flight.popleft())
-            while in_flight:
-                yield _result(client, in_flight.popleft())
+                job.waiting.append(pickle.dumps(task))
+                if len(job.waiting) > job.most:
+                    yield job.retrying(job.next_result)
+            while job.waiting:
+                yield job.retrying(job.next_result)
         finally:
-            if in_flight and client.status == "running":
-                client.cancel(list(in_flight))
+            job.cancel()
 
 
-def _result(client: Any, future: Any) -> Any:
-    while True:
-        try:
-            return future.result(timeout=WORKER_SECONDS)
-        except TimeoutError:
-            client.wait_for_workers(1, timeout=WORKER_SECONDS)
+class _Job:
+    """The tasks that have no result yet, kept here so that they can be sent again."""
+
+    def __init__(self, distributed: Any, scheduler: Any, cores: int, package: bytes) -> None:
+        self.waiting: deque[bytes] = deque()
+        self.most = 0
+        self._distributed, self._scheduler, self._cores = distributed, scheduler, cores
+        self._package, self._key, self._restarts = package, uuid4().hex, 0
+        self._futures: deque[Any] = deque()
+        self._client: Any = None
+
+    def retrying(self, step: Callable[[], Any]) -> Any:
+        """Take a step, and connect anew if the scheduler has gone."""
+        while True:
+            try:
+                if self._client is None:
+                    self._connect()
+                return step()
+            except Exception as error:
+                if not self._lost(error) or self._restarts == MOST_RESTARTS:
+                    raise
+                log.warning("Lost the Dask scheduler, so its tasks will be sent again.")
+                self._restarts += 1
+                self._futures.clear()
+                _forget(self._client)
+                self._client = None
+
+    def _lost(self, error: Exception) -> bool:
+        if self._client is None:
+            return False
+        cut = isinstance(error, CancelledError | self._distributed.comm.CommClosedError)
+        return cut or self._client.status != "running"
+
+    def _connect(self) -> None:
+        patience = WORKER_SECONDS * bool(self._restarts)
+        if isinstance(self._scheduler, self._distributed.Client):
+            self._client = _reconnected(self._scheduler, patience)
+        else:
+            self._client = _client(str(self._scheduler), self._cores, patience)
+        self._client.wait_for_workers(1, timeout=WORKER_SECONDS)
+        self.most = 3 * sum(self._client.nthreads().values())
+        # As a task, not scattered data, so that the scheduler can replace a lost worker's copy.
+        self._sent = self._client.submit(bytes, self._package, key=uuid4().hex)
+
+    def next_result(self) -> Any:
+        for task in list(self.waiting)[len(self._futures) :]:
+            arguments = f"job-{self._key}", self._sent, task
+            self._futures.append(self._client.submit(_run, *arguments, pure=False))
+        while True:
+            try:
+                result = self._futures[0].result(timeout=WORKER_SECONDS)
+            except TimeoutError:
+                self._client.wait_for_workers(1, timeout=WORKER_SECONDS)
+            else:
+                self._futures.popleft()
+                self.waiting.popleft()
+                return result
+
+    def cancel(self) -> None:
+        if self._futures and self._client.status == "running":
+            with suppress(OSError):
+                self._client.cancel(list(self._futures))
 
 
 @contextmanager
 def _explained(distributed: Any) -> Iterator[None]:
-    from concurrent.futures import CancelledError
-
     try:
         yield
     except TimeoutError:
@@ -97,9 +150,34 @@ def local_cluster(workers: int) -> Any:
     )
 
 
-@cache
-def _client(address: str, cores: int) -> Any:
-    """One client for each address, which lasts as long as the process."""
+def _client(address: str, cores: int, patience: float = 0) -> Any:
+    """One client for each address, which lasts for as long as its scheduler does."""
+    with _connecting:
+        known = _clients.get((address, cores))
+        if known is None or known.status != "running":
+            _forget(known)
+            _clients[address, cores] = _new_client(address, cores, patience)
+        return _clients[address, cores]
+
+
+def _forget(client: Any) -> None:
+    """Close a client, if it is one of ours."""
+    for key in [key for key, known in _clients.items() if known is client]:
+        with suppress(OSError):
+            _clients.pop(key).close(timeout=CONNECT_SECONDS)
+
+
+def _reconnected(client: Any, patience: float) -> Any:
+    """The user's own client, which tries by itself for a while to find its scheduler again."""
+    deadline = time.monotonic() + max(patience, CONNECT_SECONDS)
+    while client.status == "connecting" and time.monotonic() < deadline:
+        time.sleep(0.1)
+    if client.status != "running":
+        raise GeoInterpError("The Dask client is closed, or lost its scheduler. Make a new one.")
+    return client
+
+
+def _new_client(address: str, cores: int, patience: float) -> Any:
     distributed = import_extra("distributed", "dask")
     import_extra("dask", "dask").config.set(
         {"distributed.admin.large-graph-warning-threshold": "2GB"}
@@ -109,7 +187,8 @@ def _client(address: str, cores: int) -> Any:
         atexit.register(cluster.close)
         return distributed.Client(cluster, set_as_default=False)
     try:
-        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        seconds = max(patience, CONNECT_SECONDS)
+        return distributed.Client(address, timeout=seconds, set_as_default=False)
     except (OSError, ValueError):
         raise InputError(
             f"No Dask scheduler answers at {address}. --scheduler takes an address such as "
