@@ -22,6 +22,7 @@ from geointerp.keywords import public
 from geointerp.options import SourceKeywords
 from geointerp.periods import label
 from geointerp.sources.aggregate import aggregate
+from geointerp.sources.lone_steps import check_steps
 from geointerp.stations import Stations
 from geointerp.stores.kinds import is_store
 from geointerp.support.notices import log
@@ -146,6 +147,8 @@ def _archive(readings: Readings) -> Archive:
             f"{len(times):,} steps at {len(places):,} stations are over the {MOST_CELLS:,} cells "
             "that an archive can hold. Use --start and --end, or --every with --aggregate."
         )
+    if len(times) * len(places) > MOST_CELLS // 10:
+        check_steps(np.bincount(steps), len(places), readings.source)
     values = np.full((len(times), len(places)), np.nan)
     values[steps, columns] = readings.value
     estimated = None

@@ -17,6 +17,7 @@ from geointerp.execution import Running
 from geointerp.geo.grid import Grid
 from geointerp.geo.tree_search import tree_of
 from geointerp.io.atomic import PathLike
+from geointerp.io.inputs import files_named
 from geointerp.io.stack import Stack
 from geointerp.keywords import F, Options, keywords_of, public
 from geointerp.model.field import Field
@@ -32,6 +33,7 @@ from geointerp.options import (
 from geointerp.plugin import Interpolator, find
 from geointerp.quality.correction import screened
 from geointerp.quality.gross_errors import mention_gross_errors
+from geointerp.sources.lone_steps import refuse_lone_steps
 from geointerp.stations import Network
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
@@ -67,6 +69,7 @@ def fit(data: Network, **options: Unpack[FitKeywords]) -> "Surface":
         data: Stations or an archive.
     """
     asked = Options(options)
+    refuse_lone_steps(data)
     model = learn_from(screened(data, asked, [find(Interpolator, asked.method)]), asked)
     surface = Surface(model, asked)
     if len(model.field.blends) == 1:
@@ -223,7 +226,7 @@ class Surface:
         from geointerp.surface.zonal import POINTS, zonal_means
 
         asked = self._options.replace(**options)
-        zones = read_polygons(polygons, self.data.crs, polygon_layer)
+        zones = read_polygons(polygons, self.data, polygon_layer)
         bands = self._bands(asked, _TABLE_COLUMNS)
         size = POINTS * (1 if self._model.interpolator.has_variance else 10)
         means = self._table(
@@ -455,7 +458,8 @@ class Surface:
 
     def _stack(self, tiling: Tiling, options: Options) -> Stack:
         recorded = tags(self._model, self.data, options)
-        return Stack(tiling.domain.grid, tiling.bands, self.data, recorded, tiling.side)
+        inputs = files_named(options, self.data.source)
+        return Stack(tiling.domain.grid, tiling.bands, self.data, recorded, tiling.side, inputs)
 
     def __repr__(self) -> str:
         return "\n".join(f"{name}: {text}" for name, text in self.facts.items())

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from geointerp.errors import InputError
 from geointerp.execution import Running
 from geointerp.geo.crs import impossible, parse_crs
+from geointerp.geo.datums import mention_datum_shift
 from geointerp.model.bands import Tally
 from geointerp.model.prediction import Evaluator, Sites
 from geointerp.support.arrays import Floats
@@ -80,6 +81,7 @@ def _checked(
             f"Target {row + 1} is at ({xs[row]:.10g}, {ys[row]:.10g}), which cannot be in "
             f"{crs.name if crs else 'a plane'}. Give the targets' CRS with --targets-crs."
         )
+    mention_datum_shift(xs, ys, crs, evaluator.space.crs)
     if evaluator.remote(xs, ys, crs):
         log.warning("The targets lie far from every station. Check their CRS and their columns.")
     return Sites(xs, ys, crs, dict(zip(names, columns, strict=True)))

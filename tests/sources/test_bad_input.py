@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import geointerp as gi
-from geointerp.io.tables import files
+from geointerp.io import unpacking
 
 GOOD = "station,x,y,rain\nA,0,0,1\nB,9,0,2\nC,0,9,3\n"
 DATED = "station,x,y,date,rain\nA,0,0,{},1\nA,0,0,{},2\n"
@@ -116,7 +116,7 @@ def test_a_misspelt_path_gets_its_neighbour(file):
 
 
 def test_the_limit_on_size_holds_for_what_a_file_unpacks_to(file, monkeypatch):
-    monkeypatch.setattr(files, "MOST_BYTES", 10_000)
+    monkeypatch.setattr(unpacking, "MOST_BYTES", 10_000)
     with pytest.raises(gi.InputError, match="Split it"):
         gi.read_stations(file(gzip.compress(GOOD.encode() * 1000)))
 
