@@ -7,6 +7,7 @@ in UTC. Both are held as ``datetime64[ms]``.
 import re
 from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
+from functools import cache
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -91,11 +92,16 @@ def parse_zone(zone: str | tzinfo | None) -> tzinfo:
             offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
             return timezone(-offset if match[1] == "-" else offset)
         return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
+    except (KeyError, ValueError, OSError, RecursionError):  # each / is a package to import
         raise InputError(
-            f'--timezone "{zone}" is not a time zone.{did_you_mean(name, available_timezones())} '
+            f'--timezone "{zone}" is not a time zone.{did_you_mean(name, _zone_names())} '
             "Give a name such as Asia/Seoul, or an offset such as +09:00."
         ) from None
+
+
+@cache
+def _zone_names() -> set[str]:
+    return available_timezones()
 
 
 def localized(wall: Any, zone: tzinfo, earlier: bool, skipped: Any) -> Any:
