@@ -69,12 +69,13 @@ def lasting_wkt(crs: CRS) -> str:
         return crs.to_wkt()
 
 
-def same_places(one: CRS, other: CRS, x: Floats, y: Floats) -> bool:
-    """Whether some positions mean the same places in two CRSs, to a centimetre or so."""
+def same_places(one: CRS, other: CRS, bounds: tuple[float, float, float, float]) -> bool:
+    """Whether positions in a box mean the same places in two CRSs, to a centimetre or so."""
     if one.equals(other, ignore_axis_order=one.is_geographic):
         return True
     if other.geodetic_crs is None or one.geodetic_crs is None:
         return False
+    x, y = (axis.ravel() for axis in np.meshgrid(*np.linspace(bounds[:2], bounds[2:], 5).T))
     for common in (one.geodetic_crs, CRS(4326)):
         try:
             here, there = (np.array(reproject(x, y, crs, common)) for crs in (one, other))

@@ -4,7 +4,6 @@ from functools import lru_cache
 from pathlib import Path
 from xml.sax.saxutils import escape
 
-import numpy as np
 import rasterio
 from pyproj import CRS
 from pyproj.exceptions import CRSError
@@ -32,11 +31,10 @@ def write_sidecar(path: Path, crs: CRS) -> None:
 @lru_cache(maxsize=16)
 def _spelling(definition: str, bounds: tuple[float, float, float, float]) -> str | None:
     crs = CRS(definition)
-    x, y = (axis.ravel() for axis in np.meshgrid(*np.linspace(bounds[:2], bounds[2:], 5).T))
 
     def holds(text: str) -> bool:
         back = _read_back(text)
-        return back is not None and same_places(crs, back, x, y)
+        return back is not None and same_places(crs, back, bounds)
 
     if not is_deprecated(crs) and holds(text := crs_text(crs)):
         return text

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 from pyproj import CRS
+from pyproj.exceptions import CRSError
 
 from geointerp.archive import Archive
 from geointerp.errors import import_extra
-from geointerp.geo.crs import is_deprecated, unit_size, without_codes
+from geointerp.geo.crs import is_deprecated, same_places, unit_size, without_codes
 from geointerp.geo.grid import Grid
 from geointerp.io.atomic import check_room, replacing
 from geointerp.io.checksums import Checksums
@@ -135,6 +136,10 @@ def _grid_mapping(grid: Grid, crs: CRS) -> dict[str, Any]:
     # Where CF's parameters would lose something, the WKT stands alone.
     with warnings.catch_warnings(action="error"), suppress(KeyError, UserWarning):
         about = crs.to_cf()
+    # GDAL passes a CRS through WKT1, and loses some datums on the way unless they have their codes.
+    with suppress(CRSError):
+        if same_places(crs, CRS(old := crs.to_wkt("WKT1_GDAL")), grid.bounds):
+            about["spatial_ref"] = old
     width, height = grid.resolution
     # GDAL's own attribute, without which it cannot place a single row or column.
     corner = grid.west, width, 0, grid.north, 0, -height
