@@ -87,7 +87,8 @@ def test_a_store_opens_whole(name, tmp_path):
     store = gi.open_store(tmp_path / name)
     for view, then in FACTS["stores"][name].items():
         columns = ", ".join(f'"{column}"' for column in then["columns"])
-        rows = store.sql(f"SELECT {columns} FROM {view} ORDER BY ALL").astype(str).to_numpy()
+        rows = store.sql(f"SELECT {columns} FROM {view} ORDER BY ALL")
+        rows = rows.astype(str).where(rows.notna()).to_numpy()  # pandas 2 would spell a gap out
         assert json.loads(json.dumps(rows.tolist()).replace("NaN", "null")) == then["rows"], view
     assert (tmp_path / name).read_bytes() == content
 
