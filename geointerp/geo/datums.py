@@ -4,7 +4,7 @@ from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
-from pyproj import CRS, Geod
+from pyproj import CRS, Geod, Transformer
 from pyproj.aoi import AreaOfInterest
 from pyproj.database import query_crs_info
 from pyproj.enums import PJType
@@ -42,12 +42,24 @@ def mention_datum_shift(x: Floats, y: Floats, source: CRS | None, target: CRS | 
         )  # fmt: skip
 
 
-def _is_ballpark(x: float, y: float, source: CRS, target: CRS) -> bool:
+def helmert_shift(x: float, y: float, crs: CRS) -> list[float]:
+    """The numbers of the shift to WGS 84 that PROJ uses at a position, if it is of that kind."""
+    with suppress(InputError):
+        steps = _way(x, y, crs, CRS(4326)).operations or ()
+        return next((step.towgs84 for step in steps if step.towgs84), [])
+    return []
+
+
+def _way(x: float, y: float, source: CRS, target: CRS) -> Transformer:
     way = transformer(source.srs, target.srs)
     way.transform(x, y)
     with suppress(ProjError):  # where PROJ had a choice, it made it for this position
-        way = way.get_last_used_operation()
-    return "ballpark" in way.description.lower()
+        return way.get_last_used_operation()
+    return way
+
+
+def _is_ballpark(x: float, y: float, source: CRS, target: CRS) -> bool:
+    return "ballpark" in _way(x, y, source, target).description.lower()
 
 
 def _likely_error(x: Floats, y: Floats, source: CRS, old: list[CRS]) -> str:

@@ -94,7 +94,9 @@ def busy(path: Path) -> InputError:
 
 def journals(path: Path) -> list[Path]:
     """The journals beside a database. They would spoil any other that took its name."""
-    return [Path(name) for end in JOURNALS if os.path.lexists(name := f"{path}{end}")]
+    names = [f"{path}{end}" for end in JOURNALS]
+    names += [str(path).replace("?", ".wal?", 1)] * ("?" in path.name)  # as DuckDB has it
+    return [Path(name) for name in names if os.path.lexists(name)]
 
 
 @contextmanager
@@ -108,7 +110,7 @@ def vacated(path: Path) -> Iterator[None]:
             if journals(path.resolve()):
                 _settle(path.resolve(), kind)
             if sys.platform != "win32" and os.access(path, os.W_OK):  # Windows refuses by itself
-                _lock_out_programs(held.enter_context(path.open("r+b")), path)
+                _wait_for("lockf", held.enter_context(path.open("r+b")), path)
         yield
 
 
@@ -126,13 +128,24 @@ def _settle(path: Path, kind: str) -> None:
         duckdb.connect(str(path), config=OFFLINE).close()
 
 
-def _lock_out_programs(file: Any, path: Path) -> None:
+@contextmanager
+def folder_held(folder: Path, path: Path) -> Iterator[None]:
+    """Keep other geointerp programs from replacing ``path``, whose own lock would not last."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        _wait_for("flock", descriptor, path)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def _wait_for(lock: str, file: Any, path: Path) -> None:
     import fcntl
 
     deadline = time.monotonic() + WAIT
     while True:
         try:
-            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            getattr(fcntl, lock)(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             return
         except OSError as error:
             if error.errno not in (errno.EACCES, errno.EAGAIN):

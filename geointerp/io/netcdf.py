@@ -1,5 +1,6 @@
 """Rasters under the CF conventions, as xarray datasets and NetCDF files."""
 
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -13,6 +14,7 @@ from pyproj.exceptions import CRSError
 from geointerp.archive import Archive
 from geointerp.errors import import_extra
 from geointerp.geo.crs import is_deprecated, same_places, unit_size, without_codes
+from geointerp.geo.datums import helmert_shift
 from geointerp.geo.grid import Grid
 from geointerp.io.atomic import check_room, replacing
 from geointerp.io.checksums import Checksums
@@ -90,6 +92,8 @@ def _skeleton(stack: Stack) -> tuple[Any, tuple[str, ...]]:
     dataset = import_extra("xarray", "xarray").Dataset(coords=coordinates, attrs=attributes)
     if grid.crs:
         dataset["crs"] = ((), np.int32(0), _grid_mapping(grid, grid.crs))
+    else:
+        dataset.attrs["GeoTransform"] = _corner(grid)
     return dataset, tuple(coordinates)
 
 
@@ -136,14 +140,30 @@ def _grid_mapping(grid: Grid, crs: CRS) -> dict[str, Any]:
     # Where CF's parameters would lose something, the WKT stands alone.
     with warnings.catch_warnings(action="error"), suppress(KeyError, UserWarning):
         about = crs.to_cf()
-    # GDAL passes a CRS through WKT1, and loses some datums on the way unless they have their codes.
-    with suppress(CRSError):
-        if same_places(crs, CRS(old := crs.to_wkt("WKT1_GDAL")), grid.bounds):
-            about["spatial_ref"] = old
+    if shifted := _with_its_shift(crs, grid):
+        about["spatial_ref"] = shifted
+    return about | {"GeoTransform": _corner(grid)}
+
+
+def _corner(grid: Grid) -> str:
+    """GDAL's own attribute. The centres of a single row or column do not tell the cells' size."""
     width, height = grid.resolution
-    # GDAL's own attribute, without which it cannot place a single row or column.
-    corner = grid.west, width, 0, grid.north, 0, -height
-    return about | {"GeoTransform": " ".join(repr(float(number)) for number in corner)}
+    return " ".join(repr(float(n)) for n in (grid.west, width, 0, grid.north, 0, -height))
+
+
+def _with_its_shift(crs: CRS, grid: Grid) -> str | None:
+    """GDAL reads a NetCDF file's CRS through WKT1, which respells a few datums past knowing.
+
+    For those, this is WKT1 with the datum's shift spelled out, which GDAL takes first.
+    """
+    with suppress(CRSError):
+        old = crs.to_wkt("WKT1_GDAL")
+        if same_places(crs, CRS(old), grid.bounds):
+            return None
+        shift = ",".join(map(repr, helmert_shift(grid.x.mean(), grid.y.mean(), crs)))
+        old = re.sub(r"(SPHEROID\[(?:[^][]|\[[^][]*\])*\])", rf"\1,TOWGS84[{shift}]", old, count=1)
+        return old if shift and same_places(crs, CRS(old), grid.bounds) else None
+    return None
 
 
 def _about(stack: Stack, band: str) -> dict[str, str]:

@@ -146,6 +146,8 @@ def _shapes(x: Any, y: Any, geometry: Any) -> Any:
 
 
 def _flattened(cells: pd.Series) -> pd.Series:
+    if cells.dtype.kind == "m":
+        return cells.map(pd.Timedelta.isoformat, na_action="ignore").astype(object)
     return cells.map(_plain) if cells.dtype == object else cells
 
 

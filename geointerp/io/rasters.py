@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +20,7 @@ from geointerp.support.arrays import Floats
 
 _READ_SIDE = 1024
 _AS_WRITTEN = {"OSR_USE_NON_DEPRECATED": "NO"}
+_EASTWARD = re.compile("axis=X|units=degrees?_?(east|E)|standard_name=projection_x_coordinate")
 _COORDINATE = re.compile(r"(?i).*_(bnds|bounds)|lon|lat|longitude|latitude")
 
 
@@ -39,7 +40,7 @@ def _opened(path: Path, any_variable: bool = False) -> Iterator[rasterio.Dataset
             if variables := _variables(raster):
                 chosen = _choose(variables, variable, any_variable, file)
                 raster = held.enter_context(_open(f'NETCDF:"{name}":{chosen}'))
-            if raster.transform.is_identity and not raster.crs:
+            if _transform(raster).is_identity and (variables or not raster.crs):
                 uneven = ", or its coordinates are not evenly spaced" * bool(variables)
                 raise InputError(f"{path} is not georeferenced{uneven}.")
             yield raster
@@ -88,7 +89,43 @@ def _share_cells(variables: list[str], file: Path) -> bool:
     return len(cells) == 1
 
 
+def _transform(raster: rasterio.DatasetReader) -> rasterio.Affine:
+    """From cells to positions. GDAL misses two layouts of NetCDF."""
+    if raster.driver != "netCDF":
+        return raster.transform
+    tags, own = raster.tags(), raster.transform
+    if own.is_identity and min(raster.shape) == 1 and "NC_GLOBAL#GeoTransform" in tags:
+        return rasterio.Affine.from_gdal(*map(float, tags["NC_GLOBAL#GeoTransform"].split()))
+    if _is_transposed(raster):
+        return rasterio.Affine(0, own.e, own.f, own.a, 0, own.c)
+    return own
+
+
+def _is_transposed(raster: rasterio.DatasetReader) -> bool:
+    """Whether a variable is stored as (x, y). GDAL takes its last dimension for x regardless."""
+    own = raster.transform
+    across = own.c + own.a * (np.arange(raster.width) + 0.5)
+    down = own.f + own.e * (np.arange(raster.height) + 0.5)
+    for key, text in raster.tags().items():
+        name, _, attribute = key.partition("#")
+        if _EASTWARD.fullmatch(f"{attribute}={text}"):
+            with suppress(RasterioError), _open(f"{raster.name.rpartition(':')[0]}:{name}") as axis:
+                x = np.sort(axis.read(1).ravel()) if axis.height == 1 else []
+                fits = [len(x) == len(c) and np.allclose(x, np.sort(c)) for c in (across, down)]
+                return fits == [False, True]
+    return False
+
+
+def _bounds(raster: rasterio.DatasetReader) -> tuple[float, float, float, float]:
+    to, (rows, columns) = _transform(raster), raster.shape
+    x, y = np.array([[to.a, to.b], [to.d, to.e]]) @ [[0, columns, 0, columns], [0, 0, rows, rows]]
+    return x.min() + to.c, y.min() + to.f, x.max() + to.c, y.max() + to.f
+
+
 def _crs_of(raster: rasterio.DatasetReader) -> CRS | None:
+    if wkt := raster.tags().get(f"{raster.tags(1).get('grid_mapping')}#crs_wkt"):
+        with suppress(InputError):  # GDAL's reading of it may lose the datum
+            return parse_crs(wkt)
     if raster.crs:
         return parse_crs(raster.crs.to_wkt(version="WKT2_2019"))
     if raster.driver != "netCDF":
@@ -120,11 +157,10 @@ def cell_side(path: Path, crs: CRS | None) -> float:
 def read_grid(path: Path) -> Grid:
     """The cells of a raster, north up."""
     with _opened(path, any_variable=True) as raster:
-        if raster.transform.b or raster.transform.d:
+        to = _transform(raster)
+        if (to.b or to.d) and (to.a or to.e):
             raise InputError(f"--like {path} is rotated, and the output is always north up.")
-        left, bottom, right, top = raster.bounds
-        bounds = min(left, right), min(bottom, top), max(left, right), max(bottom, top)
-        return Grid(bounds, (abs(raster.transform.a), abs(raster.transform.e)), _crs_of(raster))
+        return Grid(_bounds(raster), (abs(to.a + to.b), abs(to.d + to.e)), _crs_of(raster))
 
 
 def sample_raster(path: Path, x: Floats, y: Floats, crs: CRS | None) -> Floats:
@@ -133,10 +169,10 @@ def sample_raster(path: Path, x: Floats, y: Floats, crs: CRS | None) -> Floats:
     with _opened(path) as raster:
         own = _crs_of(raster)
         x, y = reproject(x, y, crs, own)
-        inverse = ~raster.transform
+        inverse = ~_transform(raster)
         with np.errstate(invalid="ignore"):
             if own is not None and own.is_geographic:
-                west, turn = min(raster.bounds.left, raster.bounds.right), 360 / unit_size(own)
+                west, turn = _bounds(raster)[0], 360 / unit_size(own)
                 x = x - turn * np.floor((x - west) / turn)
             column = inverse.a * x + inverse.b * y + inverse.c
             row = inverse.d * x + inverse.e * y + inverse.f

@@ -1,8 +1,11 @@
 """A store in a DuckDB database."""
 
+import shutil
+import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import Context
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +14,12 @@ import pyarrow as pa
 
 from geointerp.errors import InputError
 from geointerp.io import locks, sandbox
+from geointerp.io.atomic import replacing
+from geointerp.io.paths import plain_path
 from geointerp.io.readings.selection import Window
 from geointerp.stores.database import LARGE_TABLES, SMALL_TABLES, Database, failed
+
+_FOLLOWS_LINKS = tuple(map(int, duckdb.__version__.split(".")[:2])) >= (1, 5)
 
 
 class DuckDatabase(Database):
@@ -73,8 +80,12 @@ def connect(file: Path, path: Path, write: bool) -> Iterator[Database]:
     """Open ``file``, which messages call ``path``. Writes are kept if the block succeeds."""
     writing = False
     try:
-        with sandbox.connect() as connection:
-            _attach(connection, file, path, write)
+        with (
+            _writable(file, path, write) as own,
+            _named(own) as name,
+            sandbox.connect() as connection,
+        ):
+            _attach(connection, name, _mode(own, write), path)
             database = DuckDatabase(path, connection)
             if write:
                 database.check_intact()
@@ -85,16 +96,54 @@ def connect(file: Path, path: Path, write: bool) -> Iterator[Database]:
             yield database
             if write:
                 connection.commit()
-    except duckdb.Error as error:
+    except (duckdb.Error, UnicodeError, OSError) as error:
         raise failed(path, error, writing) from error
 
 
-def _attach(connection: sandbox.Connection, file: Path, path: Path, write: bool) -> None:
-    literal = "'" + str(file.absolute()).replace("'", "''") + "'"
+@contextmanager
+def _named(file: Path) -> Iterator[str]:
+    """A name that DuckDB can take, and that leaves its journal in the store's folder."""
+    if _FOLLOWS_LINKS:
+        with plain_path(file) as name:
+            yield name
+    else:
+        with plain_path(file.with_name("store")) as name:
+            yield str(Path(name).with_name(file.name))
+
+
+@contextmanager
+def _writable(file: Path, path: Path, write: bool) -> Iterator[Path]:
+    """The file, or a copy that then replaces it.
+
+    DuckDB puts ".wal" before the first "?" of a path, so it can write in no folder that has one.
+    """
+    if not (write and _FOLLOWS_LINKS and "?" in str(file.resolve().parent)):
+        yield file
+        return
+    with locks.folder_held(file.parent, path), tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "store.duckdb")
+        if file.exists():
+            shutil.copyfile(file, copy)
+        yield copy
+        if locks.journals(copy):
+            raise OSError(f"the disk of {folder} may be full")
+        Context().run(_copy_back, copy, file)  # at once, and although the store is an input
+
+
+def _copy_back(copy: Path, file: Path) -> None:
+    with replacing(file, overwrite=True) as draft:
+        shutil.copyfile(copy, draft)
+
+
+def _mode(file: Path, write: bool) -> str:
+    if not write:
+        return "READ_ONLY"
     # The older storage format lets older clients open a new store.
-    mode = (
-        "READ_ONLY" if not write else "READ_WRITE" if file.exists() else "STORAGE_VERSION 'v1.2.0'"
-    )
+    return "READ_WRITE" if file.exists() else "STORAGE_VERSION 'v1.2.0'"
+
+
+def _attach(connection: sandbox.Connection, name: str, mode: str, path: Path) -> None:
+    literal = "'" + name.replace("'", "''") + "'"
     deadline = time.monotonic() + locks.WAIT
     while True:
         try:

@@ -73,6 +73,10 @@ def _rows(
 ) -> pd.DataFrame:
     window = selection.window(variable.precision, zone, f"{variable.name} in {source.path}")
     rows = fetch_rows(source, variable, selection, window)
+    # An older pyarrow cannot convert the dictionary that DuckDB makes of an enum.
+    rows = rows.set_column(
+        rows.column_names.index("status"), "status", rows["status"].cast("string")
+    )
     frame = rows.sort_by([("time", "ascending"), ("station", "ascending")]).to_pandas()
     if as_text:
         codes, times = pd.factorize(frame.time.to_numpy(MOMENT))

@@ -8,7 +8,6 @@ from pathlib import Path
 from geointerp.errors import InputError
 from geointerp.io.atomic import AlreadyThere, check_writable, replacing
 from geointerp.io.locks import alone, database_kind, journals
-from geointerp.io.paths import exists
 from geointerp.io.tables.files import no_such_file
 from geointerp.stores import duck, geopackage, kinds, migrations
 from geointerp.stores.database import Database
@@ -72,7 +71,7 @@ def writing(path: Path) -> Iterator[Database]:
             with _CONNECT[kind_for(path)](path.resolve(), path, True) as database:
                 migrations.migrate(database)
                 yield database
-        if exists(journal := f"{path.resolve()}.wal"):
+        for journal in (file for file in journals(path.resolve()) if ".wal" in file.name):
             log.warning(
                 "The disk may be full. The change is safe in %s, which must stay beside the store "
                 "until the next write.", journal,

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import geointerp as gi
-from geointerp.execution import cluster
+from geointerp.execution import Running, cluster
 from geointerp.plugin import Structure
 from geointerp.support.notices import listening
 from support import DATA, scattered
@@ -86,3 +86,42 @@ def test_a_scheduler_that_does_not_answer_gets_a_clear_message(cli, monkeypatch)
             "grid", DATA / "korea_rain_intensity.csv", "--scheduler", address, "-o", "a.tif"
         )
     assert outcome.status == 2 and f"No Dask scheduler answers at {address}" in outcome.err
+
+
+def in_this_process(port=0):
+    return distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        scheduler_port=port,
+        dashboard_address=None,
+        worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        silence_logs=50,
+    )
+
+
+@pytest.mark.parametrize("when", ["between jobs", "midway"])
+def test_a_scheduler_may_restart(when):
+    surface = gi.fit(scattered(20), method="idw")
+    threaded, clusters = surface.to_arrays(resolution=0.2), [in_this_process()]
+    address = clusters[0].scheduler_address
+
+    def restart(label="", done=2, total=0):
+        if done == 2:
+            clusters[-1].close()
+            clusters.append(in_this_process(int(address.rpartition(":")[2])))
+
+    try:
+        surface.to_arrays(resolution=10, scheduler=address)
+        if when == "between jobs":
+            restart()
+        with listening(restart if when == "midway" else None):
+            spread = surface.to_arrays(resolution=0.2, scheduler=address)
+    finally:
+        cluster._client(address, Running().cores).close()
+        clusters[-1].close()
+    assert len(clusters) == 2
+    assert_array_equal(spread["prediction"], threaded["prediction"])

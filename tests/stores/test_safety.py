@@ -5,8 +5,9 @@ import sqlite3
 import subprocess
 import sys
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
+from pathlib import Path
 
 import duckdb
 import numpy as np
@@ -15,6 +16,7 @@ import pytest
 
 import geointerp as gi
 from geointerp.io import locks
+from geointerp.stores import opening
 
 STATE = """SELECT (SELECT count(*) FROM observations), (SELECT count(*) FROM stations),
     (SELECT count(*) FROM variables), (SELECT count(*) FROM runs)"""
@@ -178,3 +180,67 @@ def test_export_never_replaces_its_own_store(store, tmp_path):
         store.export(store.path, overwrite=True)
     with pytest.raises(gi.InputError, match="--overwrite"):
         store.export(shutil.copy(store.path, tmp_path / "copy.gpkg"))
+
+
+def write_locked(path):
+    inode = f":{path.stat().st_ino} "
+    return any(
+        "WRITE" in line and inode in line for line in Path("/proc/locks").read_text().split("\n")
+    )
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc/locks")
+@pytest.mark.parametrize(
+    "touch",
+    [
+        gi.open_store,
+        lambda path: gi.read_stations(path, at="2005-03-10"),
+        lambda path: gi.read_stations(path, layer="stations", value="elevation"),
+        lambda path: gi.read_stations(pd.DataFrame({"id": ["007"], "rain": [1]}), stations=path),
+        lambda path: gi.fit(gi.Stations([0], [0], [1]), method="idw").zonal(path),
+        lambda path: gi.fit(gi.Stations([0], [0], [1]), method="idw").grid(like=path),
+    ],
+)
+def test_a_thread_that_opens_a_store_leaves_a_writer_its_lock(store, touch, tmp_path):
+    (other_name := tmp_path / f"link{store.path.suffix}").hardlink_to(store.path)
+    with ThreadPoolExecutor(1) as pool:
+        with opening.writing(store.path):
+            touching = pool.submit(touch, other_name)
+            assert not wait([touching], timeout=0.2).done
+            assert write_locked(store.path)
+        assert isinstance(touching.exception(), gi.InputError | None)
+
+
+WRITER = """
+import sys, pandas as pd, geointerp as gi
+from concurrent.futures import ThreadPoolExecutor
+from geointerp.io import locks
+locks.WAIT = 120
+def add(day):
+    row = {"id": "A", "lon": 1, "lat": 1, "date": f"{sys.argv[2]}-01-0{day}", "snow": [day]}
+    gi.open_store(sys.argv[1]).ingest(pd.DataFrame(row))
+    gi.read_archive(sys.argv[1], value="snow")
+with ThreadPoolExecutor(3) as pool:
+    list(pool.map(add, range(1, 7)))
+"""
+
+
+def test_threads_of_several_programs_lose_no_reading(store):
+    writers = [
+        subprocess.Popen([sys.executable, "-c", WRITER, store.path, year])
+        for year in ("2001", "2002")
+    ]
+    assert [writer.wait(200) for writer in writers] == [0, 0]
+    assert sorted(store.sql("FROM readings WHERE variable = 'snow'").value) == sorted(
+        [*range(1, 7)] * 2
+    )
+
+
+def test_export_does_not_replace_a_store_that_another_program_has_open(store, monkeypatch):
+    monkeypatch.setattr(locks, "WAIT", 0.1)
+    copy = shutil.copy(store.path, store.path.with_stem("copy"))
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", HOLDER, copy], **pipes) as holder:
+        holder.stdout.readline()
+        with pytest.raises(gi.InputError, match="in use by another program"):
+            store.export(copy, overwrite=True)

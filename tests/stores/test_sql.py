@@ -106,3 +106,12 @@ def test_names_stay_text_in_sql_and_in_a_spreadsheet(cli, tmp_path, empty):
         cells = [row["station"] for row in csv.DictReader(path.read_text().splitlines())]
         assert cells == ["'" + NAMES[0], *NAMES[1:]]
     assert gi.read_stations("a.csv").ids.tolist() == NAMES
+
+
+def test_a_sum_of_integers_is_an_integer_of_any_size(cli, store):
+    query = """SELECT sum(1) AS n, sum(9007199254740993) AS odd, sum(9223372036854775807) AS huge,
+        sum(NULL::INT) AS none, sum(0.5::DOUBLE) AS real FROM readings"""
+    expected = f"n,odd,huge,none,real\n4,{4 * (2**53 + 1)},{4 * (2**63 - 1)},,2.0\n"
+    assert cli("sql", store.path, query).out == expected
+    ordered = store.sql("SELECT i, sum(i) FROM range(9) AS t(i) GROUP BY 1 ORDER BY 1 DESC")
+    assert ordered.to_numpy().tolist() == [[i, i] for i in range(8, -1, -1)]

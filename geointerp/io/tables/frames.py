@@ -135,9 +135,9 @@ def _count_features(geojson: bytes) -> int:
 
 def _check_cells(cells: int, path: Path) -> None:
     """Parquet packs a run of equal cells into a few bytes, however long it is."""
-    if cells > min(MOST_BYTES // 8, max(10**7, 1000 * path.stat().st_size)):
+    if cells > min(MOST_BYTES // 8, max(10**7, 200 * path.stat().st_size)):
         raise InputError(
-            f"{path} unpacks to {cells:,} cells. The most is {MOST_BYTES // 8:,}, and 1,000 for "
+            f"{path} unpacks to {cells:,} cells. The most is {MOST_BYTES // 8:,}, and 200 for "
             "each byte of the file. Split it, and ingest the parts into a store."
         )
 
