@@ -46,7 +46,7 @@ def helmert_shift(x: float, y: float, crs: CRS) -> list[float]:
     """The numbers of the shift to WGS 84 that PROJ uses at a position, if it is of that kind."""
     with suppress(InputError):
         steps = _way(x, y, crs, CRS(4326)).operations or ()
-        return next((step.towgs84 for step in steps if step.towgs84), [])
+        return next((list(step.towgs84) for step in steps if step.towgs84), [])
     return []
 
 

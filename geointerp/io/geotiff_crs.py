@@ -1,8 +1,8 @@
 """Giving a GeoTIFF a CRS that GDAL reads back as the same one."""
 
 from functools import lru_cache
+from html import escape
 from pathlib import Path
-from xml.sax.saxutils import escape
 
 import rasterio
 from pyproj import CRS
@@ -24,7 +24,7 @@ def geotiff_crs(grid: Grid) -> str | None:
 
 def write_sidecar(path: Path, crs: CRS) -> None:
     """Put a CRS in ``.aux.xml``, where GDAL looks before it looks in the raster."""
-    wkt = escape(without_codes(crs).to_wkt())
+    wkt = escape(without_codes(crs).to_wkt(), quote=False)
     Path(f"{path}.aux.xml").write_text(f"<PAMDataset><SRS>{wkt}</SRS></PAMDataset>\n", "utf-8")
 
 

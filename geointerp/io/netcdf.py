@@ -81,7 +81,7 @@ def _skeleton(stack: Stack) -> tuple[Any, tuple[str, ...]]:
     }
     if isinstance(stack.data, Archive):
         about = {"standard_name": "time", "long_name": "time", "axis": "T"}
-        time = ("time", stack.data.times.astype(_time_type()), about, _time_encoding(stack.data))
+        time = ("time", stack.data.times, about, _time_encoding(stack.data))
         coordinates = {"time": time, **coordinates}
     attributes = {
         "Conventions": "CF-1.8",
@@ -95,11 +95,6 @@ def _skeleton(stack: Stack) -> tuple[Any, tuple[str, ...]]:
     else:
         dataset.attrs["GeoTransform"] = _corner(grid)
     return dataset, tuple(coordinates)
-
-
-def _time_type() -> str:
-    """Before 2025, xarray held only nanoseconds, and warned of anything else."""
-    return "M8[ms]" if hasattr(import_extra("xarray", "xarray"), "coders") else "M8[ns]"
 
 
 def _time_encoding(archive: Archive) -> dict[str, Any]:

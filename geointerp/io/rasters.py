@@ -110,7 +110,7 @@ def _is_transposed(raster: rasterio.DatasetReader) -> bool:
         name, _, attribute = key.partition("#")
         if _EASTWARD.fullmatch(f"{attribute}={text}"):
             with suppress(RasterioError), _open(f"{raster.name.rpartition(':')[0]}:{name}") as axis:
-                x = np.sort(axis.read(1).ravel()) if axis.height == 1 else []
+                x = np.sort(axis.read(1).ravel()) if axis.height == 1 else np.empty(0)
                 fits = [len(x) == len(c) and np.allclose(x, np.sort(c)) for c in (across, down)]
                 return fits == [False, True]
     return False

@@ -16,8 +16,8 @@ def check_size(size: int, path: Path, packed: int | None = None) -> None:
     """Refuse a file that holds too much, or far more than its ``packed`` size."""
     if packed and size > max(ANY_RATIO_BELOW, MOST_RATIO * packed):
         raise InputError(
-            f"{path} unpacks to over {MOST_RATIO} times its size of {packed:,} bytes, which is "
-            "the most. If it really holds a table, unpack it or save it as CSV, and give that."
+            f"{path} unpacks to over {MOST_RATIO} times its size, which is the most. "
+            "If it really holds a table, unpack it or save it as CSV, and give that."
         )
     if size > MOST_BYTES:
         raise InputError(
@@ -38,9 +38,10 @@ def check_zip(path: Path) -> None:
 
 def read_all(stream: BinaryIO, path: Path) -> bytes:
     """All that a pipe or a packed stream holds, up to the limits."""
-    parts, size, packed = [], 0, path.stat().st_size
+    parts, size, packed = [], 0, getattr(stream, "fileobj", None)
     while part := stream.read(2**24):
         parts.append(part)
         size += len(part)
-        check_size(size, path, packed if path.is_file() else None)
+        # A gzip does not tell its size beforehand, so it is judged by the part that is read.
+        check_size(size, path, packed.tell() if packed and packed.seekable() else None)
     return b"".join(parts)
