@@ -42,6 +42,11 @@ def exists(path: PathLike) -> bool:
     return os.path.lexists(path)
 
 
+def expanded(path: PathLike) -> Path:
+    """The path with ``~`` as a home folder, unless that is just how a file's name begins."""
+    return Path(path if exists(path) else os.path.expanduser(path))  # noqa: PTH111  (it raises)
+
+
 def split_variable(path: Path) -> tuple[Path, str | None]:
     """The file and the variable that ``FILE.nc:VARIABLE`` names. A file of that name comes first.
 
@@ -49,6 +54,6 @@ def split_variable(path: Path) -> tuple[Path, str | None]:
     >>> file.name, variable
     ('era5.nc', 't2m')
     """
-    path = Path(os.path.expanduser(path))  # noqa: PTH111  (Path's own raises for "~nobody")
+    path = expanded(path)
     named = re.fullmatch(r"(?is)(.+\.(?:nc4?|cdf)):([^:]+)", str(path))
     return (Path(named[1]), named[2]) if named and not exists(path) else (path, None)

@@ -14,7 +14,7 @@ from geointerp.geo.antimeridian import crosses, cut_at_180, polygons_of, union_o
 from geointerp.geo.crs import impossible, parse_crs, reproject, unit_size
 from geointerp.geo.datums import mention_datum_shift
 from geointerp.io.ogr import opened
-from geointerp.io.paths import exists
+from geointerp.io.paths import exists, expanded
 from geointerp.stations import Network
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
@@ -34,7 +34,7 @@ def read_polygons(source: Any, stations: Network, layer: str | None = None) -> g
     elif isinstance(source, gpd.GeoDataFrame | gpd.GeoSeries):
         frame = gpd.GeoDataFrame(source.copy() if source.ndim == 2 else {"geometry": source})
     else:
-        frame = _read(Path(source).expanduser(), layer)
+        frame = _read(expanded(source), layer)
     frame = _placed(frame.reset_index(drop=True), stations.crs, name)
     shapes, crs = np.array(frame.geometry, dtype=object), frame.crs or stations.crs
     _check_kinds(shapes, name)

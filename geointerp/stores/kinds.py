@@ -3,10 +3,10 @@
 import os
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 from typing import Any
 
 from geointerp.io.locks import alone, connect_sqlite, database_kind
+from geointerp.io.paths import expanded
 
 SUFFIXES = {".duckdb": "duckdb", ".gpkg": "geopackage"}
 
@@ -15,7 +15,7 @@ def is_store(source: Any, layer: str | None = None) -> bool:
     """Whether to read a source as a store. A GeoPackage's other layers are vector files."""
     if not isinstance(source, str | os.PathLike):
         return False
-    path = Path(source).expanduser()
+    path = expanded(source)
     kind = database_kind(path)
     if kind != "geopackage":
         return kind == "duckdb" or path.suffix.lower() == ".duckdb"

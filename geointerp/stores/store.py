@@ -15,6 +15,7 @@ from geointerp.io import output as tables
 from geointerp.io import sandbox
 from geointerp.io.atomic import PathLike, check_target, check_writable
 from geointerp.io.locks import alone
+from geointerp.io.paths import expanded
 from geointerp.io.readings.selection import ReadOptions, Selection
 from geointerp.io.tables.files import Source
 from geointerp.keywords import public
@@ -38,7 +39,7 @@ def open_store(path: PathLike) -> "Store":
     Args:
         path: The store's file.
     """
-    file = Path(path).expanduser()
+    file = expanded(path)
     opening.kind_for(file)
     if file.exists():
         with opening.peeking(file) as database:

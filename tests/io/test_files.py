@@ -23,7 +23,7 @@ from support import EXP, scattered, square, write_raster
 SQUARE = "x,y,value\n0,0,1\n10,0,2\n0,10,3\n10,10,4\n"
 IDW = "--method", "idw", "--crs", "EPSG:32632"
 ROTATED = "+proj=ob_tran +o_proj=longlat +o_lon_p=0 +o_lat_p=39.25 +lon_0=18 +datum=WGS84"
-NAMES = ["new!a;b#c?d=1", "[1] {2} (3) *'\"%20\\", "비 온 날", "zip:a", "gpkg", "\udcff"]
+NAMES = ["new!a;b#c?d=1", "[1] {2} (3) *'\"%20\\", "비 온 날", "zip:a", "~$a", "gpkg", "\udcff"]
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's names, locks and limits")
 
 

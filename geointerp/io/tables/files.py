@@ -13,6 +13,7 @@ import pandas as pd
 from geointerp.errors import InputError, did_you_mean
 from geointerp.io.atomic import PathLike
 from geointerp.io.inputs import reading
+from geointerp.io.paths import expanded
 from geointerp.io.tables.encoding import to_utf8
 from geointerp.io.tables.frames import Layer, from_frame, read_parquet, read_vector
 from geointerp.io.tables.table import Table
@@ -34,7 +35,7 @@ def read_table(
     if isinstance(source, pd.DataFrame):
         table = from_frame(source)
     elif isinstance(source, str | os.PathLike):
-        path = Path(source).expanduser()
+        path = expanded(source)
         try:
             with reading(path):
                 table = _read_file(path, layer, encoding, expected)
