@@ -1,7 +1,6 @@
 """A store as the source of an analysis."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import pandas as pd
 from geointerp.errors import InputError, listing
 from geointerp.geo.crs import impossible, parse_crs
 from geointerp.io.atomic import PathLike
+from geointerp.io.paths import expanded
 from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.screening import nothing_selected, set_aside
 from geointerp.io.readings.selection import ReadOptions, Selection
@@ -25,7 +25,7 @@ def read_store(source: PathLike, options: ReadOptions, selection: Selection) -> 
     """The selected readings that have a position."""
     if idle := [flag(name) for name in _FOR_FILES if getattr(options, name) is not None]:
         log.warning("Ignored %s, as the source is a store.", listing(idle))
-    with opening.reading(Path(source).expanduser()) as database:
+    with opening.reading(expanded(source)) as database:
         variable = find_variable(database, options.value)
         readings = fetch(database, variable, selection, options.zone)
         if not len(readings):
