@@ -94,13 +94,14 @@ def found_by_rasterio(path: Path, lon: float, lat: float) -> bool:
         if not raster.crs:
             return False
         (x,), (y,) = rasterio.warp.transform("EPSG:4326", raster.crs, [lon], [lat])
-        return next(raster.sample([(x, y)]))[0] == raster.read(1).max() > 99
+        return next(raster.sample([(x, y)]))[0] == raster.read(1).max()
 
 
 def found_by_the_system(path: Path, lon: float, lat: float) -> bool:
     command = ["gdallocationinfo", "-wgs84", path, str(lon), str(lat)]
     value = re.search(r"Value: (\S+)", subprocess.run(command, capture_output=True).stdout.decode())
-    return bool(value and float(value[1]) > 99)
+    with rasterio.open(path) as raster:
+        return bool(value and np.float32(value[1]) == raster.read(1).max())
 
 
 @cache
@@ -109,7 +110,7 @@ def known_to_the_system(code: str) -> bool:
     return not subprocess.run(["gdalsrsinfo", code], capture_output=True).returncode
 
 
-def main(count: int = 300, seed: int = 0) -> None:
+def main(count: int = 200, seed: int = 0) -> None:
     logging.disable(logging.WARNING)
     right: Counter[tuple[str, str]] = Counter()
     asked, sidecars = right.copy(), 0

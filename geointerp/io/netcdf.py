@@ -13,7 +13,7 @@ from pyproj.exceptions import CRSError
 
 from geointerp.archive import Archive
 from geointerp.errors import import_extra
-from geointerp.geo.crs import is_deprecated, same_places, unit_size, without_codes
+from geointerp.geo.crs import is_deprecated, lasting_code, same_places, unit_size, without_codes
 from geointerp.geo.datums import helmert_shift
 from geointerp.geo.grid import Grid
 from geointerp.io.atomic import check_room, replacing
@@ -147,15 +147,16 @@ def _corner(grid: Grid) -> str:
 
 
 def _with_its_shift(crs: CRS, grid: Grid) -> str | None:
-    """GDAL reads a NetCDF file's CRS through WKT1, which respells a few datums past knowing.
+    """GDAL reads a NetCDF file's CRS through WKT1, which respells some datums past knowing.
 
     For those, this is WKT1 with the datum's shift spelled out, which GDAL takes first.
     """
     with suppress(CRSError):
         old = crs.to_wkt("WKT1_GDAL")
-        if same_places(crs, CRS(old), grid.bounds):
+        if "TOWGS84" in old or (lasting_code(crs) and same_places(crs, CRS(old), grid.bounds)):
             return None
-        shift = ",".join(map(repr, helmert_shift(grid.x.mean(), grid.y.mean(), crs)))
+        numbers = helmert_shift(grid.x.mean(), grid.y.mean(), crs)
+        shift = ",".join(map(repr, numbers)) if any(numbers) else ""
         old = re.sub(r"(SPHEROID\[(?:[^][]|\[[^][]*\])*\])", rf"\1,TOWGS84[{shift}]", old, count=1)
         return old if shift and same_places(crs, CRS(old), grid.bounds) else None
     return None

@@ -31,6 +31,7 @@ BESSEL = "+proj=tmerc +lat_0=38 +lon_0=127.0028902777778 +x_0=200000 +y_0=500000
         ("EPSG:2263", -74, 40.7),  # feet
         ("EPSG:4807", 2, 47),  # grads
         ("EPSG:26692", 9.7, -2.3),  # a datum whose name GDAL respells
+        ("ESRI:104131", 15.1, 46.1),
         ("EPSG:3031", 10, -80),
     ],
 )

@@ -18,6 +18,7 @@ import shapely
 import geointerp as gi
 from geointerp.io import atomic, locks
 from geointerp.io.checksums import Checksums
+from geointerp.stores import duck
 from support import EXP, scattered, square, write_raster
 
 SQUARE = "x,y,value\n0,0,1\n10,0,2\n0,10,3\n10,10,4\n"
@@ -249,7 +250,8 @@ def test_any_legal_path_goes_out_and_comes_back(cli, name, as_folder):
         part.rename(f"{stem}{part.suffix}")
     means = surface.zonal(f"{stem}.shp")
     assert means.crs.to_epsg() == 32632 and means.prediction[0] == pytest.approx(2.5)
-    for suffix in ("duckdb", "gpkg"):
+    takes_bytes = as_folder or name != "\udcff" or duck._FOLLOWS_LINKS  # DuckDB 1.5 or later
+    for suffix in ("duckdb", "gpkg") if takes_bytes else ("gpkg",):
         store = gi.open_store(f"{stem}-store.{suffix}")
         store.ingest(f"{stem}.txt")
         store.ingest(pd.DataFrame({"x": [5], "y": [5], "value": [5.0]}))
@@ -270,7 +272,9 @@ def test_a_carriage_return_stays_in_its_cell(cli):
 def test_times_in_a_geopackage_are_utc(cli):
     rows = pd.DataFrame({"x": [0], "y": [0], "date": ["2010-01-01"], "value": [1]})
     gi.open_store("a.duckdb").ingest(rows)
-    query = "SELECT time + INTERVAL 6 HOUR, TIMESTAMPTZ '2010-01-01 15:00+09', x, y FROM readings"
-    cli("sql", "a.duckdb", query, "-o", "t.gpkg")
+    query = (
+        "SELECT time + INTERVAL 6 HOUR, TIMESTAMPTZ '2010-01-01 15:00:00+09', x, y FROM readings"
+    )
+    assert cli("sql", "a.duckdb", query, "-o", "t.gpkg").err == ""
     with closing(sqlite3.connect("t.gpkg")) as file:
         assert file.execute("SELECT * FROM t").fetchone()[2:4] == ("2010-01-01T06:00:00.000Z",) * 2

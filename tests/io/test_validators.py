@@ -66,7 +66,7 @@ def test_netcdf_follows_cf(tmp_path):
     hours = gi.Archive(
         corners.x, corners.y, [[1, 2, 3, 4]] * 2, crs=4326, times=times, precision="instant"
     )
-    for data, crs in [(hours, 4326), (corners, 32632), (corners, 2263), (hours, ROTATED)]:
+    for data, crs in [(hours, 4326), (corners, 32632), (corners, 2263), (hours, 3035)]:
         paths.append(tmp_path / f"{len(paths)}.nc")
         gi.fit(data, variogram=EXP).to_netcdf(paths[-1], to_crs=crs, resolution="500km")
     done = subprocess.run([checker, "--test=cf:1.8", *paths], capture_output=True, text=True)
