@@ -28,11 +28,8 @@ def copy_store(source: Database, path: Path, overwrite: bool) -> int:
             _copy_tables(source, target)
         log.info("Kept the other layers of %s: %s.", path, listing(layers))
     else:
-        with replacing(path, overwrite) as draft:
-            with opening.building(draft, path) as target:
-                _copy_tables(source, target)
-            for journal in opening.leftovers(path):
-                journal.unlink()
+        with replacing(path, overwrite) as draft, opening.building(draft, path) as target:
+            _copy_tables(source, target)
     return int(source.frame("SELECT count(*) FROM observations").iloc[0, 0])
 
 
@@ -76,6 +73,10 @@ def _rows(
 ) -> pd.DataFrame:
     window = selection.window(variable.precision, zone, f"{variable.name} in {source.path}")
     rows = fetch_rows(source, variable, selection, window)
+    # An older pyarrow cannot convert the dictionary that DuckDB makes of an enum.
+    rows = rows.set_column(
+        rows.column_names.index("status"), "status", rows["status"].cast("string")
+    )
     frame = rows.sort_by([("time", "ascending"), ("station", "ascending")]).to_pandas()
     if as_text:
         codes, times = pd.factorize(frame.time.to_numpy(MOMENT))
