@@ -268,6 +268,12 @@ class RasterKeywords(TypedDict, total=False):
     polygon_layer: Annotated[str | None, Option(
         TEXT, "NAME", "The polygons' layer, if their file has several.")]
 
+class PrecisionKeywords(TypedDict, total=False):
+    """Raster"""
+    dtype: Annotated[str | None, Option(
+        choice("float32", "float64"), "TYPE", "The type of the file's cells: float32 or float64.",
+        default="float32")]
+
 class LevelKeywords(TypedDict, total=False):
     """Result"""
     level: Annotated[float | None, Option(
@@ -358,6 +364,7 @@ class FitKeywords(ModelKeywords, MethodKeywords, PluginKeywords, ResultKeywords)
 class ValidationKeywords(FitKeywords, FoldKeywords): ...
 class PointKeywords(ResultKeywords, RunningKeywords): ...
 class MapKeywords(PointKeywords, RasterKeywords): ...
+class RasterFileKeywords(MapKeywords, PrecisionKeywords): ...
 class DetectKeywords(QualityKeywords, DetectorKeywords): ...
 class CleanKeywords(QualityKeywords, CleaningKeywords): ...
 class PlotKeywords(

@@ -30,7 +30,7 @@ RasterOutput = Annotated[
     Path, output_of("A .tif or .nc file. {time} in a .tif's name gives a file for each step.")
 ]
 
-_FILES = ("overwrite", "contours", "contour_interval")
+_FILES = ("dtype", "overwrite", "contours", "contour_interval")
 
 
 @command(
@@ -139,6 +139,7 @@ def zonal(
 @command(
     FitKeywords,
     RasterKeywords,
+    "dtype",
     "realizations",
     without=["power", "refit", "level", "bands", "exceed", "block"],
     examples=[
@@ -157,7 +158,7 @@ def simulate(
     surface = gi.fit(data, **options.of(FitKeywords))
     with holding_native_errors():
         cells = surface.simulate_to_geotiff(
-            output, **options.of(RasterKeywords, "realizations", "overwrite")
+            output, **options.of(RasterKeywords, "dtype", "realizations", "overwrite")
         )
     print(f"{surface!r}\nWrote {output}: {count(options.realizations, 'realization')} on {cells}")
 

@@ -37,6 +37,7 @@ class RasterBands:
     units: Sequence[str]
     tags: Mapping[str, str]
     tile: int = 256
+    dtype: str = "float32"
 
 
 class Write(Protocol):
@@ -106,7 +107,7 @@ def _profile(layout: RasterBands) -> dict[str, Any]:
         "height": grid.shape[0],
         "width": grid.shape[1],
         "count": len(layout.descriptions),
-        "dtype": "float32",
+        "dtype": layout.dtype,
         "nodata": np.nan,
         "crs": geotiff_crs(grid),
         "transform": rasterio.Affine(width, 0, grid.west, 0, -height, grid.north),

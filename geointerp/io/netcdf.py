@@ -62,7 +62,9 @@ def _write(name: str, stack: Stack, tiles: Iterable[Tile]) -> Checksums:
     with import_extra("netCDF4", "xarray").Dataset(name, "a") as file:
         for band in stack.bands:
             options = {"zlib": True, "complevel": 1, "chunksizes": chunks, "fill_value": np.nan}
-            file.createVariable(band, "f4", dimensions, **options).setncatts(_about(stack, band))
+            file.createVariable(band, stack.dtype, dimensions, **options).setncatts(
+                _about(stack, band)
+            )
         for steps, window, values in tiles:
             when = [slice(steps.start, steps.stop)] * ("time" in dimensions)
             for band, part in zip(stack.bands, values, strict=True):

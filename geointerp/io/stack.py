@@ -1,13 +1,18 @@
 """A raster on its way to a file: what it holds, and the tiles that it arrives in."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from geointerp.geo.grid import Grid, Window
 from geointerp.stations import Network
 from geointerp.support.arrays import Floats
+from geointerp.support.notices import log
+
+_FEWEST_LEVELS = 1000
 
 
 class Tile(NamedTuple):
@@ -28,6 +33,24 @@ class Stack:
     tile: int
     inputs: Sequence[Path] = ()
     """The files that it is made from, which it may not replace."""
+    dtype: str = "float64"
+
+    def stored_as(self, dtype: str) -> "Stack":
+        """The stack for a file, with a warning if its cells are too coarse for these readings."""
+        values = np.atleast_2d(self.data.values)
+        low, high = (end.reduce(values, axis=1) for end in (np.fmin, np.fmax))
+        sizes, spans = np.maximum(-low, high)[low < high], (high - low)[low < high]
+        if "variance" in self.bands:
+            sizes, spans = np.r_[sizes, spans**2], np.r_[spans, spans**2]
+        with np.errstate(over="ignore", invalid="ignore"):
+            levels = np.nan_to_num(spans / np.spacing(sizes.astype(dtype)))
+        if dtype == "float32" and (levels < _FEWEST_LEVELS).any():
+            log.warning(
+                "float32 tells only %d levels apart among readings of %s from %.15g to %.15g, so "
+                "the raster loses their variation. Give --dtype float64.",
+                *(levels.min() + 1, self.data.name, np.nanmin(low), np.nanmax(high)),
+            )
+        return replace(self, dtype=dtype)
 
     def unit(self, band: str) -> str:
         """A band's unit, or nothing if it is not known."""

@@ -24,7 +24,13 @@ from geointerp.model.bands import output_of
 from geointerp.model.field import Field
 from geointerp.model.learn import Model, learn_from
 from geointerp.model.prediction import Evaluator
-from geointerp.options import FitKeywords, MapKeywords, PointKeywords, RasterKeywords
+from geointerp.options import (
+    FitKeywords,
+    MapKeywords,
+    PointKeywords,
+    RasterFileKeywords,
+    RasterKeywords,
+)
 from geointerp.plugin import Interpolator, find
 from geointerp.quality.correction import screened
 from geointerp.quality.gross_errors import mention_gross_errors
@@ -272,7 +278,7 @@ class Surface:
         overwrite: bool = False,
         contours: PathLike | None = None,
         contour_interval: float | None = None,
-        **options: Unpack[MapKeywords],
+        **options: Unpack[RasterFileKeywords],
     ) -> Grid:
         """Write a Cloud-Optimized GeoTIFF, whole or not at all, and return its grid.
 
@@ -292,8 +298,8 @@ class Surface:
         ).contour_interval
         lines = None if contours is None else Contours(Path(contours), interval)
         tiling, asked = self._tiling(grid, options)
-        stack, running = self._stack(tiling, asked), Running.of(asked)
-        tiles = replace(tiling, dtype=np.float32).tiles(running)
+        stack, running = self._stack(tiling, asked).stored_as(asked.dtype), Running.of(asked)
+        tiles = replace(tiling, dtype=stack.dtype).tiles(running)
         write_geotiffs(Path(path), stack, tiles, lines, overwrite, running.cores)
         return stack.grid
 
@@ -304,7 +310,7 @@ class Surface:
         grid: Grid | None = None,
         *,
         overwrite: bool = False,
-        **options: Unpack[MapKeywords],
+        **options: Unpack[RasterFileKeywords],
     ) -> Grid:
         """Write a CF NetCDF file tile by tile, and return its grid. Needs the ``xarray`` extra.
 
@@ -320,9 +326,8 @@ class Surface:
         from geointerp.io.netcdf import write_netcdf
 
         tiling, asked = self._tiling(grid, options)
-        write_netcdf(
-            Path(path), self._stack(tiling, asked), tiling.tiles(Running.of(asked)), overwrite
-        )
+        stack = self._stack(tiling, asked).stored_as(asked.dtype)
+        write_netcdf(Path(path), stack, tiling.tiles(Running.of(asked)), overwrite)
         return tiling.domain.grid
 
     @_overriding
@@ -369,7 +374,7 @@ class Surface:
         realizations: int = 1,
         *,
         overwrite: bool = False,
-        **options: Unpack[MapKeywords],
+        **options: Unpack[RasterFileKeywords],
     ) -> Grid:
         """Write the result of `simulate`, a band for each realization, and return its grid.
 
@@ -385,7 +390,9 @@ class Surface:
         from geointerp.surface.geotiffs import write_realizations
 
         simulation, asked = self._simulation(grid, {**options, "realizations": realizations})
-        stack = self._stack(simulation.tiling, asked.replace(seed=asked.seed))
+        stack = self._stack(simulation.tiling, asked.replace(seed=asked.seed)).stored_as(
+            asked.dtype
+        )
         running = Running.of(asked)
         fields = simulation.fields(running)
         write_realizations(Path(path), stack, asked.realizations, fields, overwrite, running.cores)

@@ -74,7 +74,9 @@ def write_realizations(
     """Write whole fields, one to a band."""
     check_target(path, overwrite, TIFF)
     names = [f"realization {number + 1}" for number in range(size)]
-    layout = RasterBands(stack.grid, names, [stack.unit("prediction")] * size, stack.tags)
+    layout = RasterBands(
+        stack.grid, names, [stack.unit("prediction")] * size, stack.tags, dtype=stack.dtype
+    )
     (whole,) = stack.grid.windows(max(stack.grid.shape))
     with (
         protecting(stack.inputs),
@@ -97,7 +99,7 @@ def _mention_sidecar(path: Path, stack: Stack) -> None:
 def _layout(stack: Stack, times: list[str] | None) -> RasterBands:
     names = [f"{band} {time}".strip() for time in times or [""] for band in stack.bands]
     units = [stack.unit(band) for _ in times or [""] for band in stack.bands]
-    return RasterBands(stack.grid, names, units, stack.tags, stack.tile)
+    return RasterBands(stack.grid, names, units, stack.tags, stack.tile, stack.dtype)
 
 
 def _write_stack(draft: Path, layout: RasterBands, tiles: Iterable[Tile], threads: int) -> None:
