@@ -1,17 +1,22 @@
-"""Limits against their substitutes, and what local uncertainty and amounts cost.
+"""Limits, amounts and local uncertainty: what they gain, and what they cost.
 
-python -m benchmarks.uncertainty [STUDY ...]
+    python -m benchmarks.uncertainty [STUDY | FOLDER ...]
 
-The studies are limits, local and amounts; by default all.
+The studies are limits, local and amounts; by default all. A FOLDER holds real cases to score: a
+CSV for each, with ``value``, ``lon, lat`` or ``x, y``, ``fold`` or ``problem, role``, and perhaps
+``station, time``.
 """
 
 import logging
 import sys
 import tempfile
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 import geointerp as gi
@@ -19,39 +24,96 @@ from benchmarks.harness import isolated, scattered, timed
 from geointerp.cli.app import run
 
 FIELDS, STATIONS, UNSEEN = 20, 150, 300
-LEVELS = (np.arange(10) + 0.5) / 10
+LEVELS, WET = (0.1, 0.3, 0.5, 0.7, 0.9), 0.05
 
 
-def _crps(surface: gi.Surface, x: np.ndarray, y: np.ndarray, truth: np.ndarray) -> float:
-    """Twice the mean pinball loss over twenty quantiles."""
+def _crps(predict: Callable[..., pd.DataFrame], truth: np.ndarray) -> float:
+    """Twice the mean pinball loss over ten quantiles."""
     losses = []
     for level in LEVELS:
-        ends = surface.predict(x, y, level=level, bands="lower,upper").to_numpy().T
+        ends = predict(level=level)[["lower", "upper"]].to_numpy().T
         for quantile, share in zip(ends, ((1 - level) / 2, (1 + level) / 2), strict=True):
             losses += [(truth - quantile) * (share - (truth < quantile))]
     return float(2 * np.mean(losses))
 
 
+def _predictor(problem: pd.DataFrame, **options: str) -> Callable[..., pd.DataFrame]:
+    """Predicts a problem's test rows, in their order, from its training rows."""
+    x, y = ("lon", "lat") if "lon" in problem else ("x", "y")
+    train, test = (problem[problem.role == role] for role in ("train", "test"))
+    if "time" not in problem:
+        return partial(
+            gi.fit(gi.read_stations(train[[x, y, "value"]]), **options).predict, test[x], test[y]
+        )
+    surface = gi.fit(gi.read_archive(train[["station", "time", x, y, "value"]]), **options)
+    places = test.drop_duplicates("station")
+    steps = np.searchsorted(surface.data.times, pd.to_datetime(test["time"]).to_numpy("M8[ms]"))
+    rows = steps * len(places) + pd.Index(places["station"]).get_indexer(test["station"])
+    return lambda **more: surface.predict(places[x], places[y], **more).iloc[rows]
+
+
+def _scores(case: pd.DataFrame, **options: str) -> np.ndarray:
+    """RMSE, CRPS, the interval score and Brier's; coverage, in all and at the top; and volume."""
+    if "fold" in case:
+        roles = (np.where(case["fold"] == fold, "test", "train") for fold in set(case["fold"]))
+        problems = [case.assign(role=role) for role in roles]
+    else:
+        problems = [own for _, own in case.groupby("problem")]
+    predictors = [_predictor(own, **options) for own in problems]
+    truth = np.concatenate([own["value"][own.role == "test"] for own in problems])
+
+    def predict(**more: float) -> pd.DataFrame:
+        return pd.concat([one(**more) for one in predictors])
+
+    mean, low, high, chance = (
+        predict(exceed=WET)[["prediction", "lower", "upper", "probability"]].to_numpy().T
+    )
+    outside = np.abs(truth - truth.clip(low, high))
+    top = mean >= np.quantile(mean, 0.9)
+    errors = [np.sqrt(np.mean((mean - truth) ** 2)), _crps(predict, truth)]
+    errors += [np.mean(high - low + 40 * outside), np.mean((chance - (truth > WET)) ** 2)]
+    return np.r_[
+        errors, np.mean(outside < 1e-9), np.mean(outside[top] < 1e-9), mean.sum() / truth.sum()
+    ]
+
+
+def real(folder: Path) -> None:
+    """The default's scores as shares of plain kriging's, and the rest before and after."""
+    print(
+        "| Case | RMSE | CRPS | Interval | Brier | Coverage | Top tenth | Volume |\n"
+        + "|---" * 8
+        + "|"
+    )
+    for path in sorted(folder.glob("*.csv")):
+        if "value" in (case := pd.read_csv(path)):
+            plain, own = _scores(case, kind="real", uncertainty="stationary"), _scores(case)
+            cells = [f"{share:.3f}" for share in own[:4] / np.maximum(plain[:4], 1e-300)]
+            cells += [f"{a:.3f} → {b:.3f}" for a, b in zip(plain[4:], own[4:], strict=True)]
+            print(f"| {path.stem} |", " | ".join(cells), "|", flush=True)
+
+
 def limits() -> None:
     """The automatic model on simulated fields, with a third of the readings under a limit."""
-    ways = ("model", "half", "limit", "drop")
-    print("| Field | Score |", " | ".join(ways), "|\n" + "|---" * 6 + "|")
-    for name, transform in (("Gaussian", None), ("Lognormal, with `--transform log`", "log")):
+    ways = ("with no limit", "model", "half", "limit", "drop")
+    print("| Field | Score |", " | ".join(ways), "|\n" + "|---" * 7 + "|")
+    kinds = {"Gaussian": None, "Lognormal": None, "Lognormal, with `--transform log`": "log"}
+    for name, transform in kinds.items():
         scores = np.empty((FIELDS, len(ways), 2))
         for seed in range(FIELDS):
             x, y, values = scattered(STATIONS + UNSEEN, seed=seed).to_numpy().T
-            values = np.exp((values - 50) / 10) if transform else values
+            values = values if name == "Gaussian" else np.exp((values - 50) / 10)
             read, truth = np.split(values, [STATIONS])
             limit = np.quantile(read, 1 / 3)
             stations = gi.Stations(
                 x[:STATIONS], y[:STATIONS], np.maximum(read, limit), qualifier=-1 * (read < limit)
             )
             for column, way in enumerate(ways):
-                surface = gi.fit(stations, censored=way, transform=transform)
-                errors = surface.predict(x[STATIONS:], y[STATIONS:])["prediction"] - truth
+                own = stations if column else replace(stations, values=read, qualifier=None)
+                surface = gi.fit(own, censored=way if column else None, transform=transform)
+                predict = partial(surface.predict, x[STATIONS:], y[STATIONS:])
                 scores[seed, column] = (
-                    errors.mean(),
-                    _crps(surface, x[STATIONS:], y[STATIONS:], truth),
+                    np.mean(predict()["prediction"] - truth),
+                    _crps(predict, truth),
                 )
         for score, row in zip(("Bias", "CRPS"), scores.mean(axis=0).T, strict=True):
             print(f"| {name} | {score} |", " | ".join(f"{v:.3f}" for v in row), "|", flush=True)
@@ -110,5 +172,5 @@ if __name__ == "__main__":
     logging.getLogger("geointerp").setLevel(logging.ERROR)
     studies = {study.__name__: study for study in (limits, local, amounts)}
     for name in sys.argv[1:] or studies:
-        studies[name]()
+        studies.get(name, partial(real, Path(name)))()
         print()
