@@ -66,8 +66,9 @@ def find_roles(table: Table, register: Table | None, options: ReadOptions) -> tu
 def _stations_repeat(table: Table, station: str | None, axes: Axes | None) -> bool:
     """Whether many rows share a station. Only then is a date more than a station's attribute."""
     keys = [station] if station else list(axes.columns if axes else ())
-    cells = table.data.select(keys)
-    return bool(keys) and cells.group_by(keys).aggregate([]).num_rows <= 0.75 * len(table)
+    plain = [f"key{i}" for i in range(len(keys))]  # Arrow takes a name such as ".x" for a path
+    cells = table.data.select(keys).rename_columns(plain)
+    return bool(keys) and cells.group_by(plain).aggregate([]).num_rows <= 0.75 * len(table)
 
 
 def _station_column(
