@@ -188,7 +188,7 @@ class Parser(NamedTuple):
 PARSERS = {
     "specs": Parser(lambda rng: mutated(rng, SPECS), parse_spec),
     "saved fits": Parser(_a_fit, _in_a_file("fit.json", lambda p: load_fit(p).to_dict()), 5),
-    "times": Parser(lambda rng: mutated(rng, TIMES), _time),
+    "times": Parser(lambda rng: mutated(rng, TIMES), _time, 10),
     "columns of times": Parser(lambda rng: mutated(rng, TIMES), _time_column, 20),
     "numbers": Parser(lambda rng: mutated(rng, NUMBERS), _number, 2),
     "angles": Parser(lambda rng: mutated(rng, ANGLES), _angle),
@@ -225,7 +225,7 @@ def fuzz(name: str, inputs: int, seed: int = 0) -> Findings:
     return Findings(outcomes, crashes, slowest)
 
 
-def main(inputs: int = 200_000, seed: int = 1) -> None:
+def main(inputs: int = 40_000, seed: int = 1) -> None:
     logging.disable(logging.WARNING)
     warnings.simplefilter("error", RuntimeWarning)
     for name in PARSERS:

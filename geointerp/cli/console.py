@@ -46,11 +46,11 @@ def holding_native_errors() -> Iterator[None]:
 
     libtiff prints a line for each write that fails, and has no setting to stop it.
     """
-    shown: Any = sys.stderr
-    if shown is not sys.__stderr__ or not hasattr(os, "memfd_create"):
+    shown, encoding = sys.stderr, getattr(sys.stderr, "encoding", None)
+    if shown is None or shown is not sys.__stderr__ or not hasattr(os, "memfd_create"):
         yield
         return
-    style: Any = {"encoding": shown.encoding, "errors": "backslashreplace", "buffering": 1}
+    style: Any = {"encoding": encoding, "errors": "backslashreplace", "buffering": 1}
     with os.fdopen(os.dup(2), "w", **style) as ours, os.fdopen(os.memfd_create(""), "r+b") as held:
         os.dup2(held.fileno(), 2)
         try:
