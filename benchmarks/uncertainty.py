@@ -11,8 +11,10 @@ import logging
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from dataclasses import replace
 from functools import partial
+from io import StringIO
 from pathlib import Path
 
 import numpy as np
@@ -119,18 +121,27 @@ def limits() -> None:
             print(f"| {name} | {score} |", " | ".join(f"{v:.3f}" for v in row), "|", flush=True)
 
 
+def _command(line: list[str]) -> None:
+    with redirect_stdout(StringIO()):
+        assert run(line) == 0
+
+
 def local() -> None:
     """A whole ``grid`` in a warm process, on fields whose east varies more than their west."""
     print("| Stations | Cells | Stationary | Local | Ratio, at most 1.2 |\n" + "|---" * 5 + "|")
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "stations.csv"), Path(folder, "map.tif")
-        for size, side in ((100, 500), (500, 500), (500, 2000), (2000, 500), (10_000, 500)):
+        for size, side in ((100, 500), (500, 500), (500, 2000), (2000, 500), (5000, 500)):
             table = scattered(size)
             table["value"] = (table["value"] - 50) * (1 + 4 * table["x"] / 500e3)
             table.to_csv(source, index=False)
-            words = f"-q --crs 32632 --resolution {500e3 / side} --overwrite --uncertainty".split()
+            words = (
+                f"--quiet --crs 32632 --resolution {500e3 / side} --overwrite --uncertainty".split()
+            )
             line = ["grid", str(source), "-o", str(target), *words]
-            even, own = (timed(partial(run, [*line, how]), 2)[0] for how in ("stationary", "local"))
+            even, own = (
+                timed(partial(_command, [*line, how]), 3)[0] for how in ("stationary", "local")
+            )
             cells = f"{size:,} | {side}² | {even:.2f} s | {own:.2f} s | {own / even:.2f}"
             print(f"| {cells} |", flush=True)
 
