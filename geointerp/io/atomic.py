@@ -171,7 +171,16 @@ def _final(target: Path) -> Path:
 
 
 def _sidecars(path: Path) -> dict[str, Path]:
-    return {end: Path(f"{path}{end}") for end in SIDECARS if exists(f"{path}{end}")}
+    if path.suffix.lower() in (".csv", ".tsv", ".parquet", ".html"):
+        return {}
+    ends = (*SIDECARS, ".OVR", ".MSK", ".AUX")
+    found = {end: Path(f"{path}{end}") for end in ends if exists(f"{path}{end}")}
+    # Erdas overviews replace the ending, so only the name inside them tells whose they are.
+    with suppress(OSError, ValueError), path.with_suffix(".aux").open("rb") as file:
+        head = file.read(2**20)
+        if head.startswith(b"EHFA_HEADER_TAG") and b"\0%s\0" % os.fsencode(path.name) in head:
+            found["STEM.aux"] = path.with_suffix(".aux")
+    return found
 
 
 def _put_in_place(draft: _Draft) -> None:
@@ -182,7 +191,7 @@ def _put_in_place(draft: _Draft) -> None:
     for name in names:
         for end, old in _sidecars(name).items():
             if not (end in own and old.is_file() and old.read_bytes() == own[end].read_bytes()):
-                old.unlink()
+                old.unlink(missing_ok=True)
     if draft.overwrite:
         with suppress(OSError):
             shutil.copymode(final, draft.file)

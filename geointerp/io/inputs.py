@@ -1,9 +1,11 @@
 """The files that a run reads, which it may never replace."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar
+from html import unescape
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ from geointerp.support.option_kinds import FILE
 OUTPUTS = ("contours", "plot")
 """The options that name a file to write. Any other file that an option names is read."""
 
+_SOURCE = re.compile(r"<(?:SourceFilename|SourceDataset|SrcDataSource)[^>]*>\s*([^<]*[^<\s])")
 _inputs: ContextVar[set[tuple[int, int]] | None] = ContextVar("inputs", default=None)
 
 
@@ -50,6 +53,19 @@ def protect(paths: Iterable[PathLike]) -> None:
         known.update(filter(None, map(_identity, paths)))
 
 
+def with_sources(paths: Iterable[PathLike]) -> set[Path]:
+    """Some files, and all that any VRT among them draws on, at any depth."""
+    found, waiting = set[Path](), list(map(Path, paths))
+    while waiting:
+        path = waiting.pop()
+        if path not in found and path.suffix.lower() == ".vrt":
+            with suppress(OSError):
+                names = map(unescape, _SOURCE.findall(path.read_text(errors="replace")))
+                waiting += [(at / n).resolve() for n in names for at in (path.parent, Path())]
+        found.add(path)
+    return found
+
+
 def refuse_input(path: PathLike) -> None:
     """Refuse to replace or remove a file that is read, however its path is spelled."""
     if _identity(path) in (_inputs.get() or ()):
@@ -59,7 +75,7 @@ def refuse_input(path: PathLike) -> None:
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Within the block a user's file may be opened, even if it is a store that is being written."""
-    protect([path])
+    protect(with_sources([path]))
     with alone(path) if database_kind(path) else nullcontext():
         yield
 

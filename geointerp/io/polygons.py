@@ -40,8 +40,8 @@ def read_polygons(source: Any, stations: Network, layer: str | None = None) -> g
     _check_kinds(shapes, name)
     x, y = shapely.get_coordinates(shapes).T
     mention_datum_shift(x, y, crs, stations.crs)
-    if crs is not None and crs.is_geographic:
-        _mend_crossings(shapes, crs, stations, name)
+    if crs is not None and (turn := _turn(crs, np.ptp(x) if len(x) else 0)):
+        _mend_crossings(shapes, crs, turn, stations, name)
     invalid = np.flatnonzero(~shapely.is_valid(shapes) & ~shapely.is_missing(shapes))
     if len(invalid):
         log.warning("Repaired %s in %s.", count(len(invalid), "invalid polygon"), name)
@@ -72,9 +72,19 @@ def _check_kinds(shapes: Any, name: str) -> None:
         raise InputError(f"Feature {row + 1} of {name} has a corner that is not a number.")
 
 
-def _mend_crossings(shapes: Any, crs: Any, stations: Network, name: str) -> None:
+def _turn(crs: Any, width: float) -> float | None:
+    """How far x goes once round the earth, in degrees or on a cylinder such as Web Mercator."""
+    if crs.is_geographic:
+        return 360 / unit_size(crs)
+    if crs.geodetic_crs is None or width * unit_size(crs) < 1e7:
+        return None
+    x = reproject(np.array([90.0, 90, -90]), np.array([0.0, 50, 0]), parse_crs(4326), crs)[0]
+    return 4 * x[0] if x[0] > 0 and np.allclose(x, [x[0], x[0], -x[0]]) else None
+
+
+def _mend_crossings(shapes: Any, crs: Any, turn: float, stations: Network, name: str) -> None:
     """Cut the polygons that cross 180° or ring a pole, and say which way each was taken."""
-    turn, (west, _, east, _) = 360 / unit_size(crs), shapely.bounds(shapes).T
+    west, _, east, _ = shapely.bounds(shapes).T
     wide = [row for row in np.flatnonzero(east - west > turn / 2) if crosses(shapes[row], turn)]
     if not wide:
         return
@@ -110,6 +120,8 @@ def _meant_the_long_way(shape: Any, longitudes: Floats, turn: float) -> bool:
         (longitudes[np.isfinite(longitudes)] - (start + end - turn) / 2) % turn - turn / 2
     )
     from_long, from_short = away.min(initial=turn), (turn / 2 - away).min(initial=turn)
+    if from_short - (turn - abs(end - start)) / 2 > turn / 24:
+        return True  # no station is in or near the short way
     if abs(from_long - from_short) > turn / 12:
         return bool(from_long < from_short)
     return bool(abs(end - start) <= turn * 3 / 4)

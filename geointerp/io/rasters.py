@@ -14,13 +14,16 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from geointerp.errors import InputError, did_you_mean, listing
 from geointerp.geo.crs import parse_crs, reproject, unit_size
 from geointerp.geo.grid import Grid
-from geointerp.io.inputs import protect, reading
+from geointerp.io.inputs import protect, reading, with_sources
 from geointerp.io.paths import exists, plain_path, split_variable
 from geointerp.support.arrays import Floats
 
 _READ_SIDE = 1024
 _AS_WRITTEN = {"OSR_USE_NON_DEPRECATED": "NO"}
 _EASTWARD = re.compile("axis=X|units=degrees?_?(east|E)|standard_name=projection_x_coordinate")
+_ANY_AXIS = re.compile(
+    "axis=[XY]|units=degrees?_?(east|E|north|N)|standard_name=projection_[xy]_coordinate"
+)
 _COORDINATE = re.compile(r"(?i).*_(bnds|bounds)|lon|lat|longitude|latitude")
 
 
@@ -36,13 +39,17 @@ def _opened(path: Path, any_variable: bool = False) -> Iterator[rasterio.Dataset
             held.enter_context(rasterio.Env(**_AS_WRITTEN))
             name = held.enter_context(plain_path(file))
             raster = held.enter_context(_open(name))
-            protect(raster.files)  # such as the tiles of a mosaic
+            protect(with_sources(raster.files))
             if variables := _variables(raster):
                 chosen = _choose(variables, variable, any_variable, file)
                 raster = held.enter_context(_open(f'NETCDF:"{name}":{chosen}'))
+            if variables and not all(_is_even(raster, *axis) for axis in _axes(raster, _ANY_AXIS)):
+                raise InputError(
+                    f"The coordinates of {path} are not evenly spaced. Resample it to even cells."
+                )
             if _transform(raster).is_identity and (variables or not raster.crs):
-                uneven = ", or its coordinates are not evenly spaced" * bool(variables)
-                raise InputError(f"{path} is not georeferenced{uneven}.")
+                needs = " Its last two dimensions must be y and x, with units." * bool(variables)
+                raise InputError(f"{path} is not georeferenced.{needs}")
             yield raster
     except RasterioError as error:
         raise InputError(f"Cannot read the raster {path}: {error}") from None
@@ -90,15 +97,45 @@ def _share_cells(variables: list[str], file: Path) -> bool:
 
 
 def _transform(raster: rasterio.DatasetReader) -> rasterio.Affine:
-    """From cells to positions. GDAL misses two layouts of NetCDF."""
+    """From cells to positions. GDAL misses three layouts of NetCDF."""
     if raster.driver != "netCDF":
         return raster.transform
     tags, own = raster.tags(), raster.transform
     if own.is_identity and min(raster.shape) == 1 and "NC_GLOBAL#GeoTransform" in tags:
         return rasterio.Affine.from_gdal(*map(float, tags["NC_GLOBAL#GeoTransform"].split()))
     if _is_transposed(raster):
-        return rasterio.Affine(0, own.e, own.f, own.a, 0, own.c)
+        own = rasterio.Affine(0, own.e, own.f, own.a, 0, own.c)
+    for x, unit in _axes(raster, _EASTWARD):
+        as_written = np.isclose(np.ptp(x), abs(own.a + own.b) * (len(x) - 1), rtol=0.01)
+        in_km = re.fullmatch("km|kilomet(er|re)s?", unit) and len(x) > 1 and as_written
+        if in_km and (crs := _crs_of(raster)) and crs.is_projected:
+            return rasterio.Affine(*(1000 / unit_size(crs) * np.array(own[:6])))
     return own
+
+
+def _axes(raster: rasterio.DatasetReader, marks: re.Pattern[str]) -> Iterator[tuple[Floats, str]]:
+    """The values and the unit of each coordinate that has such an attribute."""
+    tags = raster.tags()
+    attributes = ((*key.partition("#"), text) for key, text in tags.items())
+    for name in dict.fromkeys(
+        n for n, _, key, text in attributes if marks.fullmatch(f"{key}={text}")
+    ):
+        try:
+            with _open(f"{raster.name.rpartition(':')[0]}:{name}") as axis:
+                values = axis.read(1).ravel().astype(float) if axis.height == 1 else None
+        except RasterioError:
+            continue
+        if values is not None:
+            yield values, tags.get(f"{name}#units", "")
+
+
+def _is_even(raster: rasterio.DatasetReader, values: Floats, unit: str) -> bool:
+    """Whether no cell is off by over a tenth of its side. GDAL lets far more pass."""
+    if len(values) < 3 or len(values) not in raster.shape:
+        return True
+    values = np.unwrap(values, period=360) if unit.startswith("degree") else values
+    even, step = np.linspace(values[0], values[-1], len(values), retstep=True)
+    return bool(np.abs(values - even).max() <= abs(step) / 10 + 2e-7 * np.abs(values).max())
 
 
 def _is_transposed(raster: rasterio.DatasetReader) -> bool:
@@ -106,13 +143,9 @@ def _is_transposed(raster: rasterio.DatasetReader) -> bool:
     own = raster.transform
     across = own.c + own.a * (np.arange(raster.width) + 0.5)
     down = own.f + own.e * (np.arange(raster.height) + 0.5)
-    for key, text in raster.tags().items():
-        name, _, attribute = key.partition("#")
-        if _EASTWARD.fullmatch(f"{attribute}={text}"):
-            with suppress(RasterioError), _open(f"{raster.name.rpartition(':')[0]}:{name}") as axis:
-                x = np.sort(axis.read(1).ravel()) if axis.height == 1 else np.empty(0)
-                fits = [len(x) == len(c) and np.allclose(x, np.sort(c)) for c in (across, down)]
-                return fits == [False, True]
+    for x, _ in _axes(raster, _EASTWARD):
+        fits = [len(x) == len(c) and np.allclose(np.sort(x), np.sort(c)) for c in (across, down)]
+        return fits == [False, True]
     return False
 
 

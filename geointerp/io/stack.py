@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geointerp.errors import count
 from geointerp.geo.grid import Grid, Window
 from geointerp.stations import Network
 from geointerp.support.arrays import Floats
@@ -46,9 +47,14 @@ class Stack:
             levels = np.nan_to_num(spans / np.spacing(sizes.astype(dtype)))
         if dtype == "float32" and (levels < _FEWEST_LEVELS).any():
             log.warning(
-                "float32 tells only %d levels apart among readings of %s from %.15g to %.15g, so "
+                "float32 has only %s for readings of %s from %.15g to %.15g, so "
                 "the raster loses their variation. Give --dtype float64.",
-                *(levels.min() + 1, self.data.name, np.nanmin(low), np.nanmax(high)),
+                *(
+                    count(int(levels.min()) + 1, "level"),
+                    self.data.name,
+                    np.nanmin(low),
+                    np.nanmax(high),
+                ),
             )
         return replace(self, dtype=dtype)
 

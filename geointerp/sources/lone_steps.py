@@ -13,7 +13,12 @@ MOST_LONE_STEPS = 1000
 def refuse_lone_steps(data: Network) -> None:
     """Refuse to map an archive that is mostly steps of one station."""
     if isinstance(data, Archive) and len(data.times) > MOST_LONE_STEPS:
-        check_steps(np.isfinite(data.values).sum(axis=1), len(data.x), data.source)
+        present = np.isfinite(data.values)
+        reporting = present.sum(axis=1)
+        # A network often begins with one station, so that one's own steps do not count.
+        pioneer = present[reporting == 1].sum(axis=0).argmax()
+        if np.count_nonzero((reporting == 1) & ~present[:, pioneer]) > MOST_LONE_STEPS:
+            check_steps(reporting, len(data.x), data.source)
 
 
 def check_steps(reporting: Integers, stations: int, source: str) -> None:

@@ -23,7 +23,9 @@ def reviewed(found: Detection, samples: Samples, context: Context, critical: flo
         return found
     values, flagged = np.atleast_2d(samples.values), np.array(found.flagged, ndmin=2)
     score, expected = np.array(found.score, ndmin=2), np.array(found.expected, ndmin=2)
-    steps = np.flatnonzero((values > 0).sum(axis=1) >= _FEWEST_WET)
+    wet = values > 0
+    missed = (values == 0) & (expected > (np.median(values[wet]) if wet.any() else 0))
+    steps = np.flatnonzero((flagged | missed).any(axis=1) & (wet.sum(axis=1) >= _FEWEST_WET))
     if not len(steps):
         return found
     suspect, own = flagged[steps], values[steps]
