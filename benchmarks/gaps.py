@@ -17,7 +17,9 @@ from benchmarks import archives
 FILLERS = {
     "idw": {"filler": "idw"},
     "best power": {"filler": "idw", "power": "auto"},
-    **{name: {"filler": name} for name in ("normal-ratio", "kriging", "regression", "auto")},
+    "normal-ratio": {"filler": "normal-ratio"},
+    "kriging": {"filler": "kriging", "kind": "real"},
+    **{name: {"filler": name} for name in ("regression", "auto")},
 }
 
 
