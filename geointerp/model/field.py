@@ -74,15 +74,16 @@ class Field:
             self._keep_dry(request.targets.points, mean, variance, steps)
         return Estimate(mean, variance)
 
-    def held_out(self, hidden: Flags | None, steps: range) -> Estimate:
+    def held_out(self, hidden: Flags | None, steps: range, quick: bool = False) -> Estimate:
         """The readings of the hidden stations as the others predict them, ``(steps, hidden)``.
 
         With None, each station is hidden in turn. The variance includes the reading's own error.
-        Estimates take no part, since they were made from the readings that are hidden.
+        Estimates take no part, since they were made from the readings that are hidden. ``quick``
+        takes the shortcut of leaving one out even among a few bounds.
         """
         if self._measured is not None:
-            return self._measured.held_out(hidden, steps)
-        if hidden is None and self._has_few_bounds():
+            return self._measured.held_out(hidden, steps, quick)
+        if hidden is None and not quick and self._has_few_bounds():
             each = np.eye(len(self.samples), dtype=bool)
             parts = [(np.s_[:, one], self._without(one, steps)) for one in each]
             mean, variance = gathered((len(steps), len(each)), parts)

@@ -69,7 +69,7 @@ def _at_step(job: tuple[Model, Samples, Flags], step: int) -> Floats:
         problem = replace(model.problem.with_samples(own), transform=None)
         field = replace(model, problem=transformed(problem, model.options)).field
         if present.sum() > 1:
-            found[:, present] = np.array(field.held_out(None, range(1)))[:, 0]
+            found[:, present] = np.array(field.held_out(None, range(1), quick=True))[:, 0]
         if hidden.any():
             targets = Targets(samples.points[hidden], samples.drift[hidden])
             found[:, hidden] = np.array(field.answer(AtPoints(targets), range(1)))[:, 0]
