@@ -136,6 +136,11 @@ class TestSeries:
         row = gi.clean(replace(days, values=values)).iloc[9]
         assert row["original"] == 0 and row["value"] == pytest.approx(truth, rel=0.25)
 
+    def test_gross_errors_at_one_step_do_not_vouch_for_each_other(self, days):
+        values, wrong = days.values.copy(), np.argsort(days.x)[[5, 15, 25, 35, 45, 55]]
+        values[0, wrong] = 900
+        assert gi.detect_outliers(replace(days, values=values))["flagged"][wrong].all()
+
     @pytest.mark.parametrize("filler", ["kriging", "auto"])
     def test_a_gap_among_dry_gauges_is_filled_with_a_true_zero(self, days, filler):
         values = days.values.copy()

@@ -12,6 +12,9 @@ from geointerp.plugin import Context, Detection, ModelError, Samples, nearest_re
 
 _UNUSUAL = 5 / 6
 """A flag stands if the reading is at least this share of the critical score away as an amount."""
+_BEYOND_ALL = 2
+_FEWEST_TO_CLEAR = 50
+"""Among fewer gauges, a false reading widens the step's scale enough to excuse itself."""
 _RIVALS = 6
 _FEWEST_WET = 4
 """Fewer wet gauges say too little of a step's showers to explain a flag, or to doubt a 0."""
@@ -25,7 +28,8 @@ def reviewed(found: Detection, samples: Samples, context: Context, critical: flo
     score, expected = np.array(found.score, ndmin=2), np.array(found.expected, ndmin=2)
     wet = values > 0
     missed = (values == 0) & (expected > (np.median(values[wet]) if wet.any() else 0))
-    steps = np.flatnonzero((flagged | missed).any(axis=1) & (wet.sum(axis=1) >= _FEWEST_WET))
+    doubted = flagged & (np.isfinite(values).sum(axis=1, keepdims=True) >= _FEWEST_TO_CLEAR)
+    steps = np.flatnonzero((doubted | missed).any(axis=1) & (wet.sum(axis=1) >= _FEWEST_WET))
     if not len(steps):
         return found
     suspect, own = flagged[steps], values[steps]
@@ -36,7 +40,9 @@ def reviewed(found: Detection, samples: Samples, context: Context, critical: flo
         amounts, surprise = map(np.atleast_2d, context.amounts(asked, nothing))
     except ModelError:
         return found
-    cleared = suspect & (own >= 0) & (surprise < _UNUSUAL * critical)
+    # Several gross errors at one step would vouch for each other.
+    credible = (own >= 0) & (own <= _BEYOND_ALL * values[wet & ~flagged].max(initial=0))
+    cleared = doubted[steps] & credible & (surprise < _UNUSUAL * critical)
     dry = ~suspect & (own == 0) & (surprise > critical)
     # Beside a reading that is still less likely, a 0 may only seem wrong.
     rivals = nearest_reporting(samples.points, ~np.isnan(own), dry, _RIVALS)
