@@ -71,7 +71,7 @@ def _settled(problem: Problem, options: Options, models_errors: bool) -> Options
     samples = problem.measured.samples
     kind = kind_of(samples.values, options, samples.censored)
     if options.kind == "auto":
-        mention_kind(samples, options, problem.data.name)
+        mention_kind(kind, samples, options, problem.data.name)
     usual = "local" if is_automatic(options) else "stationary"
     return options.replace(kind=kind, uncertainty=options.uncertainty or usual)
 

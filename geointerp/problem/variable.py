@@ -43,11 +43,11 @@ def _zeros(values: Floats, sides: Integers | None) -> int:
     return int(np.count_nonzero((values == 0) | (False if sides is None else sides < 0)))
 
 
-def mention_kind(samples: Samples, options: Options, name: str) -> None:
+def mention_kind(kind: str, samples: Samples, options: Options, name: str) -> None:
     """Say that the readings were taken for amounts, or would be but for a few negative ones."""
     values, sides = samples.values, samples.censored
     zeros, negative = _zeros(values, sides), int((values < 0).sum())
-    if kind_of(values, options, sides) == "amount":
+    if kind == "amount":
         log.info(
             "Took %s for amounts, as none is negative and %s of %s are 0%s. --kind real gives "
             "plain kriging.",

@@ -26,13 +26,10 @@ class Amounts:
     options: Options
 
     def __call__(self, samples: Samples, hidden: Flags) -> tuple[Floats, Floats]:
-        trusted = replace(
-            samples, values=np.where(hidden | (samples.values < 0), np.nan, samples.values)
-        )
         model = self._model
         assert model.problem.transform is not None
-        values, hidden = np.atleast_2d(samples.values, hidden)
-        job = model, replace(trusted, values=np.atleast_2d(trusted.values)), hidden | (values < 0)
+        values, hidden = np.atleast_2d(samples.values, hidden | (samples.values < 0))
+        job = model, replace(samples, values=np.where(hidden, np.nan, values)), hidden
         steps = list(range(len(values)))
         running = Running.of(
             self.options if len(steps) > 1 else self.options.replace(threads=1, scheduler=None)
