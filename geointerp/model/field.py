@@ -44,8 +44,8 @@ class Field:
     """Corrections and fills. They shape the prediction, but make it no more certain."""
     local: bool = False
     """Whether the variance follows place and level."""
-    dry: float | None = None
-    """For amounts, what a reading of 0 is on the samples' scale."""
+    plain: bool = False
+    """Whether it answers with the members' blend alone, as a simulation's Gaussian fields do."""
     lenient: bool = False
     """Whether a step that cannot be fitted has no values, rather than being an error."""
     _latest_fits: dict[range, SharedWork] = field(default_factory=dict, init=False)
@@ -54,6 +54,11 @@ class Field:
     def __getstate__(self) -> dict[str, Any]:
         forgotten: dict[str, Any] = {"_latest_fits": {}, "_latest_scales": {}}
         return vars(self) | (forgotten if len(self.blends) > 1 else {})
+
+    @property
+    def dry(self) -> float | None:
+        """For amounts, what a reading of 0 is on the samples' scale."""
+        return self.blends[0][0].dry
 
     def answer(self, request: Request, steps: range) -> Estimate:
         """Estimates of shape ``(steps, answers)``, NaN at a step with too few stations."""
@@ -66,11 +71,13 @@ class Field:
             return Estimate(mean)
         if self._measured is not None:
             variance = self._measured.answer(request, steps).variance
-        elif self.local:
+        elif self.local and not self.plain:
             for row, scale in enumerate(self._scales(steps)):
                 if scale is not None:
                     variance[row] *= request.factor(scale, mean[row])
-        if self.dry is not None and variance is not None and isinstance(request, AtPoints):
+        if self.plain or variance is None:
+            return Estimate(mean, variance)
+        if self.dry is not None and isinstance(request, AtPoints):
             self._keep_dry(request.targets.points, mean, variance, steps)
         return Estimate(mean, variance)
 

@@ -123,7 +123,7 @@ class Model:
         sides = None if samples.censored is None else np.atleast_2d(samples.censored)
         samples = replace(samples, values=np.atleast_2d(samples.values), censored=sides)
         estimated = None if estimated is None else np.atleast_2d(estimated)
-        return Field(samples, blends, estimated, self.options.uncertainty == "local", self._dry)
+        return Field(samples, blends, estimated, self.options.uncertainty == "local")
 
     @property
     def _dry(self) -> float | None:
@@ -151,7 +151,7 @@ class Model:
         """The fit's candidates as members, at each step's scale."""
         fit, steps = self.variogram_fit, len(np.atleast_2d(self.problem.samples.values))
         if fit is None:
-            return ((Member(self.interpolator, self.settings),),) * steps
+            return ((Member(self.interpolator, self.settings, dry=self._dry),),) * steps
         samples, members = self.problem.measured.samples, []
         # Beside bounds and errors, a step's scale is found only as the step is fitted.
         later = np.full(steps, samples.error is not None or fit.kind == "amount")

@@ -12,10 +12,11 @@ from itertools import product
 import numpy as np
 from scipy.ndimage import map_coordinates
 from scipy.spatial.distance import cdist
-from scipy.special import log_ndtr, softmax
+from scipy.special import softmax
 
 from geointerp.plugin import Estimate, Samples
 from geointerp.support.arrays import Floats
+from geointerp.variogram.latent import inverse_mills
 
 FEWEST = 20
 """With fewer residuals, the variance stays as it is."""
@@ -39,23 +40,24 @@ def local_scales(samples: Samples, held_out: Estimate, errors: Floats) -> list["
     """Each step's factor, from its readings as the other stations predict them."""
     if held_out.variance is None:
         return [None] * len(samples.values)
-    with np.errstate(all="ignore"):
-        z = (samples.values - held_out.mean) / np.sqrt(held_out.variance + errors)
-    squares = z**2
-    if samples.error is not None:  # so far as a residual is a known error, it says nothing
-        squares = 1 + (squares - 1) * (1 - samples.error / (held_out.variance + errors))
-    if samples.censored is not None:  # the mean square beyond the bound
-        with np.errstate(all="ignore"):
-            beyond = samples.censored * z
-            squares = np.where(
-                beyond == 0,
-                squares,
-                1 + beyond * np.exp(-squares / 2 - log_ndtr(-beyond)) / np.sqrt(2 * np.pi),
-            )
+    squares = squared_residuals(samples, held_out.mean, held_out.variance + errors)
     rows = zip(np.isfinite(squares), held_out.mean, squares, strict=True)
     return [
         LocalScale.of(samples.points[own], mean[own], square[own]) for own, mean, square in rows
     ]
+
+
+def squared_residuals(samples: Samples, mean: Floats, variance: Floats) -> Floats:
+    """What each reading says of the factor on its predicted ``variance``, errors included."""
+    with np.errstate(all="ignore"):
+        z = (samples.values - mean) / np.sqrt(variance)
+        squares = z**2
+        if samples.censored is not None:  # the mean square beyond the bound
+            beyond = samples.censored * z
+            squares = np.where(samples.censored == 0, squares, 1 + beyond * inverse_mills(-beyond))
+        if samples.error is not None:  # so far as a residual is a known error, it says nothing
+            squares = 1 + (squares - 1) * (1 - samples.error / variance)
+    return squares
 
 
 @dataclass(frozen=True, eq=False)

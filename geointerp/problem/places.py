@@ -69,7 +69,7 @@ def close_pairs(points: Floats) -> tuple[Integers, Integers, Floats]:
         return np.empty(0, dtype=int), np.empty(0, dtype=int), np.empty(0)
     tree = tree_of(points)
     usual = np.median(tree.query(points[:: 1 + len(points) // 1000], [_RANK + 1])[0])
-    distances, others = tree.query(points, [2, 3], distance_upper_bound=_NEAR * usual, workers=-1)
+    distances, others = tree.query(points, [2, 3], distance_upper_bound=_NEAR * usual)
     own, rank = np.nonzero(np.isfinite(distances))
     nearness = distances[own, rank] / tree.query(points[own], [_RANK + 1])[0][:, 0]
     close = nearness < _NEAR

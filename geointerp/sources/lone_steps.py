@@ -15,16 +15,14 @@ def refuse_lone_steps(data: Network) -> None:
     if isinstance(data, Archive) and len(data.times) > MOST_LONE_STEPS:
         present = np.isfinite(data.values)
         reporting = present.sum(axis=1)
-        # A network often begins with one station, so that one's own steps do not count.
-        pioneer = present[reporting == 1].sum(axis=0).argmax()
-        if np.count_nonzero((reporting == 1) & ~present[:, pioneer]) > MOST_LONE_STEPS:
-            check_steps(reporting, len(data.x), data.source)
+        check_steps(reporting, present[reporting == 1].argmax(axis=1), len(data.x), data.source)
 
 
-def check_steps(reporting: Integers, stations: int, source: str) -> None:
-    """The same, from the number of stations that report at each step."""
-    lone = np.count_nonzero(reporting == 1)
-    if stations > 2 and lone > max(MOST_LONE_STEPS, len(reporting) / 2):
+def check_steps(reporting: Integers, alone: Integers, stations: int, source: str) -> None:
+    """The same, from how many stations report at each step, and which one where that is one."""
+    lone, pioneer = len(alone), np.bincount(alone, minlength=1).max()
+    # A network often begins with one station, so that one's own steps do not count.
+    if stations > 2 and lone - pioneer > MOST_LONE_STEPS and lone > len(reporting) / 2:
         raise InputError(
             f"{lone:,} of the {len(reporting):,} time steps of {source} have only one station, "
             f"and the most is {MOST_LONE_STEPS:,}. Bring the readings to common times, as with "

@@ -163,7 +163,8 @@ def _archive(readings: Readings) -> Archive:
             "that an archive can hold. Use --start and --end, or --every with --aggregate."
         )
     if len(times) * len(places) > MOST_CELLS // 10:
-        check_steps(np.bincount(steps), len(places), readings.source)
+        reporting = np.bincount(steps)
+        check_steps(reporting, columns[(reporting == 1)[steps]], len(places), readings.source)
     values = np.full((len(times), len(places)), np.nan)
     values[steps, columns] = readings.value
     shared = _network(readings, places)

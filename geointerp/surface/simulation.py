@@ -122,7 +122,7 @@ class Simulation:
             return None, None, None
         plain, own = (
             self._gaussian(field, ("prediction", "std"), running)
-            for field in (replace(self._field, local=False, dry=None), self._field)
+            for field in (replace(self._field, plain=True), self._field)
         )
         std = plain["std"]
         stretch = np.divide(own["std"], std, out=np.ones_like(std), where=std > 0)
@@ -135,11 +135,11 @@ class Simulation:
         if field.estimated is not None and (estimated := field.estimated[0]).any():
             # An estimate pins nothing down: of the free field, it knows only what the others tell.
             centred = replace(blends[0][0], trend=None)  # the free field's is 0
-            free = Field(replace(samples, values=read), ((centred,),) * len(read))
+            free = Field(replace(samples, values=read), ((centred,),) * len(read), plain=True)
             read[:, estimated] = np.vstack(
                 [free.held_out(estimated, run).mean for run in free.runs]
             )
-        misfit = Field(replace(samples, values=samples.values - read), blends)
+        misfit = Field(replace(samples, values=samples.values - read), blends, plain=True)
         return self._gaussian(misfit, ("prediction",), running)["prediction"]
 
     def _gaussian(self, field: Field, bands: tuple[str, ...], running: Running) -> Any:

@@ -66,6 +66,11 @@ def drawn(
     return _Posterior(samples, variogram, _known(samples, mean), None).draw(rng)
 
 
+def inverse_mills(z: Floats) -> Floats:
+    """φ(z) / Φ(z): the mean of a standard Gaussian that is known to lie above −z."""
+    return np.exp(-(z**2) / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi)
+
+
 def some_of(samples: Samples) -> Integers:
     """All stations, or of many, some at random with their two nearest, for the short distances."""
     if len(samples) <= MOST_AT_ONCE:
@@ -180,7 +185,7 @@ class _Posterior:
         centre = cavity * (mean / variance - self._shifts[bounds])
         spread = np.sqrt(cavity + self._errors[bounds])
         z = side * (centre - self._limits[bounds]) / spread
-        hazard = np.exp(-(z**2) / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi)
+        hazard = inverse_mills(z)
         shrink = np.clip(hazard * (z + hazard), 0, 1 - 1e-6) / spread**2
         weights = np.maximum(shrink / (1 - cavity * shrink), weakest)
         shifts = weights * centre + side * hazard / spread * (1 + cavity * weights)

@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import truncnorm
 
 import geointerp as gi
 from fields import archive, draws, field
+from geointerp.model.local_scale import squared_residuals
+from geointerp.plugin import Samples
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 MODEL = "nugget(0.2) + exponential(psill=1, range=20)"
@@ -199,3 +202,11 @@ class TestFalseCertainty:
             gi.Stations(*points[:100].T, rain[:100]), transform=transform, variogram="exponential"
         )
         assert 0.7 < surface.predict(*points[100:].T)["prediction"].mean() / rain[100:].mean() < 1.4
+
+
+def test_a_limit_with_a_known_error_gives_the_mean_square_beyond_it():
+    """A quarter of the variance is the known error, so three quarters of the evidence count."""
+    one = np.ones((1, 1))
+    limit = Samples(np.zeros((1, 2)), -2.5 * one, one, error=one / 4, censored=-one.astype(int))
+    beyond = truncnorm(-np.inf, -2.5).moment(2)
+    assert_allclose(squared_residuals(limit, 0 * one, one), 1 + 0.75 * (beyond - 1))
