@@ -128,7 +128,7 @@ class SourceKeywords(ReadingKeywords, FilterKeywords, ReadingErrorKeywords, tota
         within(0, 1), "SHARE", "How much of a period needs readings. Default: 1 for a sum, else 0.",
         requires="aggregate", examples=(0.05,))]
 
-class IngestKeywords(ReadingKeywords, FilterKeywords, total=False):
+class IngestKeywords(ReadingKeywords, FilterKeywords, ReadingErrorKeywords, total=False):
     """Storing"""
     on_conflict: Annotated[str, Option(
         choice("refuse", "keep", "replace"), "HOW", "If a stored value or position differs: "

@@ -1,6 +1,8 @@
 """A store as the source of an analysis."""
 
+import json
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,10 +11,12 @@ from geointerp.errors import InputError, listing
 from geointerp.geo.crs import impossible, parse_crs
 from geointerp.io.atomic import PathLike
 from geointerp.io.paths import expanded
+from geointerp.io.readings.bounds import settle_bounds
 from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.screening import nothing_selected, set_aside
 from geointerp.io.readings.selection import ReadOptions, Selection
 from geointerp.stores import opening
+from geointerp.stores.database import Database
 from geointerp.stores.fetch import fetch, time_range
 from geointerp.stores.variables import find_variable
 from geointerp.support.notices import log
@@ -30,12 +34,25 @@ def read_store(source: PathLike, options: ReadOptions, selection: Selection) -> 
         readings = fetch(database, variable, selection, options.zone)
         if not len(readings):
             raise nothing_selected(readings, selection, time_range(database, variable))
+        if not _means_stored_errors(database, readings, options.error_std):
+            readings = replace(readings, error_std=None)
     if readings.step is None and selection.aggregate is not None:
         readings = readings.with_step()
     codes = pd.to_numeric(pd.Series(options.missing, dtype=object), errors="coerce")
     readings = set_aside(readings, np.isin(readings.value, codes.to_numpy(float)), readings.name)
     readings = set_aside(readings, readings.place < 0, "position")
+    readings = settle_bounds(readings, options.censored)
     return readings if options.crs is None else _declared(readings, options)
+
+
+def _means_stored_errors(database: Database, readings: Readings, given: Any) -> bool:
+    """Whether ``--error-std`` is left out, or names the column that the errors came from."""
+    if not isinstance(given, str):
+        return given is None
+    if given in readings.places.attributes:
+        return False
+    ingests = database.execute("SELECT options FROM runs WHERE command = 'ingest'")
+    return given in ["error_std", *(json.loads(text).get("error_std") for (text,) in ingests)]
 
 
 def _declared(readings: Readings, options: ReadOptions) -> Readings:

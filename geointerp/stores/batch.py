@@ -1,12 +1,13 @@
 """Making a file ready for a store, before the store is opened."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geointerp.errors import InputError, listing
-from geointerp.io.readings.bounds import refuse_bounds, settle_bounds
+from geointerp.errors import InputError, count, did_you_mean, listing
+from geointerp.io.readings.bounds import settle_bounds
 from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.screening import (
     complete_rows,
@@ -49,6 +50,11 @@ def read_batch(
     names = list(dict.fromkeys(map(file.choose, values))) or file.variables()
     if not values:
         log.info("Took %s for the variables. --value chooses among them.", listing(names))
+    if options.error_std is not None and len(names) > 1 and not (values or file.roles.variable):
+        raise InputError(
+            f"{frame.source} has several variables: {listing(names)}. Name with --value those "
+            "that --error-std belongs to."
+        )
     variables, skipped, used = [], 0, np.zeros(len(frame), bool)
     for name in names:
         selected = select(file, file.readings(name).with_step(), selection, options)
@@ -56,21 +62,53 @@ def read_batch(
         if file.roles.station is None:
             readings = set_aside(readings, readings.place < 0, "position")
         readings = settle_repeats(file, readings, options.duplicates)
-        refuse_bounds(file.table, readings, options.censored)
-        readings = settle_bounds(readings, options.censored)
+        readings = _with_errors(file, settle_bounds(readings, options.censored), options.error_std)
         skipped += len(selected) - len(readings)
         used[readings.row] = True
         variables += [readings] if len(readings) else []
     if not variables:
         raise InputError(f"{frame.source} has no readings of {listing(names)}.")
     frame = frame.take(used)
-    frame = file.with_attributes(frame, _measured(file, frame, names))
+    marks = [f"{name}_qualifier" for name in names]
+    marks += ["qualifier"] * any(readings.qualifier is not None for readings in variables)
+    frame = file.with_attributes(frame, _measured(file, frame, names) + marks)
     stored = {*file.roles.taken, file.roles.value, *names, *frame.places.attributes, *_OF_AN_EXPORT}
-    if left := [column for column in file.table.columns if column not in stored]:
+    if left := [column for column in file.table.columns if column not in {*stored, *marks}]:
         log.info(
             "Did not store %s. To choose rows by such a column, use --where now.", listing(left)
         )
     return Batch(variables, frame, skipped, file.midnights)
+
+
+def _with_errors(file: StationFile, readings: Readings, given: Any) -> Readings:
+    """The readings with ``--error-std``: a column of either file, or a number. Blank is unknown."""
+    errors, attributes = readings.error_std, readings.places.attributes
+    if errors is None and isinstance(given, str):
+        numeric = attributes.select_dtypes("number")
+        if given not in numeric:
+            raise InputError(
+                f'Neither {readings.source} nor --stations has a column of numbers "{given}".'
+                f"{did_you_mean(given, [*file.table.columns, *numeric])}"
+            )
+        errors = np.append(numeric[given].to_numpy(float, na_value=np.nan), np.nan)[readings.place]
+    elif errors is None and given is not None:
+        if np.ndim(given):
+            raise InputError("To ingest, error_std is a column or a number.")
+        errors = np.full(len(readings), float(given))
+    if errors is None:
+        return readings
+    assert readings.row is not None
+    for wrong in np.flatnonzero((errors < 0) | np.isinf(errors))[:1]:
+        raise InputError(
+            f"{file.table.at(readings.row[wrong])} has an --error-std of {errors[wrong]:g}, but a "
+            "standard deviation is finite and not negative. Nothing was added."
+        )
+    if unknown := int(np.isnan(errors).sum()):
+        log.warning(
+            "%s has no --error-std for %s of %s. A map of them will need one.",
+            *(readings.source, count(unknown, "reading"), readings.name),
+        )
+    return replace(readings, error_std=errors)
 
 
 def _measured(file: StationFile, frame: Readings, names: list[str]) -> list[str]:

@@ -25,6 +25,8 @@ from geointerp.periods import MOMENT
 SMALL_TABLES = ("geointerp_meta", "runs", "variables", "stations", "geointerp_spans")
 LARGE_TABLES = ("geointerp_records", "geointerp_revisions", "flags")
 """Those with a row for each reading, and so with the columns ``variable``, ``time`` and ``run``."""
+HISTORY_TABLES = ("geointerp_repeats", "geointerp_edits")
+"""Those that only the taking back of a run reads."""
 
 STATION_COLUMNS = ("place", "station", "x", "y", "valid_from", "valid_to")
 
@@ -46,6 +48,17 @@ class Database(ABC):
     @abstractmethod
     def load(self, variable: str | None = None, window: Window | None = None) -> None:
         """Bring the rows of one variable, or of all, in reach of `duck`."""
+
+    @abstractmethod
+    def load_history(self) -> None:
+        """Bring the `HISTORY_TABLES` in reach of `duck`."""
+
+    @abstractmethod
+    def present_as_current(self) -> None:
+        """Show an older store with today's tables and columns, without writing to it.
+
+        A table that it lacks is empty, and a column that it lacks holds that column's default.
+        """
 
     @abstractmethod
     def execute(self, statement: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...]]:

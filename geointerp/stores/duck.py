@@ -17,8 +17,10 @@ from geointerp.io import locks, sandbox
 from geointerp.io.atomic import replacing
 from geointerp.io.paths import plain_path
 from geointerp.io.readings.selection import Window
-from geointerp.stores.database import LARGE_TABLES, SMALL_TABLES, Database, failed
+from geointerp.stores import migrations
+from geointerp.stores.database import HISTORY_TABLES, LARGE_TABLES, SMALL_TABLES, Database, failed
 
+_TABLES = (*SMALL_TABLES, *LARGE_TABLES, *HISTORY_TABLES)
 _FOLLOWS_LINKS = tuple(map(int, duckdb.__version__.split(".")[:2])) >= (1, 5)
 
 
@@ -35,6 +37,24 @@ class DuckDatabase(Database):
 
     def load(self, variable: str | None = None, window: Window | None = None) -> None:
         """Everything is in reach, and DuckDB skips what a query does not need."""
+
+    def load_history(self) -> None:
+        """It is in reach."""
+
+    def present_as_current(self) -> None:
+        own = self.table_names()
+        self.run_script("USE memory;\n" + migrations.duckdb_schema())
+        for table in own.intersection(_TABLES):
+            held = {column for column, *_ in self.execute(f"DESCRIBE store.{table}")}
+            added = "".join(
+                f", CAST({default or 'NULL'} AS {kind}) AS {column}"
+                for column, kind, _, _, default, _ in self.execute(f"DESCRIBE memory.{table}")
+                if column not in held
+            )
+            self.run_script(
+                f"DROP TABLE {table}; CREATE VIEW {table} AS SELECT *{added} FROM store.{table}"
+            )
+        self.execute("SET search_path = 'memory.main,store.main'")  # for the user's own tables
 
     def execute(self, statement: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
         return self.duck.execute(statement, parameters).fetchall()
@@ -58,7 +78,7 @@ class DuckDatabase(Database):
 
     def check_intact(self) -> None:
         # Each block has a checksum, which DuckDB tests as it reads.
-        for table in self.table_names() & {*SMALL_TABLES, *LARGE_TABLES}:
+        for table in self.table_names().intersection(_TABLES):
             self.execute(f"SELECT max(hash(COLUMNS(*))) FROM {table}")
 
 

@@ -25,14 +25,20 @@ def save_estimates(
 ) -> int:
     """See `Store.save`."""
     rows = _tidy(database, frame, variable)
-    _check(database, rows, variable)
+    held = stored(database, variable.name, _arrow(rows, "station", "time"))
+    _check(database, rows, held, variable)
+    # A correction is a number and no limit, but its instrument is as good as it was.
+    rows["error_std"] = held.error_std.reindex(rows.index).where(rows.status == "corrected")
+    rows["basis"] = held.origin.reindex(rows.index, fill_value=0)
     run = database.next_run()
     constants = {"variable": variable.name, "run": run}
     suspect, changed = rows[rows.status != "filled"], rows[rows.status != "flagged"]
     database.append("flags", _arrow(suspect, "station", "time", "expected", "score"), **constants)
-    records = _arrow(changed, "station", "time", "value", "status")
+    records = _arrow(changed, "station", "time", "status", "value", "error_std", "basis")
     database.append("geointerp_records", records, **constants)
-    database.append("geointerp_revisions", records.drop_columns("value"), **constants)
+    database.append(
+        "geointerp_revisions", _arrow(changed, "station", "time", "status"), **constants
+    )
     result = {"variables": [variable.name], **rows.status.value_counts().to_dict()}
     database.record_run(run, command, options, result)
     return run
@@ -66,15 +72,14 @@ def _tidy(database: Database, frame: pd.DataFrame, variable: Variable) -> pd.Dat
     if variable.precision is not None and rows.time.isna().any():
         # In a snapshot of differing instants, a station has just the one reading.
         database.load(variable.name)
-        query = """SELECT station, min(time) AS time FROM observations WHERE variable = ?
-            GROUP BY station HAVING min(time) = max(time)"""
+        query = """SELECT station, min(time) AS time FROM observations
+            WHERE variable = ? AND NOT retracted GROUP BY station HAVING min(time) = max(time)"""
         only = database.frame(query, [variable.name]).set_index("station").time
         rows["time"] = rows.time.fillna(only.reindex(rows.station).set_axis(rows.index))
     return rows
 
 
-def _check(database: Database, rows: pd.DataFrame, variable: Variable) -> None:
-    held = stored(database, variable.name, _arrow(rows, "station", "time"))
+def _check(database: Database, rows: pd.DataFrame, held: pd.DataFrame, variable: Variable) -> None:
     observed = rows.index.isin(held.observed.dropna().index)
     filled = rows.status == "filled"
     known = rows.station.isin(database.stations().station) | observed

@@ -13,8 +13,8 @@ from geointerp.io.output import write_table
 from geointerp.io.readings.selection import Selection
 from geointerp.periods import MOMENT, UNITS
 from geointerp.stores import opening
-from geointerp.stores.database import LARGE_TABLES, Database
-from geointerp.stores.fetch import fetch_rows
+from geointerp.stores.database import HISTORY_TABLES, LARGE_TABLES, Database
+from geointerp.stores.fetch import errors_of, fetch_rows
 from geointerp.stores.geopackage import other_layers
 from geointerp.stores.variables import Variable
 from geointerp.support.notices import log
@@ -23,6 +23,7 @@ from geointerp.support.notices import log
 def copy_store(source: Database, path: Path, overwrite: bool) -> int:
     """Write every table to another store, and return the number of observations."""
     source.load()
+    source.load_history()
     if layers := other_layers(path):
         with opening.writing(path) as target:
             _copy_tables(source, target)
@@ -36,7 +37,7 @@ def copy_store(source: Database, path: Path, overwrite: bool) -> int:
 def _copy_tables(source: Database, target: Database) -> None:
     target.set_crs(source.crs)
     target.write_stations(source.stations())
-    for table in ("variables", "runs", *LARGE_TABLES):
+    for table in ("variables", "runs", *LARGE_TABLES, *HISTORY_TABLES):
         target.execute(f"DELETE FROM {table}")
         target.append(table, source.arrow(f"FROM {table}"))
 
@@ -59,8 +60,9 @@ def write_readings(
     if rows.empty:
         raise InputError(f"No reading in {source.path} matches {selection.describe()}.")
     x, y = (stations[axis].reindex(rows.place).to_numpy() for axis in "xy")
+    marks = [name for name in ("qualifier", "error_std") if rows[name].notna().any()]
     rows = rows.assign(x=x, y=y)[
-        ["station", "time", "variable", "value", "status", "x", "y", "unit"]
+        ["station", "time", "variable", "value", "status", "x", "y", "unit", *marks]
     ]
     if crs is not None and path.suffix.lower() == ".csv":
         rows["crs"] = pd.Categorical.from_codes(np.zeros(len(rows), np.int8), [crs_text(crs)])
@@ -78,6 +80,8 @@ def _rows(
         rows.column_names.index("status"), "status", rows["status"].cast("string")
     )
     frame = rows.sort_by([("time", "ascending"), ("station", "ascending")]).to_pandas()
+    errors = errors_of(frame.error_std.to_numpy(float), (frame.status != "raw").to_numpy(bool))
+    frame["error_std"] = np.nan if errors is None else errors
     if as_text:
         codes, times = pd.factorize(frame.time.to_numpy(MOMENT))
         whole = (times.astype("M8[s]") == times).all()

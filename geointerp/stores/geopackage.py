@@ -24,7 +24,7 @@ from geointerp.io.locks import alone, busy, connect_sqlite, database_kind
 from geointerp.io.readings.selection import Window
 from geointerp.periods import MOMENT
 from geointerp.stores import geometry, migrations
-from geointerp.stores.database import LARGE_TABLES, SMALL_TABLES, Database, failed
+from geointerp.stores.database import HISTORY_TABLES, LARGE_TABLES, SMALL_TABLES, Database, failed
 from geointerp.stores.duck import insert
 
 _APPLICATION_ID = int.from_bytes(b"GPKG")
@@ -46,8 +46,7 @@ class GeoPackageDatabase(Database):
     def duck(self) -> sandbox.Connection:
         if self._copy is None:
             self._copy = self._stack.enter_context(sandbox.connect())
-            for version in range(1, migrations.FORMAT + 1):
-                self._copy.execute(migrations.script(f"duckdb-{version}"))
+            self._copy.execute(migrations.duckdb_schema())
             present = set(self.frame("FROM stations").columns) | {"geom"}
             for _, name, declared, *_ in self.execute("PRAGMA table_info(stations)"):
                 if name not in present:
@@ -58,20 +57,39 @@ class GeoPackageDatabase(Database):
         return self._copy
 
     def load(self, variable: str | None = None, window: Window | None = None) -> None:
-        # Naming every variable lets SQLite use its index on variable and time.
-        condition = "variable IN (SELECT variable FROM variables)"
-        condition, parameters = (
-            (condition, []) if variable is None else ("variable = ?", [variable])
-        )
+        condition, parameters = ("1", []) if variable is None else ("variable = ?", [variable])
         if window is not None:
+            if variable is None:  # naming every variable lets SQLite use its index
+                condition = "variable IN (SELECT variable FROM variables)"
             condition += " AND time BETWEEN ? AND ?"
             parameters += _as_text(np.array(window))
         for table in LARGE_TABLES:
-            self.duck.execute(f"DELETE FROM {table}")
             self._copy_rows(table, condition, parameters)
 
+    def load_history(self) -> None:
+        for table in self.table_names().intersection(HISTORY_TABLES):
+            self._copy_rows(table, "1", [])
+
+    def present_as_current(self) -> None:
+        """The copy in memory has today's format anyway. These views serve `execute`."""
+        for table in LARGE_TABLES:
+            held = self._columns(table)
+            added = "".join(
+                f", {'0' if kind == 'BOOLEAN' else 'NULL'} AS {column}"
+                for column, kind, *_ in self.duck.execute(f"DESCRIBE {table}").fetchall()
+                if column not in held
+            )
+            self.execute(f"CREATE TEMP VIEW {table} AS SELECT *{added} FROM main.{table}")
+
+    def _columns(self, table: str) -> set[str]:
+        return {name for _, name, *_ in self.execute(f"PRAGMA main.table_info({table})")}
+
     def _copy_rows(self, table: str, condition: str, parameters: list[str]) -> None:
-        columns = self.arrow(f"FROM {table} LIMIT 0").column_names
+        self.duck.execute(f"DELETE FROM {table}")
+        held = self._columns(table)
+        columns = [
+            name for name in self.arrow(f"FROM {table} LIMIT 0").column_names if name in held
+        ]
         query = f"SELECT {', '.join(map(sandbox.quoted, columns))} FROM {table} WHERE {condition}"
         cursor = self._connection.execute(query, parameters)
         while rows := cursor.fetchmany(_BATCH):

@@ -14,11 +14,13 @@ from geointerp.errors import InputError, count, listing
 from geointerp.io.readings.rows import Readings, usual_step
 from geointerp.io.readings.spans import find_spans, locate
 from geointerp.periods import MOMENT, label
+from geointerp.stations import QUALIFIERS
 from geointerp.stores.batch import Batch
 from geointerp.stores.database import Database
 from geointerp.stores.fetch import stored
 from geointerp.stores.places import merge_places
 from geointerp.stores.variables import Variable, read_variables, write_variable
+from geointerp.support.arrays import Flags, Integers
 from geointerp.support.notices import log
 
 _FEW_READINGS = 100_000
@@ -128,11 +130,11 @@ def _reviewed_step(
     database: Database, variable: Variable, readings: Readings, added: int
 ) -> np.timedelta64 | None:
     """The usual step, by the best evidence. A first file may be too small or too gappy to tell."""
-    query = "SELECT count(*) FROM geointerp_records WHERE variable = ?"
+    query = "SELECT count(*) FROM geointerp_records WHERE variable = ? AND NOT retracted"
     ((held,),) = database.execute(query, [variable.name])
     if added < held <= _FEW_READINGS:
         database.load(variable.name)
-        query = "SELECT station, time FROM observations WHERE variable = ?"
+        query = "SELECT station, time FROM observations WHERE variable = ? AND NOT retracted"
         rows = database.frame(query, [variable.name])
         station = pd.factorize(rows.station)[0]
         return usual_step(station, rows.time.to_numpy(MOMENT), variable.precision)
@@ -145,12 +147,11 @@ def _add(database: Database, readings: Readings, on_conflict: str, run: int) -> 
     order = np.argsort(readings.time.view(np.int64), kind="stable")
     ids = pa.array(readings.ids.tolist(), pa.string())
     stations = pa.DictionaryArray.from_arrays(readings.station[order].astype(np.int32), ids)
-    values = readings.value[order]
-    rows = pa.table({"station": stations, "time": readings.time[order], "value": values})
+    rows = pa.table({"station": stations, "time": readings.time[order], **_cells(readings, order)})
 
     held = stored(database, readings.name, rows.select(["station", "time"]))
-    old = held.observed.dropna()
-    differing = old[~np.isclose(old, values[old.index], rtol=1e-12, atol=0)].sort_index()
+    old = held.dropna(subset="observed")
+    differing = old[_differs(old, readings, order[old.index])].sort_index()
     if len(differing) and on_conflict == "refuse":
         raise _conflict(database, readings, rows, differing)
     wanted = np.ones(len(rows), bool)
@@ -169,22 +170,52 @@ def _add(database: Database, readings: Readings, on_conflict: str, run: int) -> 
     # A new observation also takes the place of any saved fill or correction.
     hidden = np.sort(held.index[wanted[held.index]])
     constants = {"variable": readings.name, "status": "raw", "run": run}
-    database.append("geointerp_revisions", rows.drop_columns("value").take(hidden), **constants)
+    revised = rows.select(["station", "time"]).take(hidden)
+    database.append("geointerp_revisions", revised, **constants)
     database.append("geointerp_records", rows if wanted.all() else rows.filter(wanted), **constants)
     return counts
 
 
+def _cells(readings: Readings, order: Integers) -> dict[str, Any]:
+    """The values, and the qualifiers and errors if there are any, as the store keeps them."""
+    cells = {"value": readings.value[order]}
+    if readings.qualifier is not None:
+        cells["qualifier"] = pa.array(["<", None, ">"]).take(readings.qualifier[order] + 1)
+    if readings.error_std is not None:
+        cells["error_std"] = pa.array(readings.error_std[order], pa.float64(), from_pandas=True)
+    return cells
+
+
+def _differs(old: pd.DataFrame, readings: Readings, rows: Integers) -> Flags:
+    """Which stored observations the file contradicts. To state no error contradicts none."""
+    differs = ~np.isclose(old.observed, readings.value[rows], rtol=1e-12, atol=0)
+    differs |= old.side.to_numpy() != (
+        0 if readings.qualifier is None else readings.qualifier[rows]
+    )
+    if readings.error_std is not None:
+        errors = readings.error_std[rows]
+        differs |= ~np.isnan(errors) & ~np.isclose(old.error_std, errors, rtol=1e-12, atol=0)
+    return differs
+
+
 def _conflict(
-    database: Database, readings: Readings, rows: pa.Table, differing: pd.Series
+    database: Database, readings: Readings, rows: pa.Table, differing: pd.DataFrame
 ) -> InputError:
     row = rows.slice(differing.index[0], 1).to_pylist()[0]
     when = f" at {label(row['time'], readings.precision)}" if row["time"] else ""
+    held = differing.iloc[0]
+    new = _spelled(row.get("qualifier") or "", row["value"], row.get("error_std"))
+    old = _spelled(QUALIFIERS[held.side], held.observed, held.error_std)
     return InputError(
         f"{readings.source} conflicts with {database.path} in {count(len(differing), 'reading')} "
-        f"of {readings.name}: station {row['station']}{when} is {row['value']:.15g}, but "
-        f"{differing.iloc[0]:.15g} is stored. Nothing was added. Give --on-conflict keep for the "
-        "stored values, or --on-conflict replace for the new ones."
+        f"of {readings.name}: station {row['station']}{when} is {new}, but {old} is stored. "
+        "Nothing was added. Give --on-conflict keep for the stored values, or --on-conflict "
+        "replace for the new ones."
     )
+
+
+def _spelled(qualifier: str, value: float, error: float | None) -> str:
+    return f"{qualifier}{value:.15g}" + ("" if pd.isna(error) else f" ± {error:.15g}")
 
 
 def _mention_unplaced(stations: pd.DataFrame, readings: Readings) -> None:

@@ -1,6 +1,7 @@
 """A store's format version, and the ordered scripts that bring it up to date.
 
 Format N is made from format N - 1 by ``schemas/KIND-N.sql``, so a new store runs them all.
+Only a write migrates. A reader sees an older store through `Database.present_as_current`.
 """
 
 from geointerp import __version__
@@ -8,7 +9,7 @@ from geointerp.errors import InputError
 from geointerp.stores.database import Database
 from geointerp.support.bundled import bundled
 
-FORMAT = 1
+FORMAT = 2
 
 
 def script(name: str) -> str:
@@ -31,11 +32,17 @@ def format_of(database: Database) -> int:
     return int(version)
 
 
-def migrate(database: Database) -> None:
-    """Create the store or update it, within the open transaction."""
+def duckdb_schema() -> str:
+    """The statements that make an empty store of today's format in DuckDB."""
+    return "\n".join(script(f"duckdb-{version}") for version in range(1, FORMAT + 1))
+
+
+def migrate(database: Database) -> int:
+    """Create the store or update it, within the open transaction. Returns its earlier format."""
     found = format_of(database)
     if found == 0:
         database.begin_store()
     for version in range(found + 1, FORMAT + 1):
         database.run_script(script(f"{database.kind}-{version}"))
         database.set_meta("format_version", str(version))
+    return found

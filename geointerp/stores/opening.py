@@ -43,17 +43,13 @@ def peeking(path: Path) -> Iterator[Database]:
 
 @contextmanager
 def reading(path: Path) -> Iterator[Database]:
-    """An existing store, which is first brought up to date if its format is older."""
+    """An existing store, seen in today's format. The file is left as it is."""
     with peeking(path) as database:
         found = migrations.format_of(database)
         if found == 0:
             raise InputError(f"{path} is not a geointerp store. geointerp ingest makes one.")
-        if found == migrations.FORMAT:
-            yield database
-            return
-    with writing(path):
-        log.info("Brought %s from format %d up to %d.", path, found, migrations.FORMAT)
-    with peeking(path) as database:
+        if found < migrations.FORMAT:
+            database.present_as_current()
         yield database
 
 
@@ -69,8 +65,13 @@ def writing(path: Path) -> Iterator[Database]:
             raise InputError(f"Cannot write {path}: it is write-protected.")
         else:
             with _CONNECT[kind_for(path)](path.resolve(), path, True) as database:
-                migrations.migrate(database)
+                found = migrations.migrate(database)
                 yield database
+            if 0 < found < migrations.FORMAT:
+                log.info(
+                    "Brought %s from format %d up to %d, which older releases cannot open.",
+                    *(path, found, migrations.FORMAT),
+                )
         for journal in (file for file in journals(path.resolve()) if ".wal" in file.name):
             log.warning(
                 "The disk may be full. The change is safe in %s, which must stay beside the store "

@@ -136,7 +136,8 @@ def _moves(database: Database, stays: pd.DataFrame, rows: Integers) -> pd.DataFr
     database.duck.register("geointerp_stays", stays[["station", "first", "last"]].reset_index())
     following = database.frame(
         """SELECT s.index, min(r.time) AS time FROM geointerp_stays AS s
-        JOIN geointerp_records AS r ON r.station = s.station AND r.time >= s.first GROUP BY 1"""
+        JOIN geointerp_records AS r ON r.station = s.station AND r.time >= s.first
+        WHERE NOT r.retracted GROUP BY 1"""
     ).set_index("index")["time"].reindex(stays.index)  # fmt: skip
     database.duck.unregister("geointerp_stays")
     moves = stays[~(following <= stays["last"]) | (rows < 0)]

@@ -120,6 +120,8 @@ class Store:
         with opening.reading(self.path) as database:
             if mentions_large_table(query):
                 database.load()
+            if "geointerp_" in query.lower():
+                database.load_history()
             return sandbox.answer(database.duck, query)
 
     @public

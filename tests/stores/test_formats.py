@@ -17,8 +17,8 @@ import pytest
 import shapely
 
 import geointerp as gi
-from geointerp.stores import migrations
-from geointerp.stores.database import LARGE_TABLES, SMALL_TABLES
+from geointerp.stores.database import HISTORY_TABLES, LARGE_TABLES, SMALL_TABLES
+from tests.stores.kills import kill_at_each_write, needs_fork
 
 FIXTURES = Path(__file__).parent / "fixtures"
 PARKS = geopandas.GeoDataFrame({"name": ["Seorak"]}, geometry=[shapely.box(0, 0, 1, 1)], crs=3857)
@@ -56,24 +56,68 @@ def test_a_store_of_format_1_opens_and_grows(released, rows):
     )
 
 
-def test_migrations_run_in_order_on_an_older_store(released, rows, monkeypatch):
-    script = migrations.script
-    later = {
-        "2": "ALTER TABLE variables ADD COLUMN title TEXT;",
-        "3": "UPDATE variables SET title = upper(variable);",
-    }
-    monkeypatch.setattr(migrations, "FORMAT", 3)
-    monkeypatch.setattr(migrations, "script", lambda name: later.get(name[-1]) or script(name))
-    assert rows(released, "SELECT min(title) FROM variables") == [["NORMAL"]]
-    assert rows(released, "FROM geointerp_meta WHERE key = 'format_version'")[0][1] == "3"
+VERSION = "SELECT value FROM geointerp_meta WHERE key = 'format_version'"
+VIEWS = ("readings", "observations", "estimates", "flags", "stations", "variables")
+
+
+def test_reading_an_older_store_leaves_every_byte(cli, released, rows, tmp_path):
+    before = released.path.read_bytes()
+    assert rows(released, "SELECT DISTINCT qualifier, error_std FROM readings") == [[None, None]]
+    assert len(gi.read_archive(released, value="rain", where="qualifier IS NULL").times) == 3
+    assert (
+        "run from 2005-03-10"
+        in cli("grid", released.path, "--value", "rain", "--at", 1999, "-o", "a.tif").err
+    )
+    for name in ("a.csv", "copy.gpkg", "copy.duckdb"):
+        released.export(tmp_path / name)
+    with pytest.raises(gi.InputError, match="does not exist"):
+        released.undo(99)
+    assert rows(released, VERSION) == [["1"]] and released.path.read_bytes() == before
+
+
+def test_the_first_write_migrates_and_changes_no_row(released, rows, notices):
+    before = [rows(released, f"FROM {view} ORDER BY ALL") for view in VIEWS]
+    flag = pd.DataFrame({"station": ["007"], "status": "flagged"})
+    released.undo(released.save(flag, value="normal"))
+    assert rows(released, VERSION) == [["2"]] and notices.text.count("from format 1 up to 2") == 1
+    assert [rows(released, f"FROM {view} ORDER BY ALL") for view in VIEWS] == before
+
+
+def test_a_users_own_table_in_an_older_store_stays_in_reach(tmp_path, rows):
+    store = unpack(tmp_path / "a.duckdb")
+    with duckdb.connect(store.path) as connection:
+        connection.execute("CREATE TABLE notes AS SELECT 7 AS n")
+    assert rows(store, "FROM notes") == [[7]]
+
+
+@needs_fork
+def test_a_kill_during_the_migration_leaves_format_1_whole(released, rows):
+    before = [rows(released, f"FROM {view} ORDER BY ALL") for view in ("readings", "runs")]
+    Path(source := released.path.with_name("a.csv")).write_text("id,date,rain\n007,2005-03-13,<1\n")
+    *killed, whole = kill_at_each_write(released, "ingest", source, every=3)
+    assert len(killed) >= 5
+    for copy in killed:
+        assert rows(copy, VERSION) == [["1"]]
+        assert [rows(copy, f"FROM {view} ORDER BY ALL") for view in ("readings", "runs")] == before
+    assert killed[-1].ingest(source).added == 1
+    query = f"SELECT value, ({VERSION}) FROM readings WHERE qualifier = '<'"
+    assert rows(whole, query) == rows(killed[-1], query) == [[1, "2"]]
 
 
 def test_export_to_the_other_kind_loses_nothing(released, tmp_path):
     other = tmp_path / ("other.gpkg" if released.path.suffix == ".duckdb" else "other.duckdb")
+    released.save(pd.DataFrame({"station": ["007"], "status": "flagged"}), value="normal")
     released.export(other)
-    tables = (*SMALL_TABLES, *LARGE_TABLES, "readings", "observations", "estimates")
+    tables = (
+        *SMALL_TABLES,
+        *LARGE_TABLES,
+        *HISTORY_TABLES,
+        "readings",
+        "observations",
+        "estimates",
+    )
     query = "SELECT " + ", ".join(
-        f"(SELECT list(t::TEXT ORDER BY t) FROM {t} t) {t}" for t in tables
+        f"(SELECT coalesce(list(t::TEXT ORDER BY t), []) FROM {t} t) {t}" for t in tables
     )
     ours, theirs = (gi.open_store(s).sql(query).iloc[0].map(list) for s in (released, other))
     assert ours.to_dict() == theirs.to_dict()

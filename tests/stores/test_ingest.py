@@ -26,7 +26,7 @@ def test_a_file_fills_every_table_and_a_second_ingest_changes_nothing(cli, empty
         ["snow", None, "day", "PT86400S"],
     ]
     assert rows(empty, "FROM readings WHERE value = 1 / 3") == [
-        ["007", "2005-03-11", RAIN, 1 / 3, "raw", 127.5, 38]
+        ["007", "2005-03-11", RAIN, 1 / 3, "raw", 127.5, 38, None, None]
     ]
     ((command, version, options),) = rows(empty, "SELECT command, version, options FROM runs")
     assert (command, version, json.loads(options)["source"]) == ("ingest", gi.__version__, "a.csv")

@@ -17,35 +17,11 @@ import pytest
 import geointerp as gi
 from geointerp.io import locks
 from geointerp.stores import opening
+from tests.stores.kills import kill_at_each_write, needs_fork
 
 STATE = """SELECT (SELECT count(*) FROM observations), (SELECT count(*) FROM stations),
     (SELECT count(*) FROM variables), (SELECT count(*) FROM runs)"""
 BEFORE = [[4, 2, 1, 1]]
-
-# Ingests into one copy of the store after another, each time in a child that is killed a call
-# later, until one gets through. Forking spares each child the imports.
-KILLER = """
-import itertools, os, shutil, signal, sys
-import geointerp as gi
-from geointerp.stores import database, store
-source, original = sys.argv[1:]
-batch = store.read_batch(source, [], store.ReadOptions({}), store.Selection({}))
-store.read_batch = lambda *_: batch
-for fatal in itertools.count():
-    path = shutil.copy(original, original.replace("store.", f"copy{fatal}."))
-    if not os.fork():
-        calls = itertools.count()
-        for kind in database.Database.__subclasses__():
-            def append(*arguments, real=kind.append, **constants):
-                real(*arguments, **constants)
-                if next(calls) == fatal:
-                    os.kill(os.getpid(), signal.SIGKILL)
-            kind.append = append
-        gi.open_store(path).ingest(source)
-        os._exit(0)
-    if (status := os.wait()[1]) != signal.SIGKILL:
-        sys.exit(status != 0)
-"""
 
 HOLDER = """
 import sqlite3, sys, duckdb
@@ -70,12 +46,10 @@ def snow(days):
     )
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+@needs_fork
 def test_an_ingest_that_is_killed_after_any_write_leaves_the_store_as_it_was(store, rows, tmp_path):
     snow(50).to_csv(tmp_path / "snow.csv", index=False)
-    command = [sys.executable, "-c", KILLER, tmp_path / "snow.csv", store.path]
-    subprocess.run(command, check=True, timeout=120)
-    *killed, whole = map(gi.open_store, sorted(tmp_path.glob(f"copy?{store.path.suffix}")))
+    *killed, whole = kill_at_each_write(store, "ingest", tmp_path / "snow.csv")
     assert len(killed) >= 5
     assert [rows(copy, STATE) for copy in killed] == [BEFORE] * len(killed)
     assert killed[-1].ingest(tmp_path / "snow.csv").added == 5000

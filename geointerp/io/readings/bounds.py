@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from geointerp.errors import InputError, count, listing
+from geointerp.errors import count, listing
 from geointerp.io.readings.rows import Readings
 from geointerp.io.tables.numbers import LIMIT, UNDETECTED, blank
 from geointerp.io.tables.table import Table, as_text
@@ -81,18 +81,6 @@ def settle_bounds(readings: Readings, how: str | None) -> Readings:
         return readings
     values = substituted(readings.value, sides, str(how))
     return replace(readings, value=values, qualifier=None).take(~np.isnan(values))
-
-
-def refuse_bounds(table: Table, readings: Readings, how: str | None) -> None:
-    """A store holds numbers, so it cannot take a limit unless told what to put in its place."""
-    if readings.qualifier is not None and readings.qualifier.any() and how in (None, "model"):
-        assert readings.row is not None
-        rows = readings.row[readings.qualifier != 0]
-        raise InputError(
-            f"{table.at(rows[0])} has a limit for {readings.name}, and no measurement "
-            f"({count(len(rows), 'such row')} in all). A store cannot hold that. Give --censored "
-            "half, limit or drop, or map the file itself."
-        )
 
 
 def substituted(values: Floats, sides: Integers, how: str) -> Floats:

@@ -25,6 +25,8 @@ from geointerp.periods import MOMENT
 from geointerp.support.arrays import Flags, Floats, Integers
 from geointerp.support.notices import log
 
+_OF_AN_EXPORT = ("station", "time", "variable", "value", "status")
+
 
 @dataclass(frozen=True, eq=False)
 class StationFile:
@@ -67,6 +69,8 @@ class StationFile:
         qualifiers = self._qualifiers(table, column)
         value, sides = values_and_sides(table, column, qualifiers, self.detection_limit)
         errors = table.numbers(self.roles.error_std) if self.roles.error_std else None
+        if errors is not None and self.roles.variable and np.isnan(errors).all():
+            errors = None  # the column is for the file's other variables
         return replace(
             frame, value=value, qualifier=sides, error_std=errors, name=variable, unit=unit
         )
@@ -180,6 +184,8 @@ def open_station_file(source: Source, options: ReadOptions, placed: bool = True)
     if isinstance(options.error_std, str):  # or else it is the stations file's
         find = names.resolve if register else lambda name, _: table.column(name, numeric=True)
         roles = replace(roles, error_std=find(options.error_std, table.columns))
+    elif options.error_std is None and {*_OF_AN_EXPORT, "error_std"} <= set(table.columns):
+        roles = replace(roles, error_std="error_std")
     if register is None and roles.axes is None and (placed or roles.station is None):
         raise no_axes(table, ", or give the file that holds them with --stations")
     if register is not None and roles.station is None:
@@ -216,7 +222,7 @@ def open_station_file(source: Source, options: ReadOptions, placed: bool = True)
 
 def _estimated(table: Table) -> Flags | None:
     """The rows that are no measurements, in a file that was exported from a store."""
-    if not {"station", "time", "variable", "value", "status"} <= set(table.columns):
+    if not set(_OF_AN_EXPORT) <= set(table.columns):
         return None
     codes, statuses = table.labels("status")
     if not set(statuses.tolist()) <= {"raw", "corrected", "filled"}:
