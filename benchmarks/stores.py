@@ -1,6 +1,6 @@
-"""Ingest beside a bare DuckDB import, and one day beside a full scan.
+"""Ingest beside a bare DuckDB import, one day beside a full scan, and retracting one day.
 
-python -m benchmarks.stores [--readings N] [--kind duckdb|gpkg]
+python -m benchmarks.stores [--readings N] [--kind duckdb|gpkg] [--only-retract]
 """
 
 import argparse
@@ -11,6 +11,7 @@ from pathlib import Path
 
 import duckdb
 import numpy as np
+import pandas as pd
 
 import geointerp as gi
 from benchmarks.harness import compare, peak_megabytes, scattered, timed
@@ -44,12 +45,8 @@ def race_ingest(folder: Path, store: gi.Store) -> None:
         with duckdb.connect(bare) as connection:
             connection.execute("CREATE TABLE readings AS FROM read_csv(?)", [str(source)])
 
-    def ingest() -> int:
-        store.path.unlink(missing_ok=True)
-        return store.ingest(source, stations=register, crs=5179).added
-
     theirs, _ = timed(bare_import)
-    ours, added = timed(ingest)
+    ours, added = timed(lambda: rebuild(folder, store))
     with duckdb.connect(bare) as connection:
         expected = connection.execute(TOTALS.format("readings")).fetchone()
     np.testing.assert_allclose(store.sql(TOTALS.format("observations")).iloc[0], expected)
@@ -71,18 +68,39 @@ def race_one_day(store: gi.Store) -> None:
     compare(f"Read one day of them, {store.path.suffix}", ours, "all days", scan, 10, "same values")
 
 
+def race_retract(folder: Path, store: gi.Store) -> None:
+    """Without retract, a keeper would have to make the store anew."""
+    rebuilding, _ = timed(lambda: rebuild(folder, store), repeats=1)
+    day = gi.read_stations(store, at=DAY)
+    wrong = pd.DataFrame({"station": day.ids.tolist(), "date": DAY, "value": day.values + 100})
+    ingesting, added = timed(lambda: store.ingest(wrong, on_conflict="replace"), repeats=1)
+    ours, run = timed(lambda: store.retract(added.run), repeats=1)
+    np.testing.assert_array_equal(gi.read_stations(store, at=DAY).values, day.values)
+    undoing, _ = timed(lambda: store.undo(run), repeats=1)
+    check = f"the old values are back; its ingest took {ingesting:.2g} s, and undo {undoing:.2g} s"
+    compare(f"Retract one day, {store.path.suffix}", ours, "making it anew", rebuilding, 1, check)
+
+
+def rebuild(folder: Path, store: gi.Store) -> int:
+    store.path.unlink(missing_ok=True)
+    return store.ingest(folder / "readings.csv", stations=folder / "stations.csv", crs=5179).added
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--readings", type=int, default=10_000_000)
     parser.add_argument("--kind", choices=["duckdb", "gpkg"], default="duckdb")
+    parser.add_argument("--only-retract", action="store_true")
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_archive(folder, arguments.readings)
         store = gi.open_store(folder / f"archive.{arguments.kind}")
-        race_ingest(folder, store)
-        race_one_day(store)
+        if not arguments.only_retract:
+            race_ingest(folder, store)
+            race_one_day(store)
+        race_retract(folder, store)
 
 
 if __name__ == "__main__":

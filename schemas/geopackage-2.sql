@@ -49,3 +49,16 @@ WHERE r.status <> 'dropped' AND NOT r.retracted AND NOT EXISTS (
     WHERE v.variable = r.variable AND v.time IS r.time AND v.station = r.station
         AND v.run > r.run AND NOT v.retracted
 );
+
+-- How many rows `readings` has at each place, from which a GIS gets that layer's extent and count.
+CREATE TABLE geointerp_tallies (
+    place INTEGER PRIMARY KEY NOT NULL,
+    station TEXT NOT NULL,
+    readings INTEGER NOT NULL
+);
+
+-- Where GDAL and QGIS look up a layer's count. A file that GDAL made has it already.
+CREATE TABLE IF NOT EXISTS gpkg_ogr_contents (
+    table_name TEXT NOT NULL PRIMARY KEY,
+    feature_count INTEGER DEFAULT NULL
+);

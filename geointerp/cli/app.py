@@ -22,7 +22,8 @@ COMMANDS: dict[str, Any] = {
         *(mapping.grid, mapping.predict, mapping.zonal, mapping.simulate),
         *(modelling.variogram, modelling.fit, modelling.validate),
         *(checking.calibrate, checking.outliers, checking.clean, checking.fill),
-        *(storing.ingest, storing.export, storing.sql, storing.undo),
+        *(storing.ingest, storing.export, storing.sql),
+        *(storing.retract, storing.revise, storing.undo),
         *(mapping.report, modelling.plugins),
     )
 }

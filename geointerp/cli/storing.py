@@ -1,7 +1,8 @@
 """The commands that work on a store."""
 
+import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import geointerp as gi
 from geointerp.cli.command import StorePath, TableOutput, argument, command, output_of, table_writer
@@ -91,6 +92,59 @@ def undo(
     store: StorePath,
     run: Annotated[int, argument("RUN", "The run's number in the table runs.")],
 ) -> None:
-    """Take back the flags, corrections and fills that one run saved."""
+    """Take back a retraction, a revision, or the flags, corrections and fills that a run saved."""
     gi.open_store(store).undo(run)
     print(f"Undid run {run} of {store}.")
+
+
+@command(
+    examples=[
+        "geointerp ingest data/germany_pm10_2005.csv pm10.duckdb "
+        "--stations data/germany_pm10_stations.csv --at 2005-01",
+        "geointerp ingest data/germany_pm10_2005.csv pm10.duckdb --at 2005-02",
+        "geointerp retract pm10.duckdb 2",
+    ]
+)
+def retract(
+    options: Options,
+    store: StorePath,
+    run: Annotated[int, argument("RUN", "The ingest's number in the table runs.")],
+) -> None:
+    """Take a wrong ingest out of a store's readings. What it had replaced comes back."""
+    own = gi.open_store(store).retract(run)
+    result = _result_of(store, own)
+    outcome = [f"{count(result['removed'], 'reading')} removed"]
+    outcome += [f"{result['reverted']:,} back at their earlier value"] * bool(result["reverted"])
+    outcome += [f"{result['kept']:,} kept, as a later file has them too"] * bool(result["kept"])
+    print(f"Retracted run {run}: {', '.join(outcome)}.\n{_how_to_undo(store, own)}")
+
+
+@command(
+    *("x", "y", "station", "crs", "missing", "layer", "encoding"),
+    *("date_format", "timezone", "decimal"),
+    examples=[
+        "geointerp ingest data/korea_rain_intensity.csv rain.gpkg",
+        'geointerp sql rain.gpkg "SELECT station, x + 0.01 AS lon, y AS lat FROM stations LIMIT 1" '
+        "-o mended.csv",
+        "geointerp revise rain.gpkg mended.csv",
+    ],
+)
+def revise(
+    options: Options,
+    store: StorePath,
+    file: Annotated[Path, argument("FILE", "A list of stations: a table or a layer of points.")],
+) -> None:
+    """Correct the positions, periods and attributes of a store's stations from a list."""
+    own = gi.open_store(store).revise(file, **options.given)
+    if own is None:
+        print(f"{store} already agrees with {file}, so nothing was changed.")
+    else:
+        print(f"Revised {store}: {_result_of(store, own)['summary']}.\n{_how_to_undo(store, own)}")
+
+
+def _result_of(store: Path, run: int) -> dict[str, Any]:
+    return json.loads(gi.open_store(store).sql(f"FROM runs WHERE run = {run}").result[0])
+
+
+def _how_to_undo(store: Path, run: int) -> str:
+    return f"This is run {run}. To take it back: geointerp undo {store} {run}"

@@ -31,8 +31,9 @@ def merge_attributes(stations: pd.DataFrame, incoming: pd.DataFrame, overwrite: 
         differing = held.notna() & (held != cells)
         if differing.any():
             log.warning(
-                "%s the stored %s of %s, for which the file has another.",
+                "%s the stored %s of %s, for which the file has another.%s",
                 "Replaced" if overwrite else "Kept", name, count(int(differing.sum()), "station"),
+                "" if overwrite else " To correct it, use geointerp revise.",
             )  # fmt: skip
         written = cells[held.isna() | (differing & overwrite)]
         stations[name] = stations[name].astype(cells.dtype)

@@ -4,7 +4,8 @@ import json
 import os
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, ClassVar
@@ -73,6 +74,18 @@ class Database(ABC):
         """Add rows. ``constants`` are the columns that have one value in all of them."""
 
     @abstractmethod
+    def toggle_retracted(self, variable: str, window: Window | None, keys: pa.Table) -> None:
+        """Invert ``retracted`` in the records and revisions with these ``station, time, run``."""
+
+    @abstractmethod
+    def scratch(self, rows: pa.Table) -> AbstractContextManager[None]:
+        """A context in which `execute` finds rows with a ``station`` as ``geointerp_scratch``."""
+
+    @abstractmethod
+    def will_change(self, variable: str | None = None, window: Window | None = None) -> None:
+        """Announce that the records of one variable, or of all, are about to change."""
+
+    @abstractmethod
     def table_names(self) -> set[str]:
         """The file's tables and views, in lower case."""
 
@@ -112,6 +125,7 @@ class Database(ABC):
     def write_stations(self, stations: pd.DataFrame) -> None:
         """Replace the stations and their attributes' columns, and work out the spans."""
         present = self.frame("SELECT * FROM stations LIMIT 0").columns
+        stations = stations.reset_index(drop=True)
         for column in present.difference(stations.columns):
             self.execute(f"ALTER TABLE stations DROP COLUMN {sandbox.quoted(column)}")
         for column in stations.columns.difference(present, sort=False):
@@ -141,6 +155,17 @@ class Database(ABC):
             options=_as_json({key: given for key, given in options.items() if given is not None}),
             result=_as_json(result),
         )
+
+
+def scope_of(variable: str, window: Window | None) -> tuple[str, list[Any]]:
+    """A condition for DuckDB on the rows of a variable in a window, and its parameters."""
+    condition = "variable = $1" + (" AND time BETWEEN $2 AND $3" if window else "")
+    return condition, [variable, *(edge.item() for edge in window or ())]
+
+
+def moments(times: Iterable[Any]) -> Any:
+    """Times as either kind of file gives them to `Database.execute`, in an array."""
+    return np.array([str(time or "NaT").rstrip("Z") for time in times], MOMENT)
 
 
 def mentions_large_table(sql: str) -> bool:

@@ -18,7 +18,14 @@ from geointerp.io.atomic import replacing
 from geointerp.io.paths import plain_path
 from geointerp.io.readings.selection import Window
 from geointerp.stores import migrations
-from geointerp.stores.database import HISTORY_TABLES, LARGE_TABLES, SMALL_TABLES, Database, failed
+from geointerp.stores.database import (
+    HISTORY_TABLES,
+    LARGE_TABLES,
+    SMALL_TABLES,
+    Database,
+    failed,
+    scope_of,
+)
 
 _TABLES = (*SMALL_TABLES, *LARGE_TABLES, *HISTORY_TABLES)
 _FOLLOWS_LINKS = tuple(map(int, duckdb.__version__.split(".")[:2])) >= (1, 5)
@@ -64,6 +71,25 @@ class DuckDatabase(Database):
 
     def append(self, table: str, rows: pa.Table, **constants: Any) -> None:
         insert(self.duck, table, rows, constants)
+
+    def toggle_retracted(self, variable: str, window: Window | None, keys: pa.Table) -> None:
+        scope, parameters = scope_of(variable, window)
+        with self.scratch(keys.rename_columns(["station", "moment", "origin"])):
+            for table in ("geointerp_records", "geointerp_revisions"):
+                statement = f"""
+                    UPDATE {table} AS r SET retracted = NOT retracted FROM geointerp_scratch AS k
+                    WHERE {scope} AND k.origin = r.run AND k.station = r.station
+                        AND k.moment IS NOT DISTINCT FROM r.time"""
+                self.execute(statement, parameters)
+
+    @contextmanager
+    def scratch(self, rows: pa.Table) -> Iterator[None]:
+        self.duck.register("geointerp_scratch", rows)
+        yield
+        self.duck.unregister("geointerp_scratch")
+
+    def will_change(self, variable: str | None = None, window: Window | None = None) -> None:
+        """DuckDB keeps no counts that could go stale."""
 
     def table_names(self) -> set[str]:
         return {name.lower() for (name,) in self.execute("SHOW TABLES")}

@@ -9,8 +9,9 @@ import pyarrow as pa
 
 from geointerp.errors import InputError, listing
 from geointerp.periods import MOMENT, label
-from geointerp.stores.database import LARGE_TABLES, Database
-from geointerp.stores.fetch import stored
+from geointerp.stores.database import LARGE_TABLES, Database, moments
+from geointerp.stores.fetch import stored, window_of
+from geointerp.stores.runs import Run
 from geointerp.stores.variables import Variable
 
 STATUSES = ("flagged", "corrected", "dropped", "filled")
@@ -35,6 +36,8 @@ def save_estimates(
     suspect, changed = rows[rows.status != "filled"], rows[rows.status != "flagged"]
     database.append("flags", _arrow(suspect, "station", "time", "expected", "score"), **constants)
     records = _arrow(changed, "station", "time", "status", "value", "error_std", "basis")
+    if len(records):
+        database.will_change(variable.name, window_of(records))
     database.append("geointerp_records", records, **constants)
     database.append(
         "geointerp_revisions", _arrow(changed, "station", "time", "status"), **constants
@@ -102,27 +105,17 @@ def _check(database: Database, rows: pd.DataFrame, held: pd.DataFrame, variable:
             )
 
 
-def undo_run(database: Database, run: int) -> int:
-    """See `Store.undo`."""
-    rows = database.execute("SELECT run, command, undone_by FROM runs ORDER BY run")
-    runs = {number: (command, undone_by) for number, command, undone_by in rows}
-    possible = [
-        n for n, (command, by) in runs.items() if command not in ("ingest", "undo") and not by
-    ]
-    if run not in possible:
-        command, undone_by = runs.get(run, (None, None))
-        reason = "does not exist" if command is None else f"is an {command}, which stays"
-        raise InputError(
-            f"Run {run} of {database.path} {'is already undone' if undone_by else reason}. "
-            f"The runs that can be undone are: {listing(possible) or 'none'}."
-        )
-    run, own = int(run), database.next_run()
-    _check_not_filled(database, run)
+def remove_estimates(database: Database, saved: Run, own: int) -> dict[str, Any]:
+    """Delete what a run saved, and return what the undoing records."""
+    _check_not_filled(database, saved.number)
+    query = (
+        "SELECT variable, min(time), max(time) FROM geointerp_revisions WHERE run = ? GROUP BY 1"
+    )
+    for variable, *edges in database.execute(query, [saved.number]):
+        database.will_change(variable, None if None in edges else tuple(moments(edges)))
     for table in LARGE_TABLES:
-        database.execute(f"DELETE FROM {table} WHERE run = ?", [run])
-    database.execute("UPDATE runs SET undone_by = ? WHERE run = ?", [own, run])
-    database.record_run(own, "undo", {"run": run}, {})
-    return own
+        database.execute(f"DELETE FROM {table} WHERE run = ?", [saved.number])
+    return {}
 
 
 def _check_not_filled(database: Database, run: int) -> None:

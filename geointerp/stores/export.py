@@ -35,6 +35,7 @@ def copy_store(source: Database, path: Path, overwrite: bool) -> int:
 
 
 def _copy_tables(source: Database, target: Database) -> None:
+    target.will_change()
     target.set_crs(source.crs)
     target.write_stations(source.stations())
     for table in ("variables", "runs", *LARGE_TABLES, *HISTORY_TABLES):

@@ -13,7 +13,13 @@ from geointerp.io.readings.rows import Places, Readings
 from geointerp.io.readings.selection import Selection, Window
 from geointerp.io.tables.numbers import factorize
 from geointerp.periods import MOMENT
-from geointerp.stores.database import STATION_COLUMNS, Database, mentions_large_table
+from geointerp.stores.database import (
+    STATION_COLUMNS,
+    Database,
+    mentions_large_table,
+    moments,
+    scope_of,
+)
 from geointerp.stores.variables import Variable
 from geointerp.support.arrays import Flags, Floats, Integers
 
@@ -22,14 +28,9 @@ _KEYS_AT_ONCE = 500_000
 """Bounds the memory of a join. Keys in order of time make each part read only its own period."""
 
 
-def _scope(variable: str, window: Window | None) -> tuple[str, list[Any]]:
-    condition = "variable = $1" + (" AND time BETWEEN $2 AND $3" if window else "")
-    return condition, [variable, *(edge.item() for edge in window or ())]
-
-
 def _records(variable: str, window: Window | None, raw: bool) -> tuple[str, list[Any]]:
     """A query for the newest record of each reading, drops included, and its parameters."""
-    scope, parameters = _scope(variable, window)
+    scope, parameters = scope_of(variable, window)
     scope += " AND NOT retracted" + (" AND status = 'raw'" if raw else "")
     query = f"""
         SELECT station, time, variable, value, status, qualifier, error_std
@@ -133,7 +134,7 @@ def time_range(database: Database, variable: Variable) -> Any:
     """A variable's first and last times, or nothing if it has none."""
     query = "SELECT {}(time) FROM geointerp_records WHERE variable = ? AND NOT retracted"
     edges = [database.execute(query.format(end), [variable.name])[0][0] for end in ("min", "max")]
-    return np.array([str(edge).rstrip("Z") for edge in edges if edge is not None], MOMENT)
+    return moments(filter(None, edges))
 
 
 def stored(database: Database, variable: str, keys: pa.Table) -> pd.DataFrame:
@@ -150,7 +151,7 @@ def _stored(database: Database, variable: str, keys: pa.Table, start: int) -> pd
     keys = keys.slice(start, _KEYS_AT_ONCE)
     window = window_of(keys)
     database.load(variable, window)
-    scope, parameters = _scope(variable, window)
+    scope, parameters = scope_of(variable, window)
     numbers = pa.array(np.arange(start, start + len(keys), dtype=np.int32))
     database.duck.register("geointerp_keys", keys.append_column("n", numbers))
     query = f"""

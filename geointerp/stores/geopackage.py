@@ -26,10 +26,9 @@ from geointerp.periods import MOMENT
 from geointerp.stores import geometry, migrations
 from geointerp.stores.database import HISTORY_TABLES, LARGE_TABLES, SMALL_TABLES, Database, failed
 from geointerp.stores.duck import insert
+from geointerp.stores.layers import LAYERS, OURS, Condition, Layers
 
 _APPLICATION_ID = int.from_bytes(b"GPKG")
-_LAYERS = ("stations", "readings", "observations", "estimates", "flags", "variables", "runs")
-_OURS = f"table_name IN {_LAYERS}"
 _BATCH = 100_000
 
 
@@ -41,6 +40,7 @@ class GeoPackageDatabase(Database):
         self._stack = stack
         self._connection = connection
         self._copy: sandbox.Connection | None = None
+        self.layers = Layers(connection)
 
     @property
     def duck(self) -> sandbox.Connection:
@@ -57,14 +57,8 @@ class GeoPackageDatabase(Database):
         return self._copy
 
     def load(self, variable: str | None = None, window: Window | None = None) -> None:
-        condition, parameters = ("1", []) if variable is None else ("variable = ?", [variable])
-        if window is not None:
-            if variable is None:  # naming every variable lets SQLite use its index
-                condition = "variable IN (SELECT variable FROM variables)"
-            condition += " AND time BETWEEN ? AND ?"
-            parameters += _as_text(np.array(window))
         for table in LARGE_TABLES:
-            self._copy_rows(table, condition, parameters)
+            self._copy_rows(table, *_condition(variable, window))
 
     def load_history(self) -> None:
         for table in self.table_names().intersection(HISTORY_TABLES):
@@ -120,6 +114,38 @@ class GeoPackageDatabase(Database):
             cells = [*map(_as_python, batch.columns), *map(repeat, constants.values())]
             self._connection.executemany(statement, zip(*cells, strict=False))
 
+    def toggle_retracted(self, variable: str, window: Window | None, keys: pa.Table) -> None:
+        condition, parameters = _condition(variable, window)
+        with self.scratch(keys):
+            for table in ("geointerp_records", "geointerp_revisions"):
+                statement = f"""
+                    UPDATE {table} AS r SET retracted = NOT retracted WHERE {condition} AND EXISTS (
+                        SELECT 1 FROM geointerp_scratch AS k
+                        WHERE k.station = r.station AND k.time IS r.time AND k.run = r.run)"""
+                self.execute(statement, parameters)
+
+    @contextmanager
+    def scratch(self, rows: pa.Table) -> Iterator[None]:
+        # Only a column of the same affinity as the store's can be looked up in an index.
+        kinds = {"station": "TEXT", "time": "DATETIME", "run": "INTEGER"}
+        columns = ", ".join(f"{name} {kinds.get(name, '')}" for name in rows.column_names)
+        self.execute(f"CREATE TEMP TABLE geointerp_scratch ({columns})")
+        self.append("geointerp_scratch", rows)
+        key = ", ".join(name for name in kinds if name in rows.column_names)
+        self.execute(f"CREATE INDEX geointerp_scratch_key ON geointerp_scratch ({key})")
+        yield
+        self.execute("DROP TABLE geointerp_scratch")
+
+    def will_change(self, variable: str | None = None, window: Window | None = None) -> None:
+        self.layers.will_change(None if variable is None else _condition(variable, window))
+
+    def write_stations(self, stations: pd.DataFrame) -> None:
+        before = set(self.execute("SELECT * FROM geointerp_spans"))
+        super().write_stations(stations)
+        changed = before.symmetric_difference(self.execute("SELECT * FROM geointerp_spans"))
+        self.layers.have_moved(station for station, *_ in changed)
+        self._copy = None  # it has the old stations
+
     def _points(self, stations: pa.Table) -> pa.Array:
         ((srs_id,),) = self.execute(
             "SELECT srs_id FROM gpkg_contents WHERE table_name = 'stations'"
@@ -136,7 +162,7 @@ class GeoPackageDatabase(Database):
             raise InputError(
                 f"{self.path} is an SQLite database, but not a GeoPackage. It was left untouched."
             )
-        if taken := sorted(present & set(_LAYERS)):
+        if taken := sorted(present & set(LAYERS)):
             raise InputError(
                 f"{self.path} has layers of its own called {listing(taken)}, and a store needs "
                 "those names. It was left untouched. Rename them, or name another file."
@@ -161,18 +187,6 @@ class GeoPackageDatabase(Database):
             )
             self.execute(statement, [srs_id])
 
-    def describe_layers(self) -> None:
-        """Bring up to date what GIS programs read in place of the layers themselves."""
-        self.execute(
-            "UPDATE gpkg_contents SET (min_x, min_y, max_x, max_y) = "
-            "(SELECT min(x), min(y), max(x), max(y) FROM stations) "
-            "WHERE table_name IN ('stations', 'readings')"
-        )
-        now = "strftime('%Y-%m-%dT%H:%M:%fZ', 'now')"
-        self.execute(f"UPDATE gpkg_contents SET last_change = {now} WHERE {_OURS}")
-        if "gpkg_ogr_contents" in self.table_names():
-            self.execute(f"UPDATE gpkg_ogr_contents SET feature_count = NULL WHERE {_OURS}")
-
 
 def other_layers(path: Path) -> list[str]:
     """The layers that are no part of a store, if the file is a GeoPackage that can be read."""
@@ -180,12 +194,26 @@ def other_layers(path: Path) -> list[str]:
         return []
     try:
         with alone(path), closing(connect_sqlite(path, "rw")) as connection:
-            query = f"SELECT table_name FROM gpkg_contents WHERE NOT {_OURS}"
+            query = f"SELECT table_name FROM gpkg_contents WHERE NOT {OURS}"
             return [name for (name,) in connection.execute(query)]
     except sqlite3.Error as error:
         if "is locked" in str(error):
             raise busy(path) from error
         return []
+
+
+def _condition(variable: str | None, window: Window | None) -> Condition:
+    """On the rows of one variable, or of all, within a window."""
+    if variable is not None:
+        condition, parameters = "variable = ?", [variable]
+    else:  # naming every variable lets SQLite use its index on variable and time
+        condition, parameters = (
+            "variable IN (SELECT variable FROM variables)" if window else "1",
+            [],
+        )
+    if window is None:
+        return condition, parameters
+    return f"{condition} AND time BETWEEN ? AND ?", parameters + _as_text(np.array(window))
 
 
 def _as_text(times: Any) -> list[Any]:
@@ -227,7 +255,7 @@ def connect(file: Path, path: Path, write: bool) -> Iterator[Database]:
             writing = write
             yield database
             if write and connection.total_changes:
-                database.describe_layers()
+                database.layers.describe()
             connection.execute("COMMIT" if write else "ROLLBACK")
     except (sqlite3.Error, duckdb.Error) as error:
         if "is locked" in str(error):

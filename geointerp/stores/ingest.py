@@ -13,13 +13,17 @@ from pyproj import CRS
 from geointerp.errors import InputError, count, listing
 from geointerp.io.readings.rows import Readings, usual_step
 from geointerp.io.readings.spans import find_spans, locate
+from geointerp.io.tables import names
 from geointerp.periods import MOMENT, label
 from geointerp.stations import QUALIFIERS
 from geointerp.stores.batch import Batch
-from geointerp.stores.database import Database
-from geointerp.stores.fetch import stored
+from geointerp.stores.database import STATION_COLUMNS, Database
+from geointerp.stores.edits import differences, record_edits
+from geointerp.stores.fetch import stored, window_of
+from geointerp.stores.migrations import FORMAT
 from geointerp.stores.places import merge_places
-from geointerp.stores.variables import Variable, read_variables, write_variable
+from geointerp.stores.repeats import record_repeats
+from geointerp.stores.variables import Variable, read_variables, variable_row, write_variable
 from geointerp.support.arrays import Flags, Integers
 from geointerp.support.notices import log
 
@@ -52,14 +56,19 @@ def add_batch(
     options: Mapping[str, Any],
 ) -> Ingested:
     """Add the stations and the readings, and record the run if anything changed."""
+    run, stations, known = database.next_run(), database.stations(), read_variables(database)
+    if options.get("value") is None:
+        _refuse_station_list(database, batch, stations, known)
     _agree_on_crs(database, batch.frame, to_crs)
     merged = merge_places(database, batch.frame, on_conflict)
     if merged.changed:
         database.write_stations(merged.stations)
-    run, counts = database.next_run(), Counter(skipped=batch.skipped)
+        record_edits(database, differences(stations, merged.stations), run)
+    counts, repeats = Counter(skipped=batch.skipped), {}
     for readings in batch.variables:
         variable = _agree_on_variable(database, readings, batch.midnights)
-        outcome = _add(database, replace(readings, name=variable.name), on_conflict, run)
+        named = replace(readings, name=variable.name)
+        outcome, repeats[variable.name] = _add(database, named, on_conflict, run)
         counts.update(outcome)
         if outcome["added"]:
             step = _reviewed_step(database, variable, readings, outcome["added"])
@@ -67,10 +76,32 @@ def add_batch(
         _mention_unplaced(merged.stations, readings)
     if not (merged.changed or counts["added"] or counts["replaced"]):
         return Ingested(**counts)
-    result: dict[str, Any] = {"variables": [readings.name for readings in batch.variables]}
-    result |= dict(counts) | ({"replaced_positions": merged.replaced} if merged.replaced else {})
+    for name, keys in repeats.items():
+        record_repeats(database, name, keys, run)
+    result: dict[str, Any] = {"variables": list(repeats), **counts, "format": FORMAT}
+    now = read_variables(database)
+    redefined = [variable_row(old) for name, old in known.items() if now[name] != old]
+    result |= {"redefined": redefined} if redefined else {}
+    result |= {"replaced_positions": merged.replaced} if merged.replaced else {}
     database.record_run(run, "ingest", options, result)
     return Ingested(**counts, run=run)
+
+
+def _refuse_station_list(
+    database: Database, batch: Batch, stations: pd.DataFrame, known: Mapping[str, Variable]
+) -> None:
+    """A mended list of stations would pass for readings of their height."""
+    frame, taken = batch.frame, [readings.name for readings in batch.variables]
+    ids, attributes = frame.ids[pd.unique(frame.station)], stations.columns[len(STATION_COLUMNS) :]
+    if len(frame) > max(len(frame.places), len(ids)) or not stations.station.isin(list(ids)).any():
+        return
+    if all(names.resolve(n, attributes) and not names.resolve(n, known) for n in taken):
+        raise InputError(
+            f"{frame.source} looks like a list of stations, as {database.path} holds "
+            f"{listing(taken)} as their attribute. Nothing was added. To correct the stations: "
+            f"geointerp revise {database.path} {frame.source}. To store readings all the same, "
+            "name them with --value."
+        )
 
 
 def _agree_on_crs(database: Database, frame: Readings, to_crs: CRS | None) -> None:
@@ -142,7 +173,10 @@ def _reviewed_step(
     return readings.step if outweighs or variable.step is None else variable.step
 
 
-def _add(database: Database, readings: Readings, on_conflict: str, run: int) -> dict[str, int]:
+def _add(
+    database: Database, readings: Readings, on_conflict: str, run: int
+) -> tuple[dict[str, int], pa.Table]:
+    """Store what is new. Returns the counts, and the stored observations that came again."""
     # In order of time, a database finds one day without reading the rest.
     order = np.argsort(readings.time.view(np.int64), kind="stable")
     ids = pa.array(readings.ids.tolist(), pa.string())
@@ -151,12 +185,13 @@ def _add(database: Database, readings: Readings, on_conflict: str, run: int) -> 
 
     held = stored(database, readings.name, rows.select(["station", "time"]))
     old = held.dropna(subset="observed")
-    differing = old[_differs(old, readings, order[old.index])].sort_index()
+    differs = _differs(old, readings, order[old.index])
+    differing, same = old[differs].sort_index(), old.origin[~differs]
     if len(differing) and on_conflict == "refuse":
         raise _conflict(database, readings, rows, differing)
     wanted = np.ones(len(rows), bool)
     wanted[old.index] = False
-    counts = {"added": int(wanted.sum()), "unchanged": len(old) - len(differing)}
+    counts = {"added": int(wanted.sum()), "unchanged": len(same)}
     if len(differing):
         replacing = on_conflict == "replace"
         wanted[differing.index] = replacing
@@ -167,13 +202,15 @@ def _add(database: Database, readings: Readings, on_conflict: str, run: int) -> 
             count(len(differing), "stored reading"),
             readings.name,
         )
-    # A new observation also takes the place of any saved fill or correction.
-    hidden = np.sort(held.index[wanted[held.index]])
-    constants = {"variable": readings.name, "status": "raw", "run": run}
-    revised = rows.select(["station", "time"]).take(hidden)
-    database.append("geointerp_revisions", revised, **constants)
-    database.append("geointerp_records", rows if wanted.all() else rows.filter(wanted), **constants)
-    return counts
+    keys, new = rows.select(["station", "time"]), rows if wanted.all() else rows.filter(wanted)
+    if len(new):
+        # A new observation also takes the place of any saved fill or correction.
+        hidden = keys.take(np.sort(held.index[wanted[held.index]]))
+        constants = {"variable": readings.name, "status": "raw", "run": run}
+        database.will_change(readings.name, window_of(new))
+        database.append("geointerp_revisions", hidden, **constants)
+        database.append("geointerp_records", new, **constants)
+    return counts, keys.take(same.index.to_numpy()).append_column("origin", pa.array(same))
 
 
 def _cells(readings: Readings, order: Integers) -> dict[str, Any]:

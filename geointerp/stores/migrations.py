@@ -42,6 +42,8 @@ def migrate(database: Database) -> int:
     found = format_of(database)
     if found == 0:
         database.begin_store()
+    if found < FORMAT:
+        database.will_change()
     for version in range(found + 1, FORMAT + 1):
         database.run_script(script(f"{database.kind}-{version}"))
         database.set_meta("format_version", str(version))

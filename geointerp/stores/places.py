@@ -16,6 +16,7 @@ from geointerp.periods import LATEST, MOMENT, NEVER, TICK, UNITS
 from geointerp.stores.attributes import merge_attributes
 from geointerp.stores.batch import visits
 from geointerp.stores.database import STATION_COLUMNS, Database
+from geointerp.stores.edits import next_place
 from geointerp.support.arrays import Flags, Integers
 from geointerp.support.notices import log
 
@@ -41,7 +42,7 @@ def merge_places(database: Database, frame: Readings, on_conflict: str) -> Merge
         target = _match_periods(old, new)
     else:
         target = _match_visits(database, old, new, crs)
-    clash = (target >= 0) & ~_same(old, target, new, crs)
+    clash = (target >= 0) & ~same_position(old, target, new, crs)
     replaced = _settle(database, old, new[clash], target[clash], on_conflict)
     if frame.places.valid_from is not None:
         # A period may since have been closed, but an older file does not open it again.
@@ -50,7 +51,7 @@ def merge_places(database: Database, frame: Readings, on_conflict: str) -> Merge
         old.loc[target[closed], "valid_to"] = new.valid_to[closed].to_numpy()
     added = new[target < 0]
     changed = len(added) > 0 or not old.equals(before)
-    first = int(old.place.max()) + 1 if len(old) else 1
+    first = next_place(database)
     added = added.assign(place=first + np.arange(len(added)))[list(STATION_COLUMNS)]
     target[target < 0] = len(old) + np.arange(len(added))
     stations = pd.concat([old, added], ignore_index=True) if len(added) else old
@@ -81,7 +82,7 @@ def _incoming(frame: Readings, crs: CRS | None) -> pd.DataFrame:
     return new
 
 
-def _same(old: pd.DataFrame, rows: Integers, new: pd.DataFrame, crs: CRS | None) -> Flags:
+def same_position(old: pd.DataFrame, rows: Integers, new: pd.DataFrame, crs: CRS | None) -> Flags:
     """Whether each new position is that of its row in the store, where -1 is no row."""
     size = unit_size(crs) * (111_000 if crs and crs.is_geographic else 1)
     x, y = (np.append(old[axis].to_numpy(), np.nan)[rows] for axis in "xy")
@@ -108,7 +109,7 @@ def _match_visits(
     station = pd.Index(ids).get_indexer(new.station)
     spans = find_spans(codes, old.valid_from.to_numpy(MOMENT), old.valid_to.to_numpy(MOMENT))
     start, end = (locate(spans, station, new[e].to_numpy(MOMENT)) for e in ("first", "last"))
-    target = np.where(_same(old, start, new, crs), end, start).astype(np.int64)
+    target = np.where(same_position(old, start, new, crs), end, start).astype(np.int64)
 
     # A new station's stays follow one another, and are open at both ends.
     fresh = new[station < 0]
@@ -116,12 +117,12 @@ def _match_visits(
     new.loc[fresh.index, "valid_from"] = fresh["first"].where(stays.cumcount() > 0)
     new.loc[fresh.index, "valid_to"] = stays.shift(-1) - TICK
 
-    other = (station >= 0) & ~_same(old, target, new, crs)
+    other = (station >= 0) & ~same_position(old, target, new, crs)
     timed = new["first"].notna().to_numpy()
     # With no time to go by, any position that the station has had will do.
     had = old[["station"]].reset_index(names="row")
     pairs = new[other & ~timed].reset_index(names="stay").merge(had, on="station")
-    pairs = pairs[_same(old, pairs.row.to_numpy(int), pairs, crs)]
+    pairs = pairs[same_position(old, pairs.row.to_numpy(int), pairs, crs)]
     target[pairs.stay] = pairs.row
     if (other & timed).any():
         moves = _moves(database, new[other & timed], target[other & timed])
@@ -161,8 +162,8 @@ def _settle(
         raise InputError(
             f"{database.path} has station {new.station.iloc[0]} at ({stored.x.iloc[0]:.10g}, "
             f"{stored.y.iloc[0]:.10g}), not ({new.x.iloc[0]:.10g}, {new.y.iloc[0]:.10g}), for "
-            f"the same time ({stations} in all). Nothing was added. Give --on-conflict keep or "
-            "--on-conflict replace."
+            f"the same time ({stations} in all). Nothing was added. To correct stations, use "
+            "geointerp revise. To add these readings, give --on-conflict keep or replace."
         )
     verb = "Kept" if on_conflict == "keep" else "Replaced"
     log.warning("%s the stored position of %s: %s.", verb, stations, listing(new.station, 6))

@@ -1,7 +1,7 @@
 """`open_store`, and all that can be done with a store."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from pathlib import Path
 from typing import Any, Self, Unpack
@@ -16,17 +16,22 @@ from geointerp.io import sandbox
 from geointerp.io.atomic import PathLike, check_target, check_writable
 from geointerp.io.locks import alone
 from geointerp.io.paths import expanded
+from geointerp.io.readings.register import read_companion
 from geointerp.io.readings.selection import ReadOptions, Selection
 from geointerp.io.tables.files import Source
+from geointerp.io.tables.frames import Layer
 from geointerp.keywords import public
 from geointerp.options import FilterKeywords, IngestKeywords
 from geointerp.periods import parse_zone
 from geointerp.stores import kinds, migrations, opening
 from geointerp.stores.batch import read_batch
 from geointerp.stores.database import mentions_large_table
-from geointerp.stores.estimates import save_estimates, undo_run
+from geointerp.stores.estimates import save_estimates
 from geointerp.stores.export import copy_store, write_readings
 from geointerp.stores.ingest import Ingested, add_batch
+from geointerp.stores.retraction import retract_run
+from geointerp.stores.revision import revise_stations
+from geointerp.stores.undoing import undo_run
 from geointerp.stores.variables import find_variable, read_variables
 
 
@@ -99,7 +104,12 @@ class Store:
         crs = parse_crs(to_crs, "--to-crs")
         check_writable(self.path)
         values = [value] if isinstance(value, str) else list(value or ())
-        batch = read_batch(source, values, reading, selection)
+        try:
+            batch = read_batch(source, values, reading, selection)
+        except InputError as error:
+            if "no column of measurements" not in str(error) or not self.path.exists():
+                raise
+            raise InputError(f"{error} To correct stations, use geointerp revise.") from None
         given = {"source": source, **options, "on_conflict": on_conflict, "to_crs": to_crs}
         given["value"] = values[0] if len(values) == 1 else values or None
         with opening.writing(self.path) as database:
@@ -203,8 +213,63 @@ class Store:
             variable = find_variable(database, value)
             return save_estimates(database, frame, variable, command, options or {})
 
+    def retract(self, run: int) -> int:
+        """Take an ingest out of ``readings``, and return the new run, which `undo` reverses.
+
+        ``observations`` keeps the values, and a reading that the ingest had replaced comes back.
+        The ingest's changes to stations go too. Warnings name the saved runs that rested on it.
+
+        >>> store = open_store("retract.duckdb")
+        >>> wrong = store.ingest(pd.DataFrame({"id": ["A"], "lon": 127, "lat": 37, "rain": 120.0}))
+        >>> store.retract(wrong.run), len(store.sql("FROM readings"))
+        (2, 0)
+
+        Args:
+            run: The ingest's number in the table ``runs``.
+        """
+        self._check_exists()
+        with opening.writing(self.path) as database:
+            return retract_run(database, run)
+
+    @public
+    def revise(
+        self,
+        source: Source,
+        *,
+        x: str | None = None,
+        y: str | None = None,
+        station: str | None = None,
+        crs: Any = None,
+        missing: Any = None,
+        layer: str | None = None,
+        encoding: str | None = None,
+        date_format: str | None = None,
+        timezone: str | None = None,
+        decimal: str | None = None,
+    ) -> int | None:
+        """Correct stations' positions, periods and attributes, as a new run that `undo` reverses.
+
+        Returns the run's number, or None if the list agrees with the store. Stations and columns
+        that it leaves out stay as they are, and so do its blank positions and attributes.
+
+        >>> store = open_store("revise.duckdb")
+        >>> _ = store.ingest(pd.DataFrame({"id": ["A"], "lon": 127, "lat": 37, "rain": 12.0}))
+        >>> store.revise(pd.DataFrame({"id": ["A"], "lon": 127.5, "lat": 37, "elevation": 80}))
+        2
+
+        Args:
+            source: The list of stations: a path, a DataFrame or a GeoDataFrame.
+        """
+        given = {"x": x, "y": y, "station": station, "crs": crs, "missing": missing, "layer": layer}
+        given |= {"encoding": encoding, "date_format": date_format, "timezone": timezone}
+        reading = ReadOptions(given | {"decimal": decimal})
+        self._check_exists()
+        table = replace(read_companion(source, Layer(layer), reading), decimal=reading.decimal)
+        with opening.writing(self.path) as database:
+            return revise_stations(database, table, reading, {"source": source, **reading.given})
+
     def undo(self, run: int) -> int:
-        """Remove the flags and estimates of a saved run, and return the number of the undoing.
+        """Take back a saved run, a retraction or a revision. Returns the number of the undoing.
 
         >>> store = open_store("rain.duckdb")
         >>> _ = store.ingest(pd.DataFrame({"id": ["A"], "lon": 127, "lat": 37, "rain": 12.0}))

@@ -1,6 +1,8 @@
 """What a store knows of each variable."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,8 @@ from geointerp.archive import Precision
 from geointerp.errors import InputError
 from geointerp.io.readings.station_file import choose_variable
 from geointerp.stores.database import Database
+
+_COLUMNS = ("variable", "unit", "precision", "step")
 
 
 @dataclass(frozen=True)
@@ -19,8 +23,8 @@ class Variable:
 
 
 def read_variables(database: Database) -> dict[str, Variable]:
-    rows = database.execute("SELECT variable, unit, precision, step FROM variables ORDER BY 1")
-    return {row[0]: Variable(row[0], row[1], row[2], _parse_step(row[3])) for row in rows}
+    rows = database.execute(f"SELECT {', '.join(_COLUMNS)} FROM variables ORDER BY 1")
+    return {row[0]: variable_from(dict(zip(_COLUMNS, row, strict=True))) for row in rows}
 
 
 def find_variable(database: Database, value: str | None) -> Variable:
@@ -35,8 +39,18 @@ def write_variable(database: Database, variable: Variable) -> None:
     database.execute("DELETE FROM variables WHERE variable = ?", [variable.name])
     database.execute(
         "INSERT INTO variables (variable, unit, precision, step) VALUES (?, ?, ?, ?)",
-        [variable.name, variable.unit, variable.precision, _duration(variable.step)],
+        list(variable_row(variable).values()),
     )
+
+
+def variable_row(variable: Variable) -> dict[str, Any]:
+    """A variable as a row of ``variables``, which JSON can hold too."""
+    cells = (variable.name, variable.unit, variable.precision, _duration(variable.step))
+    return dict(zip(_COLUMNS, cells, strict=True))
+
+
+def variable_from(row: Mapping[str, Any]) -> Variable:
+    return Variable(row["variable"], row["unit"], row["precision"], _parse_step(row["step"]))
 
 
 def _duration(step: np.timedelta64 | None) -> str | None:
