@@ -30,6 +30,7 @@ from geointerp.support.option_kinds import (
     whole,
     within,
 )  # fmt: skip
+from geointerp.support.ramps import BREAKS, RAMP, UNIT
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -274,6 +275,26 @@ class PrecisionKeywords(TypedDict, total=False):
         choice("float32", "float64"), "TYPE", "The type of the file's cells: float32 or float64.",
         default="float32")]
 
+class UnitKeywords(TypedDict, total=False):
+    """Style"""
+    unit: Annotated[str | None, Option(
+        UNIT, "TEXT", "The unit to show in legends and on axes. No value is converted.",
+        examples=("mm/h",))]
+
+class StyleKeywords(UnitKeywords, total=False):
+    """Style"""
+    breaks: Annotated[str | Sequence[float] | None, Option(
+        BREAKS, "A,B,...", "The values at which a map's colour changes, and its contours lie.",
+        excludes=("contour_interval",), examples=("10,20,50",))]
+    colors: Annotated[str | Sequence[str] | None, Option(
+        RAMP, "NAME", "A ramp such as viridis, Blues or RdBu_r, or colours as #ffffff,#0000ff.",
+        examples=("Blues",))]
+
+class StyleFileKeywords(StyleKeywords, total=False):
+    """Style"""
+    no_style: Annotated[bool, Option(
+        SWITCH, None, "Write no QGIS style, NAME.qml, beside a GeoTIFF.", default=False)]
+
 class LevelKeywords(TypedDict, total=False):
     """Result"""
     level: Annotated[float | None, Option(
@@ -335,9 +356,11 @@ class SingleKeywords(TypedDict, total=False):
     overwrite: Annotated[bool, Option(
         SWITCH, None, "Replace an existing output file.", default=False)]
     contours: Annotated[str | PathLike | None, Option(
-        FILE, "FILE", "Also write the prediction's isolines, to a .gpkg or .geojson.")]
+        FILE, "FILE", "Also write the prediction's isolines, to a .gpkg, .geojson or .parquet.")]
+    isobands: Annotated[str | PathLike | None, Option(
+        FILE, "FILE", "Also write filled contours, as polygons with lower and upper.")]
     contour_interval: Annotated[float | None, Option(
-        number(0), "V", "The step between isolines.", requires="contours")]
+        number(0), "V", "The step between isolines, and isobands.")]
     realizations: Annotated[int, Option(
         whole(1, 65_535), "N", "How many fields to draw.", default=1)]
     cloud: Annotated[bool, Option(
@@ -349,7 +372,7 @@ class SingleKeywords(TypedDict, total=False):
     targets_layer: Annotated[str | None, Option(
         TEXT, "NAME", "The targets' layer or sheet, of several.")]
 
-class DrawingKeywords(TypedDict, total=False):
+class DrawingKeywords(StyleKeywords, total=False):
     """Plot"""
     plot: Annotated[PathLike | None, Option(
         FILE, "FILE", "Also draw a .png, .svg or .pdf. Needs the plot extra.")]
@@ -364,13 +387,14 @@ class FitKeywords(ModelKeywords, MethodKeywords, PluginKeywords, ResultKeywords)
 class ValidationKeywords(FitKeywords, FoldKeywords): ...
 class PointKeywords(ResultKeywords, RunningKeywords): ...
 class MapKeywords(PointKeywords, RasterKeywords): ...
-class RasterFileKeywords(MapKeywords, PrecisionKeywords): ...
+class RasterFileKeywords(MapKeywords, PrecisionKeywords, UnitKeywords): ...
+class GeoTiffKeywords(RasterFileKeywords, StyleFileKeywords): ...
 class DetectKeywords(QualityKeywords, DetectorKeywords): ...
 class CleanKeywords(QualityKeywords, CleaningKeywords): ...
 class PlotKeywords(
-    _Modelling, MethodKeywords, PluginKeywords, MapKeywords, CalibrationKeywords,
+    _Modelling, MethodKeywords, PluginKeywords, MapKeywords, CalibrationKeywords, StyleKeywords,
 ): ...
-class ReportKeywords(SourceKeywords, ValidationKeywords, RasterKeywords): ...
+class ReportKeywords(SourceKeywords, ValidationKeywords, RasterKeywords, StyleKeywords): ...
 # fmt: on
 
 

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from geointerp import __version__
-from geointerp.cli import checking, mapping, modelling, storing
+from geointerp.cli import checking, mapping, modelling, qgis, storing
 from geointerp.cli.command import GroupedCommand
 from geointerp.errors import GeoInterpError
 
@@ -24,7 +24,7 @@ COMMANDS: dict[str, Any] = {
         *(checking.calibrate, checking.outliers, checking.clean, checking.fill),
         *(storing.ingest, storing.export, storing.sql),
         *(storing.retract, storing.revise, storing.undo),
-        *(mapping.report, modelling.plugins),
+        *(mapping.report, modelling.plugins, qgis.qgis),
     )
 }
 

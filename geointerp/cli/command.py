@@ -41,14 +41,15 @@ def command(
 ) -> Callable[[Command], Command]:
     """Give a function the groups' options, which it gets as ``options``, and ``--quiet``.
 
-    A `Source` brings the options of reading, and an ``output`` brings ``--overwrite``.
-    ``several`` names an option that may be repeated here alone. The examples close its help.
+    A `Source` brings the options of reading, an ``output`` brings ``--overwrite``, and ``--plot``
+    brings ``--unit``. ``several`` names an option that may be repeated here alone. The examples
+    close its help.
     """
 
     def decorate(function: Command) -> Command:
         kinds = function.__annotations__
         implied: list[Keywords] = [SourceKeywords] * (kinds.get("source") == Source)
-        implied += ["overwrite"] * ("output" in kinds)
+        implied += ["overwrite"] * ("output" in kinds) + ["unit"] * ("plot" in groups)
         # Only a command that prints a bootstrap's intervals names that option.
         idle = keywords_of(*without, *{"bootstrap"} - {*groups})
         keywords = [key for key in keywords_of(*groups, *implied) if key not in idle]

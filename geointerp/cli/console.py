@@ -28,14 +28,16 @@ class _Notices(logging.Handler):
 
 @contextmanager
 def reporting(quiet: bool) -> Iterator[None]:
-    """Show the library's notices, and on a terminal its progress."""
+    """Show the library's notices, and its progress on a terminal or where that is asked for."""
     logger, handler = logging.getLogger("geointerp"), _Notices()
     with ExitStack() as undo:
         undo.callback(logger.setLevel, logger.level)
         undo.callback(logger.removeHandler, handler)
         logger.setLevel(logging.WARNING if quiet else logging.INFO)
         logger.addHandler(handler)
-        if sys.stderr.isatty() and not quiet:
+        if os.environ.get("GEOINTERP_PROGRESS") == "lines":
+            undo.enter_context(listening(_line))
+        elif sys.stderr.isatty() and not quiet:
             undo.enter_context(listening(_bar(undo)))
         yield
 
@@ -63,6 +65,12 @@ def holding_native_errors() -> Iterator[None]:
             os.dup2(ours.fileno(), 2)
             held.seek(0)
             ours.write(held.read().decode(errors="replace"))
+
+
+def _line(label: str, done: int, total: int) -> None:
+    """Progress for another program to read, in at most a line for each per cent."""
+    if done == 0 or 100 * done // total > 100 * (done - 1) // total:
+        print(f"Progress: {100 * done // max(total, 1)}% {label}", file=sys.stderr, flush=True)
 
 
 def _bar(undo: ExitStack) -> Callable[[str, int, int], None]:

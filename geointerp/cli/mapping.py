@@ -24,13 +24,14 @@ from geointerp.options import (
     RasterKeywords,
     ReadingKeywords,
     ReportKeywords,
+    StyleFileKeywords,
 )
 
 RasterOutput = Annotated[
     Path, output_of("A .tif or .nc file. {time} in a .tif's name gives a file for each step.")
 ]
 
-_FILES = ("dtype", "overwrite", "contours", "contour_interval")
+_FILES = ("dtype", "overwrite", "contours", "isobands", "contour_interval", StyleFileKeywords)
 
 
 @command(
@@ -43,28 +44,37 @@ _FILES = ("dtype", "overwrite", "contours", "contour_interval")
         "geointerp grid data/swiss_rain.csv --value rainfall --method idw --power auto -o idw.tif",
         "geointerp grid data/swiss_rain.csv --value rainfall --min 0 "
         "--covariate elevation=data/swiss_elevation.tif --resolution 2km -o drift.tif",
+        "geointerp grid data/korea_rain_intensity.csv --breaks 50,60,70,80 --colors Blues "
+        "--unit mm/h --isobands bands.gpkg -o classes.tif",
     ],
 )
 def grid(source: Source, output: RasterOutput, options: Options) -> None:
     """Interpolate to a raster, with a band for the prediction and one for its error.
 
+    A GeoTIFF comes with a style, NAME.qml, that QGIS loads by itself.
     The plots are map (default), interval and surface, and for a series steps (default).
     """
-    from geointerp.surface.geotiffs import TIFF, TIME
+    from geointerp.io.stack import TIME
+    from geointerp.surface.geotiffs import TIFF, Companions
 
     if output.suffix.lower() in (".png", ".svg", ".pdf", ".jpg"):
         raise InputError(f"The output is a .tif or a .nc. For a picture, add --plot {output}.")
     check_target(output, options.overwrite, (*TIFF, ".nc"))
     netcdf = output.suffix.lower() == ".nc"
-    if options.contours and netcdf:
-        raise InputError("--contours needs a GeoTIFF as the output.")
-    with plotting(options) as draw:
+    for name in options.flags("contours", "isobands") if netcdf else ():
+        raise InputError(f"{name} needs a GeoTIFF as the output.")
+    beside = Companions.of(options)
+    coloured = options.plot or (beside.styled and not netcdf)
+    for name in [] if coloured else options.flags("colors", *["breaks"] * (not beside.layers)):
+        raise InputError(f"{name} does nothing without a GeoTIFF's style or --plot.")
+    written = ("dtype", "overwrite", "unit") if netcdf else _FILES
+    with plotting(options, styled=True) as draw:
         data = read(source, options)
         surface = gi.fit(data, **options.of(FitKeywords))
         draw(surface, **options.of(RasterKeywords))
         write = surface.to_netcdf if netcdf else surface.to_geotiff
         with holding_native_errors():
-            cells = write(output, **options.of(RasterKeywords, *_FILES))
+            cells = write(output, **options.of(RasterKeywords, *written))
     files = f"{count(len(surface.times or [0]), 'file')} as " * (TIME in output.name)
     print(f"{surface!r}\nWrote {files}{output}: {cells}")
 
@@ -139,6 +149,7 @@ def zonal(
 @command(
     FitKeywords,
     RasterKeywords,
+    StyleFileKeywords,
     "dtype",
     "realizations",
     without=["power", "refit", "level", "bands", "exceed", "block"],
@@ -158,7 +169,8 @@ def simulate(
     surface = gi.fit(data, **options.of(FitKeywords))
     with holding_native_errors():
         cells = surface.simulate_to_geotiff(
-            output, **options.of(RasterKeywords, "dtype", "realizations", "overwrite")
+            output,
+            **options.of(RasterKeywords, StyleFileKeywords, "dtype", "realizations", "overwrite"),
         )
     print(f"{surface!r}\nWrote {output}: {count(options.realizations, 'realization')} on {cells}")
 

@@ -7,18 +7,21 @@ from typing import Any
 from geointerp.errors import InputError
 from geointerp.io.atomic import together, write_bytes
 from geointerp.keywords import Options
-from geointerp.options import DetectKeywords
+from geointerp.options import DetectKeywords, StyleKeywords
 
 
 @contextmanager
-def plotting(asked: Options) -> Iterator[Callable[..., None]]:
+def plotting(asked: Options, styled: bool = False) -> Iterator[Callable[..., None]]:
     """Yield ``draw(thing, kind=None, **options)``, which does nothing without ``--plot``.
 
     The file is checked on entry. It appears on a clean exit, with any that the command writes
     within the block, so there are all of them or none. ``--plot-kind`` overrides ``kind``.
+    ``styled`` tells that the command has a use of its own for the options of style.
     """
     path, overwrite = asked.plot, asked.overwrite
     if path is None:
+        for name in [] if styled else asked.flags(StyleKeywords):
+            raise InputError(f"{name} does nothing without --plot.")
         yield lambda *_, **__: None
         return
 
@@ -29,6 +32,7 @@ def plotting(asked: Options) -> Iterator[Callable[..., None]]:
     def draw(thing: Any, kind: str | None = None, **options: Any) -> None:
         if asked.plot_kind == "pairs":
             thing, options = options.get("data", thing), _of_pairs(asked)
+        options |= asked.of(StyleKeywords)
         figure = entry.figure_of(thing, asked.plot_kind or kind, options, path)
         write_bytes(entry.picture_of(figure, path), path, overwrite)
 

@@ -69,6 +69,7 @@ class _Batch:
 
     def __init__(self, cleanup: ExitStack) -> None:
         self.finished: list[_Draft] = []
+        self.obsolete: list[Path] = []
         self._cleanup, self._begun = cleanup, 0
         self._folders: dict[Path, Path] = {}
 
@@ -92,6 +93,9 @@ class _Batch:
                 with _explained(draft.target):
                     held.enter_context(vacated(draft.target))
             held.enter_context(_uninterrupted())
+            for path in self.obsolete:
+                with _explained(path):
+                    path.unlink(missing_ok=True)
             for draft in self.finished:
                 with _explained(draft.target):
                     _put_in_place(draft)
@@ -136,6 +140,12 @@ def write_bytes(content: bytes | memoryview, path: PathLike, overwrite: bool) ->
     """Write a file whole or not at all."""
     with replacing(path, overwrite) as draft:
         draft.write_bytes(content)
+
+
+def removing(path: Path) -> None:
+    """Remove a file, if there is one, once the files that are written `together` appear."""
+    with together() as batch:
+        batch.obsolete.append(path)
 
 
 def check_room(*files: Path) -> None:

@@ -1,8 +1,8 @@
-"""Isolines of a raster, as a vector layer."""
+"""A raster's isolines and isobands, as vector layers."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,69 +12,81 @@ from contourpy import contour_generator
 
 from geointerp.errors import InputError
 from geointerp.geo.grid import Grid
+from geointerp.io.isobands import isobands
 from geointerp.io.output import write_table
 from geointerp.io.paths import plain_path
+from geointerp.io.scales import multiples, round_step
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
 
 MAX_LEVELS = 1000
 
 
-def write_contours(
-    path: Path,
-    grid: Grid,
-    bands: Mapping[str, tuple[Path, int]],
-    interval: float | None,
-    overwrite: bool,
-) -> None:
-    """Write the isolines of each time's band, with their ``time`` and ``value``."""
-    if min(grid.shape) < 2:
-        raise InputError("--contours needs at least two rows and two columns of cells.")
-    ends = np.array([_span(_read(*band)) for band in bands.values()])
-    levels = _levels(np.fmin.reduce(ends[:, 0]), np.fmax.reduce(ends[:, 1]), interval)
-    rows = []
-    for time, band in bands.items():
-        values = np.ma.masked_invalid(_read(*band))
-        tracer = contour_generator(grid.x, grid.y, values, line_type="Separate")
-        rows += [
-            (time, level, shapely.LineString(line))
-            for level in levels
-            for line in tracer.lines(level)
-        ]
-    if not rows:
-        log.warning("The map crosses no contour level, so %s has no lines.", path.name)
-    table = pd.DataFrame(rows, columns=["time", "value", "line"]).astype({"value": float})
-    lines = table.pop("line").to_numpy()
-    write_table(
-        table if any(bands) else table[["value"]],
-        path,
-        overwrite=overwrite,
-        crs=grid.crs,
-        geometry=lines,
-    )
+class Band(NamedTuple):
+    """One band of a raster's file, counted from 0."""
+
+    path: Path
+    number: int
+
+    def read(self) -> Floats:
+        with plain_path(self.path) as name, rasterio.open(name) as raster:
+            return raster.read(self.number + 1)
 
 
-def _read(path: Path, band: int) -> Floats:
-    with plain_path(path) as name, rasterio.open(name) as raster:
-        return raster.read(band + 1)
+def band_edges(
+    low: float, high: float, breaks: Sequence[float], interval: float | None
+) -> list[float]:
+    """The levels that a map crosses, between an edge at or below it and one at or above it.
 
-
-def _span(values: Floats) -> tuple[float, float]:
-    return np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-
-
-def _levels(low: float, high: float, interval: float | None) -> list[float]:
-    """Multiples of the interval between the ends; by default about ten round ones."""
-    if not low < high:
+    Without ``breaks`` they are multiples of the interval, by default about ten round ones.
+    """
+    if not low <= high:
         return []
-    if interval is None:
-        power = math.floor(math.log10((high - low) / 10))
-        steps = (float(f"{digit}e{power}") for digit in (1, 2, 5, 10))
-        interval = next(step for step in steps if (high - low) / step <= 15)
+    if breaks:
+        first = max((level for level in breaks if level < low), default=low)
+        last = min((level for level in breaks if level >= high), default=high)
+        return [first, *(level for level in breaks if low <= level < high), last]
+    if low == high:
+        return [low, high]
+    interval = interval or round_step(low, high, 15)
     if (high - low) / interval > MAX_LEVELS:
         raise InputError(
             f"--contour-interval {interval:g} gives over {MAX_LEVELS:,} levels between "
             f"{low:g} and {high:g}. Use a larger one."
         )
-    multiples = range(math.floor(low / interval) + 1, math.ceil(high / interval))
-    return [float(f"{multiple * interval:.12g}") for multiple in multiples]
+    return multiples(interval, low, high)
+
+
+def write_contours(
+    path: Path, grid: Grid, bands: Mapping[str, Band], edges: Sequence[float], overwrite: bool
+) -> None:
+    """Write the isolines of each time's band, with their ``time`` and ``value``."""
+    if min(grid.shape) < 2:
+        raise InputError("--contours needs at least two rows and two columns of cells.")
+    rows = [(time, *row) for time in bands for row in _isolines(bands[time].read(), grid, edges)]
+    if not rows:
+        log.warning("The map crosses no contour level, so %s has no lines.", path.name)
+    _write(rows, ["value"], path, grid, any(bands), overwrite)
+
+
+def write_isobands(
+    path: Path, grid: Grid, bands: Mapping[str, Band], edges: Sequence[float], overwrite: bool
+) -> None:
+    """Write the isobands of each time's band, with their ``time``, ``lower`` and ``upper``."""
+    rows = [(time, *row) for time in bands for row in isobands(bands[time].read(), grid, edges)]
+    _write(rows, ["lower", "upper"], path, grid, any(bands), overwrite)
+
+
+def _isolines(values: Floats, grid: Grid, edges: Sequence[float]) -> Iterator[tuple[float, Any]]:
+    tracer = contour_generator(grid.x, grid.y, np.ma.masked_invalid(values), line_type="Separate")
+    for level in edges[1:-1]:
+        yield from ((level, shapely.LineString(line)) for line in tracer.lines(level))
+
+
+def _write(
+    rows: list[Any], levels: list[str], path: Path, grid: Grid, timed: bool, overwrite: bool
+) -> None:
+    table = pd.DataFrame(rows, columns=["time", *levels, "shape"])
+    table, shapes = table.astype(dict.fromkeys(levels, float)), table["shape"].to_numpy()
+    columns = ["time"] * timed + levels
+    write_table(table[columns], path, overwrite=overwrite, crs=grid.crs, geometry=shapes)

@@ -23,6 +23,8 @@ from geointerp.support.arrays import Floats
 MAX_BANDS = 65_535
 MOST_BANDS_IN_A_COG = 32
 """A COG interleaves its bands by pixel, so a longer stack stays tiled and band by band."""
+CLASSES = "classes"
+"""The tag of a map of classes: JSON that names each code of its prediction, as {"1": "sand"}."""
 
 _CACHE_BYTES = 32 * 2**20
 _COMPRESSION = {"compress": "deflate", "bigtiff": "if_safer"}
@@ -75,7 +77,8 @@ def writing_geotiff(path: Path, layout: RasterBands, threads: int) -> Iterator[W
             yield write
         check_room(tiled)
         if as_cog:
-            options = {"level": 1, "predictor": "yes", "resampling": "average"}
+            resampling = "nearest" if CLASSES in layout.tags else "average"  # codes have no mean
+            options = {"level": 1, "predictor": "yes", "resampling": resampling}
             rasterio.shutil.copy(
                 scratch, draft, driver="COG", num_threads=threads, **options, **_COMPRESSION
             )

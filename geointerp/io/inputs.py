@@ -16,7 +16,7 @@ from geointerp.keywords import Options
 from geointerp.options import OPTIONS
 from geointerp.support.option_kinds import FILE
 
-OUTPUTS = ("contours", "plot")
+OUTPUTS = ("contours", "isobands", "plot")
 """The options that name a file to write. Any other file that an option names is read."""
 
 _SOURCE = re.compile(r"<(?:SourceFilename|SourceDataset|SrcDataSource)[^>]*>\s*([^<]*[^<\s])")

@@ -84,7 +84,27 @@ def connect_sqlite(path: Path, mode: str) -> sqlite3.Connection:
     It falls back to reading alone where the file is write-protected.
     """
     address = f"{path.absolute().as_uri()}?mode={mode}"
-    return sqlite3.connect(address, uri=True, timeout=WAIT, isolation_level=None)
+    connection = sqlite3.connect(address, uri=True, timeout=WAIT, isolation_level=None)
+    if os.access(path.resolve().parent, os.W_OK) or _is_readable(connection):
+        return connection
+    # A GIS leaves a file in WAL mode, in which even a reader makes files beside it.
+    connection.close()
+    if any(file.stat().st_size for file in journals(path.resolve()) if "-shm" not in file.name):
+        raise InputError(
+            f"Cannot read {path}: part of it is in a journal beside it, and the folder is "
+            "read-only. Copy both files to a folder that you can write to."
+        )
+    frozen = f"{path.absolute().as_uri()}?mode=ro&immutable=1"
+    return sqlite3.connect(frozen, uri=True, isolation_level=None)
+
+
+def _is_readable(connection: sqlite3.Connection) -> bool:
+    """False only if SQLite would have to make a file in order to read."""
+    try:
+        connection.execute("PRAGMA schema_version")
+    except sqlite3.Error as error:
+        return not error.sqlite_errorname.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN"))
+    return True
 
 
 def busy(path: Path) -> InputError:

@@ -12,7 +12,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from geointerp.archive import Archive
-from geointerp.errors import import_extra
+from geointerp.errors import InputError, import_extra
 from geointerp.geo.crs import is_deprecated, lasting_code, same_places, unit_size, without_codes
 from geointerp.geo.datums import helmert_shift
 from geointerp.geo.grid import Grid
@@ -20,7 +20,7 @@ from geointerp.io.atomic import check_room, replacing
 from geointerp.io.checksums import Checksums
 from geointerp.io.inputs import protecting
 from geointerp.io.paths import plain_path
-from geointerp.io.stack import Stack, Tile
+from geointerp.io.stack import TIME, Stack, Tile
 from geointerp.support.arrays import Floats
 
 _SECOND, _DAY = np.timedelta64(1, "s"), np.timedelta64(1, "D")
@@ -41,6 +41,9 @@ def to_dataset(stack: Stack, arrays: Mapping[str, Floats]) -> Any:
 def write_netcdf(path: Path, stack: Stack, tiles: Iterable[Tile], overwrite: bool) -> None:
     """Write the coordinates, then the bands tile by tile, and read them back."""
     netcdf = import_extra("netCDF4", "xarray")
+    if len(stack.files(path)) > 1:
+        raise InputError(f"One NetCDF file holds every step, so leave {TIME} out of {path}.")
+    (path,) = stack.files(path)
     with protecting(stack.inputs), replacing(path, overwrite) as draft, plain_path(draft) as name:
         try:
             written = _write(name, stack, tiles)

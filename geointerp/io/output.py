@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from geointerp.errors import InputError
-from geointerp.geo.crs import crs_text, parse_crs
+from geointerp.geo.crs import parse_crs
 from geointerp.io.atomic import PathLike, check_target, replacing
-from geointerp.io.tables.frames import CRS_KEY, arrow_column
 from geointerp.io.tables.names import FORMULA, distinct_names
 
 SUFFIXES = (".csv", ".parquet", ".gpkg", ".geojson")
@@ -37,23 +36,25 @@ def write_table(
 ) -> None:
     """Write a table in the format that the path's suffix names; with no path, print it as CSV.
 
-    A vector file's features are ``geometry`` (one shape a row), or else the points at ``x`` and
-    ``y`` (arrays, or names of columns), in ``crs``. Times with a zone are written as instants in
-    UTC, and so are times without one. In CSV, a column of midnights without one holds dates.
+    In a vector file or in Parquet, the rows' shapes are ``geometry``, or else the points at ``x``
+    and ``y`` (arrays, or names of columns), in ``crs``. Times with a zone are written as instants
+    in UTC, and so are times without one. In CSV, a column of midnights without one holds dates.
     """
     if path is None:
         _write_csv(frame, sys.stdout)
         return
+    x, y = (frame[axis] if isinstance(axis, str) else axis for axis in (x, y))
     with replacing(check_target(path, overwrite, SUFFIXES), overwrite) as draft:
         if draft.suffix.lower() == ".csv":
             with draft.open("w", encoding="utf-8", newline="") as file:
                 _write_csv(_defused(frame), file)
         elif draft.suffix.lower() == ".parquet":
-            _write_parquet(_with_distinct_names(frame), draft, crs)
+            from geointerp.io.geoparquet import write_parquet
+
+            write_parquet(_with_distinct_names(frame), draft, x, y, geometry, parse_crs(crs))
         else:
             from geointerp.io.vectors import write_vector
 
-            x, y = (frame[axis] if isinstance(axis, str) else axis for axis in (x, y))
             flat = _with_distinct_names(frame).apply(_flattened)
             write_vector(flat, draft, Path(path), _shapes(x, y, geometry), parse_crs(crs))
 
@@ -123,17 +124,6 @@ def _defuse(column: pd.Series) -> pd.Series:
     text = column.astype("string")
     risky = (text.str.match(FORMULA) & ~text.str.fullmatch(_HARMLESS)).fillna(False)
     return text.mask(risky, "'" + text) if risky.any() else column
-
-
-def _write_parquet(frame: pd.DataFrame, path: Path, crs: Any) -> None:
-    import pyarrow as pa
-    import pyarrow.parquet as parquet
-
-    table = pa.table({name: arrow_column(frame[name]) for name in frame})
-    if known := parse_crs(crs):
-        table = table.replace_schema_metadata({CRS_KEY: crs_text(known)})
-    with path.open("wb") as file:
-        parquet.write_table(table, file)
 
 
 def _shapes(x: Any, y: Any, geometry: Any) -> Any:

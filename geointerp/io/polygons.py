@@ -1,6 +1,7 @@
 """Reading polygons, for masks and zonal means."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +9,13 @@ import geopandas as gpd
 import numpy as np
 import pyogrio
 import shapely
+from shapely.errors import GEOSException
 
 from geointerp.errors import InputError, count, listing
 from geointerp.geo.antimeridian import crosses, cut_at_180, polygons_of, union_of
 from geointerp.geo.crs import impossible, parse_crs, reproject, unit_size
 from geointerp.geo.datums import mention_datum_shift
+from geointerp.io.inputs import reading
 from geointerp.io.ogr import opened
 from geointerp.io.paths import exists, expanded
 from geointerp.stations import Network
@@ -130,14 +133,49 @@ def _meant_the_long_way(shape: Any, longitudes: Floats, turn: float) -> bool:
 def _read(path: Path, layer: str | None) -> gpd.GeoDataFrame:
     if not exists(path):
         raise InputError(f"There is no file {path}.")
+    if path.suffix.lower() in (".parquet", ".geoparquet"):
+        return _read_geoparquet(path)
     try:
-        with opened(path) as name:
+        with opened(path) as name, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Non closed ring")
             frame = pyogrio.read_dataframe(name, layer=layer or _only_layer(name, path))
-    except (RuntimeError, UnicodeError, shapely.errors.GEOSException) as error:
+    except (RuntimeError, UnicodeError, GEOSException) as error:
+        if "closed linestring" in str(error):
+            raise InputError(
+                f"{path} has a polygon whose ring is not closed: its last corner must repeat its "
+                "first. Close it, or run the file through a GIS's tool that fixes geometries."
+            ) from None
         raise InputError(f"Cannot read polygons from {path}: {error}") from None
     if not isinstance(frame, gpd.GeoDataFrame):
         raise InputError(f"{path} holds no polygons.")
     return frame
+
+
+def _read_geoparquet(path: Path) -> gpd.GeoDataFrame:
+    import pyarrow as pa
+    import pyarrow.parquet as parquet
+
+    try:
+        with reading(path), path.open("rb") as file:
+            if b"geo" not in (parquet.read_schema(file).metadata or {}):
+                raise InputError(f"{path} holds no polygons: it is Parquet, but not GeoParquet.")
+            frame = gpd.read_parquet(file)
+    except InputError:
+        raise
+    except (
+        pa.ArrowException,
+        OSError,
+        ValueError,
+        LookupError,
+        RuntimeError,
+        GEOSException,
+    ) as error:
+        raise InputError(f"Cannot read polygons from {path}: {error}") from None
+    # pandas may have saved the zones' names as its index, and other geometries beside the main one.
+    named = [name for name in frame.index.names if name is not None and name not in frame]
+    others = frame.select_dtypes("geometry").columns.drop(frame.geometry.name)
+    frame = frame.drop(columns=others)
+    return frame.reset_index(named) if named else frame
 
 
 def _only_layer(name: str, path: Path) -> str | None:

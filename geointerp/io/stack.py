@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geointerp.errors import count
+from geointerp.archive import Archive
+from geointerp.errors import InputError, count
 from geointerp.geo.grid import Grid, Window
 from geointerp.stations import Network
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
 
+TIME = "{time}"
 _FEWEST_LEVELS = 1000
 
 
@@ -35,6 +37,25 @@ class Stack:
     inputs: Sequence[Path] = ()
     """The files that it is made from, which it may not replace."""
     dtype: str = "float64"
+
+    @property
+    def labels(self) -> list[str]:
+        """Each step's time. Stations with no time have one step, whose label is empty."""
+        if isinstance(self.data, Archive):
+            return self.data.labels
+        return [getattr(self.data, "time", None) or ""]
+
+    def files(self, path: Path) -> list[Path]:
+        """The file that a path names; or, if its name holds ``{time}``, one for each step."""
+        if TIME not in path.name:
+            return [path]
+        if not self.labels[0]:
+            raise InputError(
+                f"{path} asks for a file for each time, but the readings have no times."
+            )
+        # A span of time is labelled FIRST/LAST.
+        names = (label.replace(":", "").replace("/", "_") for label in self.labels)
+        return [path.with_name(path.name.replace(TIME, name)) for name in names]
 
     def stored_as(self, dtype: str) -> "Stack":
         """The stack for a file, with a warning if its cells are too coarse for these readings."""

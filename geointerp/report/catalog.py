@@ -8,10 +8,14 @@ import pandas as pd
 
 from geointerp.archive import Archive
 from geointerp.errors import InputError, did_you_mean, listing
+from geointerp.io.scales import Style
+from geointerp.keywords import Options, keywords_of
+from geointerp.options import StyleKeywords
 from geointerp.plugin import Variogram
 from geointerp.report import extreme_pairs, maps, station_plots, validation_plots, variogram_plots
 from geointerp.report.figure import Panel
 from geointerp.stations import Network
+from geointerp.support.notices import log
 from geointerp.surface.fitted import Surface
 from geointerp.validation import Validation
 from geointerp.variogram.result import VariogramFit
@@ -40,11 +44,33 @@ def panels_of(thing: Any, kind: str | None, options: Mapping[str, Any]) -> list[
             f'This result has no plot "{kind}".{did_you_mean(kind, kinds)} '
             f"Its plots are: {listing(kinds)}."
         )
+    thing, options = _styled(thing, kind, kinds[kind], options)
     try:
         inspect.signature(kinds[kind]).bind(thing, **options)
     except TypeError as error:
         raise InputError(f'The plot "{kind}" {error}.') from None
     return kinds[kind](thing, **options)
+
+
+def _styled(
+    thing: Any, kind: str, plot: Callable[..., Any], options: Mapping[str, Any]
+) -> tuple[Any, dict[str, Any]]:
+    """The thing under ``unit``, and the options as its plot takes them."""
+    own = keywords_of(StyleKeywords)
+    asked = Options({keyword: options[keyword] for keyword in own if keyword in options})
+    style, rest = Style.of(asked), {k: v for k, v in options.items() if k not in own}
+    if "style" in inspect.signature(plot).parameters:
+        rest["style"] = style
+    else:
+        for name in asked.flags("breaks", "colors"):
+            log.info('%s is for maps of values, so the plot "%s" does not use it.', name, kind)
+        rest |= asked.of("unit") if isinstance(thing, Surface) else {}
+    if "data" in rest:
+        rest["data"] = style.labelled(rest["data"])
+    if isinstance(thing, pd.DataFrame) and style.unit:
+        thing = thing.copy(deep=False)
+        thing.attrs = thing.attrs | {"unit": style.unit}
+    return style.labelled(thing) if isinstance(thing, Network) else thing, rest
 
 
 def _kinds_of(thing: Any, options: Mapping[str, Any]) -> Kinds:

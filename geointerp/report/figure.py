@@ -10,10 +10,12 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, LinearSegmentedColormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
+from geointerp.io.scales import Scale
 from geointerp.report.lettering import letter, mention, short
 
 # All stay distinct with any common colour blindness: the lines are Okabe and Ito's.
@@ -21,7 +23,7 @@ COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
 BLUE, ORANGE, GREEN, PURPLE, SKY, RED = COLORS
 GREY = "#8a8a8a"
 MARKERS = "os^Dvp"
-VALUES, ERRORS, SIGNED = "viridis", "magma_r", "RdBu_r"
+VALUES, SIGNED = "viridis", "RdBu_r"
 
 WIDTH = 5.2
 """Of a panel, in inches."""
@@ -98,6 +100,21 @@ def chart(axes: Axes, x: str, y: str, columns: int = 2) -> None:
         )
 
 
+def coloring(scale: Scale) -> dict[str, Any]:
+    """A scale as matplotlib's keywords ``cmap`` and ``norm``."""
+    name, colors = scale.ramp
+    if scale.breaks:
+        under, *inner, over = scale.class_colors
+        # matplotlib puts a value on a break in the class above it, and needs at least two.
+        edges = np.nextafter(scale.breaks, np.inf)
+        edges = edges if inner else [edges[0], max(scale.high, edges[0] + abs(edges[0]) / 10 + 1)]
+        classes = ListedColormap(inner or [over]).with_extremes(under=under, over=over)
+        classes.colorbar_extend = "both" if inner else "min"  # type: ignore[assignment]
+        return {"cmap": classes, "norm": BoundaryNorm(edges, classes.N)}
+    ramp = name if name in mpl.colormaps else LinearSegmentedColormap.from_list(name, colors)
+    return {"cmap": ramp, "norm": Normalize(scale.low, scale.high)}
+
+
 def colorbar(axes: Axes, colors: ScalarMappable, label: str) -> None:
     """A scale beside the axes, as tall as they are."""
     corner = ScaledTranslation(1, 0, axes.transAxes)  # type: ignore[arg-type]
@@ -105,6 +122,12 @@ def colorbar(axes: Axes, colors: ScalarMappable, label: str) -> None:
     beside = blended_transform_factory(inches, axes.transAxes)
     strip = axes.inset_axes((0.1, 0, 0.14, 1), transform=beside)
     bar = axes.figure.colorbar(colors, cax=strip, label=label)
+    if isinstance(colors.norm, BoundaryNorm):
+        edges = colors.norm.boundaries[: 1 if bar.extend == "min" else None]
+        edges = edges[:: 1 + len(edges) // 16]
+        bar.set_ticks(
+            edges.tolist(), labels=[f"{np.nextafter(e, -np.inf) + 0:.10g}" for e in edges]
+        )
     bar.ax.tick_params(labelsize=9)
 
 

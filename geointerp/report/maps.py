@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
 from geointerp.archive import Archive
 from geointerp.errors import InputError, count
 from geointerp.geo.crs import reproject
 from geointerp.geo.grid import Grid
+from geointerp.io.scales import PLAIN, Scale, Style
 from geointerp.keywords import Options, keywords_of, refuse_unknown
 from geointerp.options import MapKeywords, PointKeywords, RasterKeywords
 from geointerp.periods import parse_period
-from geointerp.report.figure import ERRORS, VALUES, Panel, colorbar
+from geointerp.report.figure import Panel, colorbar, coloring
 from geointerp.report.labels import Ground, Quantity
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log, muted
@@ -41,9 +41,10 @@ class Raster:
     grid: Grid
     bands: Mapping[str, Floats]
     output: Options
+    style: Style
 
     @classmethod
-    def of(cls, surface: Surface, most: int, options: Mapping[str, Any]) -> "Raster":
+    def of(cls, surface: Surface, most: int, style: Style, options: Mapping[str, Any]) -> "Raster":
         """Compute a surface of one time under the keywords of `Surface.to_arrays`."""
         refuse_unknown(options, [*keywords_of(MapKeywords), "grid"], "a map")
         grid = options.get("grid")
@@ -52,9 +53,8 @@ class Raster:
         grid, rest = _coarsened(asked, most), given.of(PointKeywords, "mask", "polygon_layer")
         # A count of cells means nothing to the user if they are not the raster's own.
         with nullcontext() if grid is asked else muted():
-            return cls(
-                surface, grid, surface.to_arrays(grid, **rest), Options(surface.options | rest)
-            )
+            bands = surface.to_arrays(grid, **rest)
+        return cls(surface, grid, bands, Options(surface.options | rest), style)
 
     @property
     def ground(self) -> Ground:
@@ -71,9 +71,16 @@ class Raster:
         x, y = reproject(data.x[used], data.y[used], data.crs, self.grid.crs)
         return self.ground.wrap(x), y
 
+    def scale(self, band: str, cells: list[Floats], readings: Floats) -> Scale:
+        """The scale on which a band shares these cells."""
+        ends = np.array([end.reduce(own, axis=None) for own in cells for end in (np.fmin, np.fmax)])
+        kind = self.surface.facts.get("kind")
+        return self.style.scale(band, list(self.bands), ends, readings, kind)
+
     def words(self, band: str) -> tuple[str, str]:
         """A band's title, and the label of its scale."""
-        quantity, level = Quantity.of(self.surface.data), f"{100 * self.output.level:g}%"
+        quantity = Quantity.of(self.style.labelled(self.surface.data))
+        level = f"{100 * self.output.level:g}%"
         title, label = {
             "prediction": ("Prediction", quantity.label()),
             "std": ("Standard error", quantity.label("Standard error of {}")),
@@ -85,23 +92,27 @@ class Raster:
         return ", ".join(filter(None, [title, self.time])), label
 
 
-def band_maps(surface: Surface, at: Any = None, **options: Any) -> list[Panel]:
+def band_maps(
+    surface: Surface, at: Any = None, style: Style = PLAIN, **options: Any
+) -> list[Panel]:
     """A map of each band. The interval's ends share one scale."""
-    raster = Raster.of(_chosen_step(surface, at), MOST_CELLS, options)
-    shared = _scale([band for name, band in raster.bands.items() if name in _ENDS])
-    scales = {"probability": Normalize(0, 1), **dict.fromkeys(_ENDS, shared)}
+    raster = Raster.of(_chosen_step(surface, at), MOST_CELLS, style, options)
+    ends = [band for name, band in raster.bands.items() if name in _ENDS]
+    readings = raster.surface.data.values
     return [
-        _panel(raster, name, scales.get(name) or _scale([band]))
+        _panel(raster, name, raster.scale(name, ends if name in _ENDS else [band], readings))
         for name, band in raster.bands.items()
     ]
 
 
-def interval_maps(surface: Surface, **options: Any) -> list[Panel]:
+def interval_maps(surface: Surface, style: Style = PLAIN, **options: Any) -> list[Panel]:
     """The prediction, its standard error, and both ends of its interval."""
-    return band_maps(surface, **options | {"bands": "prediction,std,lower,upper"})
+    return band_maps(surface, style=style, **options | {"bands": "prediction,std,lower,upper"})
 
 
-def step_maps(surface: Surface, most: int = MOST_STEPS, **options: Any) -> list[Panel]:
+def step_maps(
+    surface: Surface, most: int = MOST_STEPS, style: Style = PLAIN, **options: Any
+) -> list[Panel]:
     """The prediction at evenly spaced steps of a series, on one scale."""
     if not surface.times:
         raise InputError('The plot "steps" needs a series, but there is only one time.')
@@ -111,20 +122,24 @@ def step_maps(surface: Surface, most: int = MOST_STEPS, **options: Any) -> list[
         log.info("The plot shows %d of the %s.", len(steps), count(len(surface.times), "step"))
     options |= {"bands": "prediction"}
     with muted():
-        rasters = [Raster.of(surface.step(step), MOST_CELLS // 2, options) for step in steps]
-    scale = _scale([raster.bands["prediction"] for raster in rasters])
+        rasters = [Raster.of(surface.step(step), MOST_CELLS // 2, style, options) for step in steps]
+    cells = [raster.bands["prediction"] for raster in rasters]
+    scale = rasters[0].scale("prediction", cells, surface.data.values)
     return [_panel(raster, "prediction", scale) for raster in rasters]
 
 
-def perspective(surface: Surface, at: Any = None, **options: Any) -> list[Panel]:
+def perspective(
+    surface: Surface, at: Any = None, style: Style = PLAIN, **options: Any
+) -> list[Panel]:
     """The prediction as a relief."""
-    raster = Raster.of(_chosen_step(surface, at), 120, options | {"bands": "prediction"})
+    raster = Raster.of(_chosen_step(surface, at), 120, style, options | {"bands": "prediction"})
     (title, label), values = raster.words("prediction"), raster.bands["prediction"]
 
     def draw(axes: Any) -> None:
         x, y = np.meshgrid(raster.grid.x, raster.grid.y)
-        style = {"cmap": VALUES, "norm": _scale([values]), "antialiased": False, "linewidth": 0}
-        axes.plot_surface(x, y, values, rstride=1, cstride=1, rasterized=True, **style)
+        looks = coloring(raster.scale("prediction", [values], raster.surface.data.values))
+        looks |= {"antialiased": False, "linewidth": 0}
+        axes.plot_surface(x, y, values, rstride=1, cstride=1, rasterized=True, **looks)
         axes.set_box_aspect((1, raster.ground.shape, 0.5), zoom=0.88)
         axes.view_init(elev=35, azim=-65)
         raster.ground.label(axes)
@@ -168,28 +183,18 @@ def _coarsened(grid: Grid, most: int) -> Grid:
     return Grid(grid.bounds, ((east - west) / columns, (north - south) / rows), grid.crs)
 
 
-def _scale(bands: list[Floats]) -> Normalize:
-    values = np.concatenate([band[np.isfinite(band)] for band in bands] or [np.empty(0)])
-    low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
-    if high - low <= 1e-9 * abs(high):  # rounding is no pattern
-        high = low + max(abs(low), 1.0)
-    return Normalize(low, high)
-
-
-def _panel(raster: Raster, band: str, scale: Normalize) -> Panel:
+def _panel(raster: Raster, band: str, scale: Scale) -> Panel:
     title, ground = raster.words(band)[0], raster.ground
     return Panel(title, partial(_draw, raster, band, scale), ground.height, ground.width)
 
 
-def _draw(raster: Raster, band: str, scale: Normalize, axes: Axes) -> None:
+def _draw(raster: Raster, band: str, scale: Scale, axes: Axes) -> None:
     values, (west, south, east, north) = raster.bands[band], raster.grid.bounds
-    colors = VALUES if band in ("prediction", *_ENDS) else ERRORS
-    image = axes.imshow(
-        values, colors, scale, aspect="auto", extent=(west, east, south, north), origin="upper"
-    )
+    extent = west, east, south, north
+    image = axes.imshow(values, aspect="auto", extent=extent, origin="upper", **coloring(scale))
     # Those of the error would only ring each station, and those of Thiessen polygons pile up.
     if band not in ("std", "variance") and raster.surface.facts["method"] != "nearest":
-        _contours(axes, raster.grid, values)
+        _contours(axes, raster.grid, values, scale.breaks)
     x, y = raster.stations()
     if len(x) <= MOST_STATIONS:
         size = float(np.clip(700 / max(len(x), 1), 2.5, 14))
@@ -207,14 +212,14 @@ def _draw(raster: Raster, band: str, scale: Normalize, axes: Axes) -> None:
     colorbar(axes, image, raster.words(band)[1])
 
 
-def _contours(axes: Axes, grid: Grid, values: Floats) -> None:
+def _contours(axes: Axes, grid: Grid, values: Floats, breaks: tuple[float, ...]) -> None:
     finite = values[np.isfinite(values)]
     if min(values.shape) < 2 or not len(finite):
         return
     slack = 1e-9 * abs(finite).max()
     low, high = finite.min() + slack, finite.max() - slack
     round_values = MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(low, high)
-    levels = [level for level in round_values if low < level < high]
+    levels = [level for level in breaks or round_values if low < level < high]
     if levels:
         brightness = axes.images[0].to_rgba(np.array(levels))[:, :3] @ (0.3, 0.6, 0.1)
         colors = np.where(brightness < 0.47, "white", "black").tolist()

@@ -12,7 +12,13 @@ from pyproj import CRS
 
 from geointerp.geo.crs import crs_text
 from geointerp.keywords import PLACEMENT
-from geointerp.options import OPTIONS, CleaningKeywords, RasterKeywords, SourceKeywords
+from geointerp.options import (
+    OPTIONS,
+    CleaningKeywords,
+    RasterKeywords,
+    SourceKeywords,
+    StyleKeywords,
+)
 from geointerp.plugin import Variogram
 from geointerp.plugin.base import Plugin
 from geointerp.report.study import Study
@@ -29,7 +35,7 @@ def recipes(study: Study, path: Path, title: str | None) -> dict[str, str]:
     """Command lines by what they give; or a call, where the input was an object in Python."""
     options = study.options
     everything = {**options.recorded, "grid": study.grid, "title": title}
-    reading, cells = options.of(SourceKeywords), options.of(RasterKeywords)
+    reading, cells = options.of(SourceKeywords), options.of(RasterKeywords, StyleKeywords)
     methods = {"method": list(study.methods)}
     cleaning = options.of(CleaningKeywords) if study.cleans else {}
     jobs = {

@@ -24,6 +24,7 @@ from geointerp.report import (
 from geointerp.report.figure import WIDTH, Panel, compose, render
 from geointerp.report.recipe import recipes
 from geointerp.report.study import Study
+from geointerp.stations import Network
 from geointerp.support.notices import Notice, muted, recording
 
 STEPS_SHOWN = 6
@@ -57,7 +58,7 @@ def lay_out(study: Study, path: Path, title: str | None) -> str:
         accuracy=accuracy,
         suspicion=findings.suspicion(study),
         data=tables.data_facts(study),
-        read_here=study.source is not study.data and study.source is not study.surface,
+        read_here=not isinstance(study.source, Network) and study.source is not study.surface,
         runs=tables.runs(study),
         maps=shown,
         model=_model(study),
@@ -95,7 +96,8 @@ def _pictures(panels: Iterable[Panel]) -> list[Picture]:
 
 
 def _maps(study: Study) -> dict[str, Any]:
-    surface, options = study.surface, study.options.of(RasterKeywords) | {"grid": study.grid}
+    surface, options = study.surface, study.options.of(RasterKeywords)
+    options.update(grid=study.grid, style=study.style)
     uncertain = study.methods[0].has_variance
     bands = study.options.bands
     options["bands"] = bands or ("prediction,std,lower,upper" if uncertain else "prediction")
@@ -141,7 +143,7 @@ def _model_panels(study: Study) -> list[Panel]:
     if fit is None or fit.stations < 3:
         return []
     with muted():
-        view = variogram_plots.View.of(study.surface)
+        view = variogram_plots.View.of(study.surface, unit=study.style.unit)
         panels = variogram_plots.binned(view)
         if any(part.ratio < 1 for part in fit.variogram.structures):
             panels += variogram_plots.covariance(view)
@@ -165,11 +167,12 @@ def _validation(study: Study) -> dict[str, Any]:
 def _station_panels(study: Study, each: pd.DataFrame) -> list[Panel]:
     data, scores = study.data, study.scores
     if scores is None:
-        return station_plots.stations(data)
+        return station_plots.stations(data, style=study.style)
     columns = each["column"].to_numpy()
     scores = scores.assign(x=data.x[columns], y=data.y[columns])
     with muted():
-        panels = station_plots.stations(scores, data) + station_plots.scores(scores, data)
+        panels = station_plots.stations(scores, data, study.style)
+        panels += station_plots.scores(scores, data)
         if scores["time"].nunique() > 1 and scores["flagged"].any():
             panels += station_plots.series(scores, data)
     return panels

@@ -13,16 +13,17 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from geointerp.errors import InputError, count, did_you_mean, listing
 from geointerp.geo.crs import parse_crs
 from geointerp.geo.grid import covering
+from geointerp.io.scales import PLAIN, Style
 from geointerp.quality.tabulation import readings_of, tabulate
 from geointerp.report.figure import (
     BLUE,
     GREEN,
     GREY,
     RED,
-    VALUES,
     Panel,
     chart,
     colorbar,
+    coloring,
     name_points,
     points,
 )
@@ -119,7 +120,7 @@ def _positions(data: Network) -> pd.DataFrame:
     return places.drop_duplicates(["station", "time"])
 
 
-def stations(thing: Any, data: Network | None = None) -> list[Panel]:
+def stations(thing: Any, data: Network | None = None, style: Style = PLAIN) -> list[Panel]:
     """A map of the readings, or of each station's mean, with the flagged stations ringed."""
     readings = ReadingRows.of(thing, data)
     table = readings.table
@@ -132,7 +133,9 @@ def stations(thing: Any, data: Network | None = None) -> list[Panel]:
     dots = Dots(places["x"], places["y"], places["reading"], readings.crs, marked)
     title = "Mean readings" if table["time"].nunique() > 1 else "Readings"
     title += f", {marked.count():,} suspect" * bool(marked.count())
-    return [dots.panel(title, readings.quantity.label(), cmap=VALUES)]
+    values = places["reading"].to_numpy(float)
+    scale = style.scale("prediction", ["prediction"], values, values, None)
+    return [dots.panel(title, readings.quantity.label(), **coloring(scale))]
 
 
 def scores(thing: pd.DataFrame, data: Network | None = None) -> list[Panel]:

@@ -10,6 +10,7 @@ import pandas as pd
 from geointerp.archive import Archive
 from geointerp.errors import InputError, ModelError
 from geointerp.geo.grid import Grid
+from geointerp.io.scales import Style
 from geointerp.keywords import Options
 from geointerp.model.settings import refuse_unused, routed
 from geointerp.options import (
@@ -50,6 +51,7 @@ class Study:
 
     def __init__(self, source: Any, grid: Grid | None, options: Options) -> None:
         self.source, self.grid, self.options = source, grid, _completed(source, options)
+        self.style = Style.of(options)
         self.cleans = bool(self.options.of("detector", "corrector"))
         self.detector = find(OutlierDetector, self.options.detector or DEFAULT_DETECTOR)
         own = find(Interpolator, self.options.method)
@@ -62,6 +64,7 @@ class Study:
             data = source.data if isinstance(source, Surface) else source
             unread = not isinstance(data, Network)
             self.data = read_source(source, **options.of(SourceKeywords)) if unread else data
+            self.data = self.style.labelled(self.data)
         with recording() as notices["fitting"]:
             self.surface = source if isinstance(source, Surface) else fit(self.data, **self.fitting)
         if self.surface is source and source.variogram_fit:  # all that is left of its notices

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 
 from geointerp.errors import InputError, ModelError
 from geointerp.execution import Running
+from geointerp.io.scales import Style
 from geointerp.keywords import Options, keywords_of, refuse_unknown
 from geointerp.options import BinKeywords, EmpiricalKeywords
 from geointerp.plugin import Variogram
@@ -49,7 +50,9 @@ class View:
     thinned: bool = False
 
     @classmethod
-    def of(cls, thing: Any, data: Network | None = None, **options: Any) -> "View":
+    def of(
+        cls, thing: Any, data: Network | None = None, unit: str | None = None, **options: Any
+    ) -> "View":
         """The view of a surface, a fit, a variogram or readings."""
         if isinstance(thing, View):
             return thing
@@ -58,7 +61,7 @@ class View:
         if isinstance(thing, Network):
             data, fit = thing, VariogramFit(())
         if isinstance(thing, Surface):
-            data, fit = thing.data, thing.variogram_fit
+            data, fit = Style(unit=unit).labelled(thing.data), thing.variogram_fit
             options = Options(thing.options).of(BinKeywords) | options
         if fit is None:
             raise InputError("This method has no variogram to plot. Kriging has one.")

@@ -19,6 +19,7 @@ _RESERVED = (*STATION_COLUMNS, "geom")
 def merge_attributes(stations: pd.DataFrame, incoming: pd.DataFrame, overwrite: bool) -> bool:
     """Put attributes in the rows that their index names, and tell whether anything changed."""
     incoming = incoming[~incoming.index.duplicated(keep="last")].dropna(axis=1, how="all")
+    incoming = incoming.drop(columns=[axis for axis in "xy" if _repeats(stations, incoming, axis)])
     names = distinct_names([str(name).replace("\0", "") for name in incoming], taken=_RESERVED)
     if len({*names, *stations}) > MOST_ATTRIBUTES:
         raise InputError(f"A store holds at most {MOST_ATTRIBUTES:,} attributes of its stations.")
@@ -40,6 +41,13 @@ def merge_attributes(stations: pd.DataFrame, incoming: pd.DataFrame, overwrite: 
         stations.loc[written.index, name] = written
         changed |= len(written) > 0
     return changed
+
+
+def _repeats(stations: pd.DataFrame, incoming: pd.DataFrame, axis: str) -> bool:
+    """A layer of points often has its coordinates as columns too."""
+    if axis not in incoming or incoming[axis].dtype.kind not in "iuf":
+        return False
+    return bool((stations[axis].iloc[incoming.index] == incoming[axis]).all())
 
 
 def _fitted(stations: pd.DataFrame, name: str, cells: pd.Series) -> tuple[str, pd.Series]:

@@ -79,12 +79,19 @@ def add_batch(
     for name, keys in repeats.items():
         record_repeats(database, name, keys, run)
     result: dict[str, Any] = {"variables": list(repeats), **counts, "format": FORMAT}
+    result["periods"] = dict(zip(repeats, map(_period, batch.variables), strict=True))
     now = read_variables(database)
     redefined = [variable_row(old) for name, old in known.items() if now[name] != old]
     result |= {"redefined": redefined} if redefined else {}
     result |= {"replaced_positions": merged.replaced} if merged.replaced else {}
     database.record_run(run, "ingest", options, result)
     return Ingested(**counts, run=run)
+
+
+def _period(readings: Readings) -> list[str] | None:
+    """The first and last times, which spare a retraction a search of the whole store."""
+    first, last = readings.time.min(), readings.time.max()
+    return None if np.isnat(first) else [str(first), str(last)]
 
 
 def _refuse_station_list(

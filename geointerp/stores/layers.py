@@ -27,6 +27,13 @@ _COUNT = """
     GROUP BY s.place
     ON CONFLICT (place) DO UPDATE SET readings = readings + excluded.readings"""
 
+_ESTIMATES = "count(*) FROM geointerp_revisions WHERE status <> 'raw'"  # each has one revision
+_QUICK_COUNTS = {
+    "readings": "coalesce(sum(readings), 0) FROM geointerp_tallies",
+    "estimates": _ESTIMATES,
+    "observations": f"(SELECT count(*) FROM geointerp_records) - (SELECT {_ESTIMATES})",
+}
+
 
 class Layers:
     """The counts of one transaction."""
@@ -71,9 +78,7 @@ class Layers:
         self._execute(f"UPDATE gpkg_contents SET last_change = {now} WHERE {OURS}")
         self._execute(f"DELETE FROM gpkg_ogr_contents WHERE {OURS}")
         for layer in LAYERS:
-            counted = f"count(*) FROM {layer}"
-            if layer == "readings":
-                counted = "coalesce(sum(readings), 0) FROM geointerp_tallies"
+            counted = _QUICK_COUNTS.get(layer, f"count(*) FROM {layer}")
             self._execute(f"INSERT INTO gpkg_ogr_contents SELECT '{layer}', {counted}")
 
     def _count_changed(self) -> None:

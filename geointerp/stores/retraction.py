@@ -69,9 +69,7 @@ def retract_run(database: Database, number: int) -> int:
     outcome = _settle(database, ingest, own, since=ingest.number)
     _revert_variables(database, ingest, held)
     _mention_later_ingests(database, ingest)
-    query = "SELECT count(*) FROM geointerp_records WHERE run = ? AND NOT retracted"
-    ((kept,),) = database.execute(query, [ingest.number])
-    result = {"ingest": ingest.number, "kept": kept, **outcome}
+    result = {"ingest": ingest.number, **outcome}
     result["variables"] = ingest.result["variables"]
     result["definitions"] = [variable_row(variable) for variable in held]
     database.record_run(own, "retract", {"run": ingest.number}, result)
@@ -84,7 +82,8 @@ def restore_run(database: Database, retraction: Run, own: int) -> dict[str, Any]
     for row in retraction.result["definitions"]:
         _restore_variable(database, variable_from(row), ingest)
     set_undone(database, ingest.number, None)
-    return _settle(database, ingest, own, since=retraction.number)
+    outcome = _settle(database, ingest, own, since=retraction.number)
+    return {name: outcome[name] for name in ("added", "reverted", "rested")}
 
 
 def _settle(database: Database, ingest: Run, own: int, since: int) -> dict[str, Any]:
@@ -92,10 +91,12 @@ def _settle(database: Database, ingest: Run, own: int, since: int) -> dict[str, 
     database.load_history()
     gone = [run.number for run in read_runs(database).values() if not run.holds]
     database.duck.register("geointerp_gone", pd.DataFrame({"run": np.array(gone, np.int64)}))
-    counts = Counter(added=0, removed=0, reverted=0)
+    counts = Counter(added=0, removed=0, reverted=0, kept=0)
     times, hidden = {}, Counter[int]()
-    for variable, window in _extents(database, ingest.number).items():
+    for variable, window in _extents(database, ingest).items():
+        counts["kept"] += _standing(database, variable, window, ingest.number)
         changes = _mark(database, variable, window)
+        counts["kept"] -= int(((changes.run == ingest.number) & changes.gone).sum())
         readings = changes[changes.raw & (changes.run == np.maximum(changes.was, changes.stands))]
         readings = readings[readings.was != readings.stands]
         counts["added"] += int((readings.was == 0).sum())
@@ -109,24 +110,28 @@ def _settle(database: Database, ingest: Run, own: int, since: int) -> dict[str, 
     return {**counts, "rested": rested}
 
 
-def _extents(database: Database, run: int) -> dict[str, Window | None]:
-    """For each variable, the times at which a run brought or repeated observations."""
-    query = """
-        SELECT variable, min(time), max(time) FROM geointerp_records WHERE run = ? GROUP BY variable
-        UNION ALL SELECT variable, min(since), max(until) FROM geointerp_repeats WHERE run = ?
-        GROUP BY variable"""
-    edges: dict[str, list[Any]] = {}
-    for variable, *own in database.execute(query, [run, run]):
-        edges.setdefault(variable, []).extend(own)
-    return {
-        variable: None if None in own else (moments(own).min(), moments(own).max())
-        for variable, own in edges.items()
+def _extents(database: Database, ingest: Run) -> dict[str, Window | None]:
+    """For each variable, the times at which an ingest brought or repeated observations."""
+    query = "SELECT variable, min(time), max(time) FROM geointerp_records WHERE run = ? GROUP BY 1"
+    periods = ingest.result.get("periods") or {
+        variable: edges[0] and edges
+        for variable, *edges in database.execute(query, [ingest.number])
     }
+    return {variable: edges and tuple(moments(edges)) for variable, edges in periods.items()}
+
+
+def _standing(database: Database, variable: str, window: Window | None, run: int) -> int:
+    """Load a window, and count a run's observations in it that are not retracted."""
+    database.load(variable, window)
+    scope, parameters = scope_of(variable, window)
+    query = (
+        f"SELECT count(*) FROM geointerp_records WHERE {scope} AND run = {run} AND NOT retracted"
+    )
+    return int(database.frame(query, parameters).iloc[0, 0])
 
 
 def _mark(database: Database, variable: str, window: Window | None) -> pd.DataFrame:
-    """Set ``retracted`` anew within a window, and return the records of the readings concerned."""
-    database.load(variable, window)
+    """Set ``retracted`` anew in the loaded window, and return the records of those readings."""
     scope, parameters = scope_of(variable, window)
     changes = database.arrow(_CHANGES.format(scope=scope), parameters)
     marks = changes.filter(pc.not_equal(changes["gone"], changes["retracted"]))

@@ -18,6 +18,7 @@ from geointerp.geo.grid import Grid
 from geointerp.geo.tree_search import tree_of
 from geointerp.io.atomic import PathLike
 from geointerp.io.inputs import files_named
+from geointerp.io.scales import Style
 from geointerp.io.stack import Stack
 from geointerp.keywords import F, Options, keywords_of, public
 from geointerp.model.bands import output_of
@@ -26,6 +27,7 @@ from geointerp.model.learn import Model, learn_from
 from geointerp.model.prediction import Evaluator
 from geointerp.options import (
     FitKeywords,
+    GeoTiffKeywords,
     MapKeywords,
     PointKeywords,
     RasterFileKeywords,
@@ -277,10 +279,11 @@ class Surface:
         *,
         overwrite: bool = False,
         contours: PathLike | None = None,
+        isobands: PathLike | None = None,
         contour_interval: float | None = None,
-        **options: Unpack[RasterFileKeywords],
+        **options: Unpack[GeoTiffKeywords],
     ) -> Grid:
-        """Write a Cloud-Optimized GeoTIFF, whole or not at all, and return its grid.
+        """Write a Cloud-Optimized GeoTIFF and its style, whole or not at all. Returns its grid.
 
         >>> import geointerp as gi
         >>> pair = gi.fit(gi.Stations([0, 10], [0, 0], [1, 3]), method="idw")
@@ -291,16 +294,14 @@ class Surface:
             path: The file. In a series, ``{time}`` in its name gives a file for each step.
             grid: The cells, in place of ``resolution``, ``bounds``, ``to_crs`` and ``like``.
         """
-        from geointerp.surface.geotiffs import Contours, write_geotiffs
+        from geointerp.surface.geotiffs import write_geotiffs
 
-        interval = Options(
-            {"contours": contours, "contour_interval": contour_interval}
-        ).contour_interval
-        lines = None if contours is None else Contours(Path(contours), interval)
+        layers = {"contours": contours, "isobands": isobands, "contour_interval": contour_interval}
         tiling, asked = self._tiling(grid, options)
+        files = asked.replace(overwrite=overwrite, **layers)
         stack, running = self._stack(tiling, asked).stored_as(asked.dtype), Running.of(asked)
         tiles = replace(tiling, dtype=stack.dtype).tiles(running)
-        write_geotiffs(Path(path), stack, tiles, lines, overwrite, running.cores)
+        write_geotiffs(Path(path), stack, tiles, files, running.cores)
         return stack.grid
 
     @_overriding
@@ -374,7 +375,7 @@ class Surface:
         realizations: int = 1,
         *,
         overwrite: bool = False,
-        **options: Unpack[RasterFileKeywords],
+        **options: Unpack[GeoTiffKeywords],
     ) -> Grid:
         """Write the result of `simulate`, a band for each realization, and return its grid.
 
@@ -395,7 +396,9 @@ class Surface:
         )
         running = Running.of(asked)
         fields = simulation.fields(running)
-        write_realizations(Path(path), stack, asked.realizations, fields, overwrite, running.cores)
+        write_realizations(
+            Path(path), stack, fields, asked.replace(overwrite=overwrite), running.cores
+        )
         return stack.grid
 
     @cached_property
@@ -461,7 +464,8 @@ class Surface:
     def _stack(self, tiling: Tiling, options: Options) -> Stack:
         recorded = tags(self._model, self.data, options)
         inputs = files_named(options, self.data.source)
-        return Stack(tiling.domain.grid, tiling.bands, self.data, recorded, tiling.side, inputs)
+        data = Style.of(options).labelled(self.data)
+        return Stack(tiling.domain.grid, tiling.bands, data, recorded, tiling.side, inputs)
 
     def __repr__(self) -> str:
         return "\n".join(f"{name}: {text}" for name, text in self.facts.items())

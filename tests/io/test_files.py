@@ -139,7 +139,7 @@ with replacing("a", False) as draft: draft.touch(); print(flush=True); sys.stdin
 def test_no_sidecar_outlives_its_raster(tmp_path):
     surface = gi.fit(square(crs=4326), method="idw")
     surface.to_geotiff(tmp_path / "a.tif", to_crs=ROTATED, resolution=1)
-    assert set(listing(tmp_path)) == {"a.tif", "a.tif.aux.xml"}
+    assert set(listing(tmp_path)) == {"a.tif", "a.qml", "a.tif.aux.xml"}
     for name in ("a.tif.ovr", "a.tif.msk", "a.nc.aux.xml"):
         (tmp_path / name).touch()
     surface.to_geotiff(tmp_path / "a.tif", resolution=1, overwrite=True)

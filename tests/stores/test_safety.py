@@ -1,9 +1,11 @@
 """Whatever goes wrong, a store is as it was before or as it should be after."""
 
+import os
 import shutil
 import sqlite3
 import subprocess
 import sys
+import tempfile
 import threading
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
@@ -218,3 +220,19 @@ def test_export_does_not_replace_a_store_that_another_program_has_open(store, mo
         holder.stdout.readline()
         with pytest.raises(gi.InputError, match="in use by another program"):
             store.export(copy, overwrite=True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs POSIX permissions")
+def test_a_geopackage_in_wal_mode_is_read_from_a_read_only_folder(table, rows):
+    with tempfile.TemporaryDirectory() as folder:
+        store = gi.open_store(Path(folder, "a.gpkg"))
+        store.ingest(table)
+        assert rows(store, STATE) == BEFORE
+        change(store.path, "PRAGMA journal_mode = WAL")
+        Path(folder).chmod(0o555)
+        user = os.getuid()
+        os.setresuid(user or 65534, user or 65534, user)  # root may write anywhere
+        try:
+            assert rows(store, STATE) == BEFORE
+        finally:
+            os.setresuid(user, user, user)

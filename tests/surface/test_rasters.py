@@ -196,7 +196,7 @@ def test_a_file_is_replaced_only_on_request_and_its_old_statistics_go(tmp_path):
         surface.to_geotiff(path)
     assert path.read_text() == "old"
     surface.to_geotiff(path, overwrite=True)
-    assert list(tmp_path.iterdir()) == [path] and read(path)[0].min() >= 1
+    assert set(tmp_path.iterdir()) == {path, path.with_suffix(".qml")} and read(path)[0].min() >= 1
 
 
 @pytest.mark.parametrize("options", [{}, {"neighbors": 6}])

@@ -98,7 +98,7 @@ def test_bands_are_named_and_ordered_by_time(tmp_path, steps):
 def test_time_in_the_name_gives_a_file_for_each_step(tmp_path):
     surface = gi.fit(archive(3), variogram=MODEL)
     surface.to_geotiff(tmp_path / "pm_{time}.tif", GRID)
-    assert sorted(path.name for path in tmp_path.iterdir()) == [
+    assert sorted(path.name for path in tmp_path.glob("*.tif")) == [
         f"pm_2005-01-0{day}.tif" for day in "123"
     ]
     with rasterio.open(tmp_path / "pm_2005-01-03.tif") as raster:
