@@ -26,4 +26,5 @@ if __name__ == "__main__":
     for name in ("outliers", "gaps"):
         run(name, (), "speed")
     run("uncertainty", (), "local", "amounts")
+    run("covariates", (), "speed", "memory")
     run("ceilings", ("Kernel", "Rate", "Of the peak"))

@@ -3,7 +3,7 @@
     python -m benchmarks.accuracy FOLDER
 
 FOLDER holds ``peers.csv`` (``case, peer, rmse``) and a CSV for each case, with the columns
-``problem, role, value``, and ``lon, lat`` or ``x, y``.
+``problem, role`` or ``fold``, ``value``, and ``lon, lat`` or ``x, y``. Any other is a covariate.
 """
 
 import argparse
@@ -17,15 +17,27 @@ import pandas as pd
 import geointerp as gi
 
 
+def problems(table: pd.DataFrame) -> list[tuple[pd.DataFrame, pd.DataFrame]]:
+    """The training rows and the test rows of each problem or fold."""
+    if "fold" in table:
+        return [(table.drop(test.index), test) for _, test in table.groupby("fold")]
+    return [
+        (own[own.role == "train"], own[own.role == "test"]) for _, own in table.groupby("problem")
+    ]
+
+
+def scored(train: pd.DataFrame, test: pd.DataFrame) -> pd.DataFrame:
+    """What default options predict for the test rows, beside their values."""
+    x, y, crs = ("lon", "lat", 4326) if "lon" in train else ("x", "y", None)
+    names = [name for name in train if name not in (x, y, "value", "problem", "role", "fold")]
+    stations = gi.Stations(train[x], train[y], train.value, crs=crs, attributes=train[names])
+    found = gi.fit(stations, covariate=names).predict(test[x], test[y], covariates=test[names])
+    return found.assign(value=test.value.to_numpy())
+
+
 def predictions(table: pd.DataFrame) -> pd.DataFrame:
-    """The test rows of every problem, with what default options predict for them."""
-    x, y, crs = ("lon", "lat", 4326) if "lon" in table else ("x", "y", None)
-    parts = []
-    for _, problem in table.groupby("problem"):
-        train, test = problem[problem.role == "train"], problem[problem.role == "test"]
-        surface = gi.fit(gi.Stations(train[x], train[y], train.value, crs=crs))
-        parts.append(surface.predict(test[x], test[y]).assign(value=test.value.to_numpy()))
-    return pd.concat(parts)
+    """The test rows of every problem."""
+    return pd.concat(scored(*problem) for problem in problems(table))
 
 
 def main(folder: Path) -> None:

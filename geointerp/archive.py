@@ -1,13 +1,15 @@
 """Measurements at fixed places, through time."""
 
-from dataclasses import KW_ONLY, dataclass, fields
-from typing import Any, ClassVar, Literal
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
 
 from geointerp.errors import InputError, count
 from geointerp.stations import Network, Stations, by_reading
+from geointerp.support.arrays import Flags, Integers
 
 Precision = Literal["year", "month", "day", "instant"]
 
@@ -28,6 +30,8 @@ class Archive(Network):
     """The start of each step, ascending, kept as ``datetime64[ms]``."""
     precision: Precision = "day"
     """Whether the times are calendar labels, which no zone shifts, or instants in UTC."""
+    covariates: Mapping[str, Any] = field(default_factory=dict)
+    """Covariates that vary in time, each shaped like ``values``. Others are ``attributes``."""
 
     _dimensions: ClassVar[int] = 2
 
@@ -36,6 +40,27 @@ class Archive(Network):
         object.__setattr__(self, "times", np.asarray(self.times, dtype="datetime64[ms]"))
         if self.times.shape != self.values.shape[:1] or (self.times[1:] <= self.times[:-1]).any():
             raise InputError("An archive needs one time for each row of values, in rising order.")
+        object.__setattr__(self, "covariates", {n: np.array(c) for n, c in self.covariates.items()})
+        for name, covariate in self.covariates.items():
+            if covariate.shape != self.values.shape:
+                raise InputError(
+                    f'The covariate "{name}" has the shape {covariate.shape}, and the values '
+                    f"{self.values.shape}."
+                )
+
+    def take(self, stations: Integers | Flags) -> Self:
+        """The same readings at some of the stations.
+
+        >>> d = Archive([0, 9], [0, 0], [[1, 3]], times=["2005-03-09"], covariates={"r": [[2, 4]]})
+        >>> d.take([1]).covariates
+        {'r': array([[4]])}
+
+        Args:
+            stations: Their numbers, or a flag for each.
+        """
+        covariates = {name: at[:, stations] for name, at in self.covariates.items()}
+        some = Network.take(replace(self, covariates={}) if covariates else self, stations)
+        return replace(some, covariates=covariates) if covariates else some
 
     def __repr__(self) -> str:
         stations = count(len(set(self.ids.tolist())), "station")
@@ -59,8 +84,11 @@ class Archive(Network):
         Args:
             index: The step's number, from 0.
         """
-        parts = {field.name: getattr(self, field.name) for field in fields(Network)}
+        parts = {own.name: getattr(self, own.name) for own in fields(Network)}
         parts |= {name: at[index] for name, at in by_reading(self).items()}
+        if self.covariates:
+            own = {name: at[index] for name, at in self.covariates.items()}
+            parts["attributes"] = self.attributes.assign(**own)
         everyone = Stations(**parts, time=_labels(self.times[[index]], self.precision)[0])
         return everyone.take(~np.isnan(self.values[index]))
 

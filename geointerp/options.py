@@ -171,14 +171,27 @@ class MeanKeywords(TypedDict, total=False):
         choice(*TRENDS), "NAME", "constant (default), linear or quadratic in position.",
         needs="trend", neutral="constant")]
     covariate: Annotated[str | Sequence[str] | Mapping[str, str | PathLike | None] | None, Option(
-        RASTERS, "COL[=RASTER]", "An external drift: a column, and its raster.", default={},
-        needs="covariate", examples=("elevation=elevation.tif",))]
+        RASTERS, "COL[=RASTER]", "What helps to predict, such as height: a column or variable, "
+        "and its raster.", default={}, needs="covariate", examples=("elevation=elevation.tif",))]
+    categorical: Annotated[str | Sequence[str] | None, Option(
+        CODES, "COL", "This covariate's numbers are classes, as text and palettes are anyway.",
+        default=(), needs="covariate", requires="covariate", examples=("cover",))]
     mean: Annotated[float | None, Option(
         number(), "M", "The known mean, on the transformed scale: simple kriging.",
         needs="mean", excludes=("trend", "covariate"), examples=(4,))]
     transform: Annotated[str | float | None, Option(
         TEXT, "NAME", "none (default), log, sqrt, boxcox, or a Box-Cox power.",
         examples=("log", "boxcox"))]
+
+class DriftKeywords(TypedDict, total=False):
+    """Trend and transform"""
+    drift: Annotated[str | None, Option(
+        choice("auto", "linear"), "HOW", "How covariates act. auto learns their form, and is the "
+        "automatic model's default. linear is the classical external drift.", needs="shrunk",
+        neutral="linear")]
+    learner: Annotated[Any, Option(
+        TEXT, "NAME", "Regression kriging: forest, or in Python any scikit-learn regressor. Needs "
+        "the sklearn extra.", needs="covariate", excludes=("drift", "mean"), examples=("forest",))]
 
 class KindKeywords(TypedDict, total=False):
     """What the readings are"""
@@ -381,7 +394,9 @@ class DrawingKeywords(StyleKeywords, total=False):
 
 # What each function takes.
 class EmpiricalKeywords(BinKeywords, MeanKeywords, CensoredKeywords, RunningKeywords): ...
-class _Modelling(EmpiricalKeywords, VariogramKeywords, UncertaintyKeywords, CleaningKeywords): ...
+class _Modelling(
+    EmpiricalKeywords, DriftKeywords, VariogramKeywords, UncertaintyKeywords, CleaningKeywords,
+): ...
 class ModelKeywords(_Modelling, KindKeywords, LevelKeywords): ...
 class FitKeywords(ModelKeywords, MethodKeywords, PluginKeywords, ResultKeywords): ...
 class ValidationKeywords(FitKeywords, FoldKeywords): ...

@@ -1,6 +1,8 @@
 """Measurements at fixed places, at one time."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
+from datetime import UTC, tzinfo
 from html import escape
 from typing import Any, ClassVar, Self
 
@@ -13,6 +15,18 @@ from geointerp.support.arrays import Flags, Floats, Integers
 
 QUALIFIERS = np.array(["", ">", "<"])
 """The marks of the sides 0, 1 and -1."""
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """How some readings were read, so that their covariates can be read alike."""
+
+    missing: tuple[str, ...] = ()
+    zone: tzinfo = UTC
+    aggregate: str | None = None
+    every: str | None = None
+    variable: Callable[[str, "Network"], Any] | None = None
+    """Gives another column or variable of the source, shaped like the values, or else None."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +59,8 @@ class Network:
     """``"<"`` or ``">"`` where a value is only a limit, and else empty. Kept as -1, 1 and 0."""
     error_std: Any = None
     """The standard deviation of each reading's error, where that is known."""
+    origin: Origin = Origin()
+    """Set by the reader, which fetches a covariate that varies in time when a fit names it."""
 
     _dimensions: ClassVar[int]
 

@@ -1,6 +1,7 @@
 """`empirical_variogram` and `fit_variogram`: the variogram by itself, with no map."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from geointerp.errors import InputError, listing
 from geointerp.execution import Running
 from geointerp.keywords import Options, public
+from geointerp.model.contributions import contributions
 from geointerp.model.learn import learn_from
 from geointerp.options import EmpiricalKeywords, ModelKeywords
 from geointerp.plugin import Interpolator, find
@@ -18,6 +20,7 @@ from geointerp.variogram.empirical.bins import Binner
 from geointerp.variogram.empirical.cloud import cloud_table
 from geointerp.variogram.power import transformed
 from geointerp.variogram.result import VariogramFit
+from geointerp.variogram.trend import residuals_of
 
 
 @public
@@ -43,6 +46,7 @@ def empirical_variogram(
     if cloud and (idle := asked.flags("estimator", "lag", "min_pairs", "azimuths")):
         raise InputError(f"--cloud has no bins, so {listing(idle)} would do nothing.")
     problem = transformed(prepare(data, asked), asked).measured
+    problem = residuals_of(problem, asked, VariogramFit(()))
     if cloud:
         return cloud_table(problem, asked.cutoff)
     return Binner.of(problem, asked, Running.of(asked)).table(asked)
@@ -70,6 +74,6 @@ def fit_variogram(
     """
     asked = Options({**options, "param": param})
     data = screened(data, asked, [find(Interpolator, asked.method)])
-    fit = learn_from(data, asked, scored=True).variogram_fit
-    assert fit is not None
-    return fit
+    model = learn_from(data, asked, scored=True)
+    assert model.variogram_fit is not None
+    return replace(model.variogram_fit, contributions=contributions(model))

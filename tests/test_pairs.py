@@ -52,6 +52,11 @@ def height(x, y):
     return 500 + 300 * np.sin((x - WEST) / 9e3) * np.cos((y - SOUTH) / 14e3)
 
 
+def cover(x, y):
+    """Three classes, in stripes that follow the rasters' cells."""
+    return 10 * (1 + (x - WEST + 10e3) // 16e3 % 3)
+
+
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
     """Three days at stations of which two share a place. One is wild, and one has a gap."""
@@ -62,6 +67,7 @@ def files(tmp_path_factory):
     rain = 9 + height(x, y) / 400 + rng.normal(size=(3, SIZE)) @ np.linalg.cholesky(covariance).T
     rain[:, 7] += 7
     columns = {"id": np.arange(SIZE), "easting": x, "northing": y, "elevation": height(x, y)}
+    columns["cover"] = cover(x, y)
     days = [
         pd.DataFrame({**columns, "date": day, "rain": at})
         for day, at in zip(DAYS, rain, strict=True)
@@ -69,12 +75,9 @@ def files(tmp_path_factory):
     pd.concat(days).round(3).iloc[:-1].to_csv(folder / "rain.csv", index=False)
     pd.DataFrame({"x": X, "y": Y}).to_csv(folder / "targets.csv", index=False)
     cells = Affine(4e3, 0, WEST - 10e3, 0, -4e3, SOUTH + 110e3)
-    write_raster(
-        folder / "elevation.tif",
-        height(*np.meshgrid(WEST - 8e3 + 4e3 * np.arange(30), SOUTH + 108e3 - 4e3 * np.arange(30))),
-        cells,
-        CRS,
-    )
+    centres = np.meshgrid(WEST - 8e3 + 4e3 * np.arange(30), SOUTH + 108e3 - 4e3 * np.arange(30))
+    write_raster(folder / "elevation.tif", height(*centres), cells, CRS)
+    write_raster(folder / "cover.tif", cover(*centres), cells, CRS)
     basin = shapely.Point(WEST + 50e3, SOUTH + 50e3).buffer(40e3)
     geopandas.GeoSeries([basin], crs=CRS).to_file(folder / "basin.gpkg")
     gi.open_store(folder / "rain.duckdb").ingest(folder / "rain.csv", crs=CRS, value="rain")
@@ -89,6 +92,8 @@ def archive(files):
 def with_company(keyword, value):
     """An option with what it cannot do without: another option, or a plugin that uses it."""
     option, options = OPTIONS[keyword], {keyword: value}
+    if keyword in ("drift", "learner"):
+        return with_company("covariate", VALUES["covariate"][0]) | options
     if option.requires:
         return with_company(option.requires, VALUES[option.requires][0]) | options
     kinds = {
@@ -111,6 +116,12 @@ def with_company(keyword, value):
 def draw(pair):
     rng = np.random.default_rng([zlib.crc32(" ".join(pair).encode()), int(SEED or 0)])
     return rng, [with_company(key, VALUES[key][rng.integers(len(VALUES[key]))]) for key in pair]
+
+
+def completed(given):
+    """With the covariate that ``categorical`` names, whichever option brought the others."""
+    both = [*VALUES["covariate"], "cover=cover.tif"]
+    return given | {"covariate": both} if "categorical" in given else given
 
 
 def assert_names_both(error, halves):
@@ -180,7 +191,13 @@ def a_series_is_its_steps(stations, surface, options, archive, **_):
 
 def validation_scores_the_map(stations, surface, options, **_):
     options = options.without("block", "bands", "exceed", "bootstrap")
-    options = options.replace(folds=options.folds or 3) if options.refit else options
+    # Leaving out one station at a time keeps a learner, and nearly a trend that is shared.
+    anew = (
+        options.refit
+        or options.learner
+        or (options.of("neighbors", "radius") and options.covariate)
+    )
+    options = options.replace(folds=options.folds or 3) if anew else options
     try:
         rows = gi.cross_validate(stations, **options.of(FitKeywords, FoldKeywords)).residuals
     except gi.ModelError as error:  # a part of the stations may fill too few bins
@@ -194,7 +211,7 @@ def validation_scores_the_map(stations, surface, options, **_):
         own = options.without(CleaningKeywords, "param").replace(
             transform=surface.variogram_fit.transform
         )
-    heights = {"elevation": height(rows["x"], rows["y"])}
+    heights = {"elevation": height(rows["x"], rows["y"]), "cover": cover(rows["x"], rows["y"])}
     wanted = fitted(data.take(seen), own).predict(rows["x"], rows["y"], covariates=heights)
     # A reading has its own error on top of the map's.
     fit = surface.variogram_fit
@@ -205,7 +222,7 @@ def validation_scores_the_map(stations, surface, options, **_):
 
 def an_exact_method_returns_the_measured_data(stations, surface, options, **_):
     data, fit = surface.data.take(np.arange(2, len(stations))), surface.variogram_fit
-    given = {"elevation": data.covariate("elevation")}
+    given = {name: data.covariate(name) for name in ("elevation", "cover")}
     table = surface.predict(data.x, data.y, covariates=given, block=None, bands=None, exceed=None)
     made = np.zeros(len(data), dtype=bool) if data.estimated is None else data.estimated
     if not (options.error_std or (fit and fit.variogram.error)):
@@ -218,6 +235,7 @@ def an_exact_method_returns_the_measured_data(stations, surface, options, **_):
 
 def the_command_is_the_function(stations, surface, options, cli, **_):
     given = options.without("bootstrap").of(FitKeywords).items()
+    given = [(key, one) for key, own in given for one in (own if type(own) is list else [own])]
     words = [word for key, value in given for word in [flag(key), value][: 1 + (value is not True)]]
     source = "rain.csv", "targets.csv", "--crs", CRS, "--value", "rain", "--at", DAYS[0]
     wanted = surface.predict(X, Y)
@@ -259,7 +277,7 @@ def test_an_option_is_left_out_only_for_a_reason():
 
 @pytest.mark.parametrize("pair", list(combinations(OF_A_MAP, 2)), ids="+".join)
 def test_two_options_of_a_map(pair, files, archive, cli):
-    for name in ("rain.csv", "targets.csv", "elevation.tif", "basin.gpkg"):
+    for name in ("rain.csv", "targets.csv", "elevation.tif", "cover.tif", "basin.gpkg"):
         shutil.copy(files / name, name)
     rng, halves = draw(pair)
     stations, given = (
@@ -269,7 +287,7 @@ def test_two_options_of_a_map(pair, files, archive, cli):
     if given.get("method", "kriging") == "kriging" and rng.random() < 0.8:
         given.setdefault("variogram", "exponential")  # quicker than the automatic model
     try:
-        options = Options(given)
+        options = Options(completed(given))
         surface = fitted(stations, options)
         surface.predict(X, Y)
     except gi.InputError as error:
@@ -285,7 +303,7 @@ def test_two_options_of_a_map(pair, files, archive, cli):
 @pytest.mark.parametrize("keyword", OF_A_MAP)
 @pytest.mark.parametrize("readings", ["zeros", "limits"])
 def test_an_option_of_a_map_with_readings_that_are_bounds(readings, keyword, files, archive, cli):
-    for name in ("elevation.tif", "basin.gpkg"):
+    for name in ("elevation.tif", "cover.tif", "basin.gpkg"):
         shutil.copy(files / name, name)
     rng, (_, given) = draw(("kind", keyword))
     limit = np.nanquantile(archive.values, 0.3)
@@ -297,7 +315,7 @@ def test_an_option_of_a_map_with_readings_that_are_bounds(readings, keyword, fil
         archive = replace(archive, values=np.where(low, limit, archive.values), qualifier=-1 * low)
     if given.get("method", "kriging") == "kriging":
         given.setdefault("variogram", "exponential")
-    options, stations = Options(given), archive.step(0)
+    options, stations = Options(completed(given)), archive.step(0)
     try:
         surface = fitted(stations, options)
     except gi.InputError as error:

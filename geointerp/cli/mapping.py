@@ -110,14 +110,16 @@ def predict(
     )
     surface = gi.fit(data, **options.of(FitKeywords))
     covariates = {
-        name: places.numbers(name)
+        name: places.classes(name) if name in surface.classes else places.numbers(name)
         for name, raster in surface.covariates.items()
         if raster is None or name in places.table
     }
     crs = places.crs or data.crs
-    table = beside(
-        places.table, surface.predict(places.x, places.y, covariates=covariates, crs=crs)
-    )
+    # The targets' values of a covariate that varies in time hold at their own times.
+    dated = covariates.keys() & surface.varying
+    steps = places.steps(data, **options.of(ReadingKeywords)) if dated else None
+    found = surface.predict(places.x, places.y, covariates=covariates, crs=crs, steps=steps)
+    table = beside(places.table, found)
     x, y = (np.resize(axis, len(table)) for axis in (places.x, places.y))
     write(table, x=x, y=y, crs=crs)
 

@@ -61,13 +61,13 @@ def variogram(source: Source, options: Options, output: TableOutput = None) -> N
 def fit(source: Source, options: Options, as_json: AsJson = False) -> None:
     """Fit variogram models, and compare them.
 
-    The plots are variogram (default), cloud, directions and covariance.
+    The plots are variogram (default), cloud, directions, covariance, and for covariates effects.
     """
 
     with plotting(options) as draw:
         data = read(source, options)
         result = gi.fit_variogram(data, **options.of(ModelKeywords, "param"))
-        draw(result, data=data, **options.of(BinKeywords))
+        draw(result, data=data, **options.of(BinKeywords, "covariate"))
     if as_json:
         print(json.dumps(result.to_dict(), indent=2))
         return
@@ -79,6 +79,21 @@ def fit(source: Source, options: Options, as_json: AsJson = False) -> None:
     elif len(result.coefficients) > 1:
         print()
         print_table(["term", "coefficient"], result.coefficients.items())
+    if result.contributions:
+        print()
+        _print_contributions(result)
+
+
+def _print_contributions(result: Any) -> None:
+    rows = [
+        (one.covariate, f"{one.gain:.1%}", one.spread, one.slope, result.forms_of(one.covariate))
+        for one in result.contributions
+    ]
+    print_table(["covariate", "gain", "spread", "slope", "acts as"], rows)
+    print(
+        "gain: how much it lowers the leave-one-out RMSE. spread: the std of its effect at the "
+        "stations."
+    )
 
 
 def _print_frame(frame: Any) -> None:

@@ -1,7 +1,7 @@
 """Means over areas: blocks and zones alike."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -83,26 +83,41 @@ class Square:
         nodes, weights = np.polynomial.legendre.leggauss(2 * half)
         return cls(side, _lattice(nodes * side / 2), np.outer(weights, weights).ravel() / 4)
 
-    def covariate(self, raster: Path, space: Space, centres: Floats) -> Floats:
-        """A covariate at each square's points, with the raster's own mean and spread there."""
-        from geointerp.io.rasters import cell_side, sample_raster
+    def covariate(
+        self,
+        read: Callable[[Floats, Floats], Floats],
+        cell: float,
+        space: Space,
+        centres: Floats,
+        classes: bool,
+    ) -> Floats:
+        """A raster at each square's points: with its own mean and spread, or shares of classes."""
 
         def sample(offsets: Floats) -> Floats:
-            x, y = space.positions(
-                space.around_each(centres, offsets).reshape(-1, centres.shape[1])
-            )
-            return sample_raster(raster, x, y, space.crs).reshape(len(centres), -1)
+            points = space.around_each(centres, offsets).reshape(-1, centres.shape[1])
+            return read(*space.positions(points)).reshape(len(centres), -1)
 
-        number = int(np.clip(2 * self.side / cell_side(raster, space.crs), 8, _FINEST))
+        number = int(np.clip(2 * self.side / cell, 8, _FINEST))
         cells = sample(_lattice(((np.arange(number) + 0.5) / number - 0.5) * self.side))
         known = np.isfinite(cells).mean(axis=1, keepdims=True)
-        mean = np.nan_to_num(cells).mean(axis=1, keepdims=True)
-        mean /= np.where(known < 1 - MOST_UNCOVERED, np.nan, known)
+        known = np.where(known < 1 - MOST_UNCOVERED, np.nan, known)
+        if classes:
+            return self._in_shares(sample(self.offsets), cells, known)
+        mean = np.nan_to_num(cells).mean(axis=1, keepdims=True) / known
         departures = np.nan_to_num(sample(self.offsets) - mean)
         departures -= (departures @ self.weights)[:, None]
         spread = np.mean(np.nan_to_num(cells - mean) ** 2, axis=1)
         stretch = np.sqrt(spread / np.maximum(departures**2 @ self.weights, 1e-300))
         return mean + departures * stretch[:, None]
+
+    def _in_shares(self, own: Floats, cells: Floats, known: Floats) -> Floats:
+        """The points' classes, changed so far that their weights give the cells' shares."""
+        order = own.argsort(axis=1, kind="stable")
+        ranks = (self.weights[order].cumsum(axis=1) - self.weights[order] / 2) * np.nan_to_num(
+            known
+        )
+        ordered = np.take_along_axis(np.sort(cells), (ranks * cells.shape[1]).astype(int), axis=1)
+        return np.take_along_axis(ordered, order.argsort(axis=1), axis=1) + 0 * known
 
 
 def _lattice(along: Floats) -> Floats:

@@ -1,7 +1,8 @@
 """From a mean and a variance to what users see, and counts of what they should be told."""
 
 import logging
-from dataclasses import astuple, dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +10,10 @@ from scipy.special import ndtr, ndtri
 
 from geointerp.errors import count
 from geointerp.keywords import Options
+from geointerp.model.extrapolation import Extrapolation
 from geointerp.options import ResultKeywords
 from geointerp.plugin import Estimate
+from geointerp.problem.covariates import Covariate
 from geointerp.problem.transform import BoxCox
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
@@ -98,9 +101,12 @@ class Tally:
     negative: int = 0
     wild: int = 0
     clipped: int = 0
+    extrapolation: Extrapolation = field(default_factory=Extrapolation)
 
     def __add__(self, other: "Tally") -> "Tally":
-        return Tally(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+        return Tally(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
     def counting(self, bands: Bands, span: tuple[float, float]) -> "Tally":
         """With the counts for these predictions, from readings that lie within ``span``."""
@@ -123,8 +129,9 @@ class Tally:
             clipped=0 if shown is raw else number(np.abs(shown - raw) > 0),
         )
 
-    def report(self, noun: str) -> None:
+    def report(self, noun: str, covariates: Sequence[Covariate]) -> None:
         """Say what there is to say, of results that are called ``noun``."""
+        self.extrapolation.report(covariates, self.wanted, noun)
         out_of_reach = self.empty - self.unplaced - self.uncovered
         for level, number, text in (
             (

@@ -1,7 +1,9 @@
 """A blend: weighted members, each an interpolator with its settings."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -9,8 +11,10 @@ import numpy as np
 from geointerp.execution.threads import serial_blas
 from geointerp.model.neighborwise import Neighborwise
 from geointerp.model.requests import Request
-from geointerp.plugin import Estimate, Interpolator, Samples, Settings
+from geointerp.model.shared_trend import SharedTrend
+from geointerp.plugin import Estimate, Interpolator, Samples, Settings, Variogram
 from geointerp.plugin.interpolation import LeavesOneOut
+from geointerp.problem.terms import PLAIN, Terms, targets_at
 from geointerp.support.arrays import Floats
 from geointerp.variogram.latent import condition
 from geointerp.variogram.scales import AGREEING
@@ -31,6 +35,10 @@ class Member:
     """Whether a step finds its own scale when it is fitted, as beside bounds or errors."""
     trend: tuple[float, ...] | None = None
     """The drift's coefficients, if they are known. The interpolator then gets the residuals."""
+    trend_is_known: bool = False
+    """Whether those are the whole of them, so that none is estimated."""
+    terms: Terms = PLAIN
+    """What the covariates add to the stations' own drift."""
 
     @property
     def error(self) -> float:
@@ -39,6 +47,8 @@ class Member:
 
     def conditioned(self, samples: Samples) -> tuple["Member", Samples]:
         """The member at one step's scale, and that step's samples with stand-ins for its bounds."""
+        if not self.terms.settled:
+            return replace(self, terms=self.terms.on(samples)).conditioned(samples)
         settings, sides = self.settings, samples.censored
         bounds = sides is not None and bool(sides.any())
         if not (settings.variogram and self.scale and (bounds or self.rescale)):
@@ -50,33 +60,94 @@ class Member:
             and self._exact(samples)
         ):
             return replace(self, scale=0.0, rescale=False), replace(samples, censored=None)
-        found = condition(samples, settings.variogram, settings.mean, self.rescale)
+        seen = self.terms.seen(samples)
+        found = condition(seen, settings.variogram, settings.mean, self.rescale)
         # The mean of an amount grows with its variance, so widening would add rain.
         scale = found.scale * (found.widening if self.dry is None else 1)
         member = replace(self, scale=self.scale * scale, rescale=False)
         # Bounds alone say nothing of a mean, and a neighbourhood may hold nothing else.
         open_ended = bounds and (settings.local or not found.determined)
         if open_ended and settings.mean is None and settings.variogram.bounded:
-            member = replace(member, settings=replace(settings, mean=0.0), trend=tuple(found.trend))
-        return member, found.samples
+            member = replace(member, settings=replace(settings, mean=0.0))
+            if not (found.determined and self._shares_trend(seen)):
+                member = replace(member, trend=tuple(found.trend), trend_is_known=True)
+        values = found.samples.values + self.terms.offset(targets_at(samples))
+        return member, replace(samples, values=values, error=found.samples.error, censored=None)
 
     def _exact(self, samples: Samples) -> bool:
         """Whether equal values are equal readings: measured without error, or all of them dry."""
         measured = samples.censored is None or not samples.censored.any()
         return samples.error is None and (measured or samples.values[0] == self.dry)
 
-    def fit(self, samples: Samples) -> Any:
-        """The predictor of one step; or of several, or None, by the interpolator's shortcut."""
-        interpolator, settings = self.interpolator, self.settings
-        neighborwise = settings.local and not interpolator.local
+    def _shares_trend(self, seen: Samples) -> bool:
+        """Whether the trend is from all stations.
+
+        In a neighbourhood that the user names, a classical drift is local, as gstat's is.
+        """
+        settings = self.settings
+        wanted = settings.spread or (settings.local and self.terms.needs_all_stations)
+        return wanted and seen.drift.shape[1] > 1 and settings.variogram is not None
+
+    def fit(self, samples: Samples, trend: Floats | None = None) -> "FittedMember | None":
+        """For one step; or for several, or None, by the interpolator's shortcut.
+
+        ``trend`` has a row of known coefficients for each step, in place of the member's own.
+        """
+        interpolator, settings, shared = self.interpolator, self.settings, None
+        neighborwise, series = settings.local and not interpolator.local, samples.values.ndim > 1
+        if series and (neighborwise or not interpolator.fit_series):
+            return None
+        seen, known = self.terms.seen(samples), self.terms.offset(targets_at(samples))
+        if trend is None and self.trend is not None:
+            trend = np.array(self.trend)
+        values = seen.values if trend is None else seen.values - trend @ seen.drift.T
+        if self._shares_trend(seen) and not self.trend_is_known:
+            if series:
+                return None
+            shared = SharedTrend.of(replace(seen, values=values), settings.variogram or Variogram())
+            values = values - seen.drift @ shared.coefficients
+            trend = shared.coefficients + (0 if trend is None else trend)
+        known = known + (0 if trend is None else trend @ seen.drift.T)
+        own = replace(seen, values=values)
+        if shared or settings.mean is not None:
+            own = replace(own, drift=seen.drift[:, :1], shrunk=0)
+        if series:
+            predictor = interpolator.fit_series(own, settings) if interpolator.fit_series else None
+        else:
+            fit = partial(Neighborwise, interpolator) if neighborwise else interpolator.fit
+            predictor = fit(own, settings)
+        width = own.drift.shape[1]
+        return None if predictor is None else FittedMember(predictor, width, trend, shared, known)
+
+
+@dataclass(frozen=True, eq=False)
+class FittedMember:
+    """A member's predictor, and the part of the trend that it does not see."""
+
+    predictor: Any
+    width: int
+    """How many of the drift's terms the predictor has."""
+    trend: Floats | None
+    shared: SharedTrend | None
+    known: Floats | float
+    """What was taken from each station's value."""
+
+    def answer(self, request: Request) -> Estimate:
+        """For a request with the member's terms, and without their offset."""
+        targets = request.targets
+        narrow = replace(targets, drift=targets.drift[:, : self.width])
+        mean, variance = request.at(narrow).ask(self.predictor)
         if self.trend is not None:
-            samples = replace(samples, values=samples.values - samples.drift @ self.trend)
-        if samples.values.ndim > 1:
-            shortcut = None if neighborwise else interpolator.fit_series
-            return shortcut(samples, settings) if shortcut else None
-        if neighborwise:
-            return Neighborwise(interpolator, samples, settings)
-        return interpolator.fit(samples, settings)
+            mean = mean + request.average(self.trend @ targets.drift.T)
+        if self.shared is not None and variance is not None:
+            errors = request.average(self.shared.errors_at(targets).T)
+            variance = variance + np.einsum("ij,ij->j", errors, errors)
+        return Estimate(mean, variance)
+
+    def leave_one_out(self) -> Estimate:
+        estimate = self.predictor.leave_one_out()
+        mean, variance = estimate if self.shared is None else self.shared.left_out(estimate)
+        return Estimate(mean + self.known, variance)
 
 
 Blend = tuple[Member, ...]
@@ -84,43 +155,55 @@ Blend = tuple[Member, ...]
 
 @dataclass(frozen=True, eq=False)
 class FittedBlend:
-    """The predictor of each member, for one step or for several that differ only in scale."""
+    """Each member fitted, for one step or for several that differ only in scale."""
 
     members: Blend
-    predictors: list[Any]
+    fits: list[FittedMember]
     scales: Floats
     """Shape ``(members, steps, 1)``."""
-    drift: Floats
-    """That of the stations."""
 
     @classmethod
     def alone(cls, blend: Blend, samples: Samples) -> "FittedBlend":
         with serial_blas():  # BLAS's own threads would change the last digits, and stall if busy
+            settled = {terms: terms.on(samples) for terms in {member.terms for member in blend}}
+            blend = tuple(replace(member, terms=settled[member.terms]) for member in blend)
             members, own = zip(*(member.conditioned(samples) for member in blend), strict=True)
-            predictors = list(map(Member.fit, members, own))
-        return cls(members, predictors, np.array([[[m.scale]] for m in members]), samples.drift)
+            fits: list[Any] = list(map(Member.fit, members, own))
+        return cls(members, fits, np.array([[[member.scale]] for member in members]))
 
     @classmethod
     def together(cls, blends: list[Blend], samples: Samples) -> "FittedBlend | None":
         """By the interpolators' shortcut, if they have one and it suits these steps."""
         shapes = [
-            [(m.interpolator, m.settings, m.weight, m.rescale) for m in own] for own in blends
+            [(m.interpolator, m.settings, m.weight, m.rescale, m.terms) for m in own]
+            for own in blends
         ]
         if (
             samples.censored is not None
-            or blends[0][0].rescale
+            or any(member.rescale or not member.terms.settled for member in blends[0])
             or shapes.count(shapes[0]) < len(shapes)
         ):
             return None
-        with serial_blas():
-            predictors = [member.fit(samples) for member in blends[0]]
+        fits = []
+        for steps in zip(*blends, strict=True):
+            trend = None if steps[0].trend is None else np.array([one.trend for one in steps])
+            with serial_blas():
+                if (fit := steps[0].fit(samples, trend)) is None:
+                    return None
+            fits.append(fit)
         scales = np.array([[member.scale for member in own] for own in blends]).T[..., None]
-        missing = any(predictor is None for predictor in predictors)
-        return None if missing else cls(blends[0], predictors, scales, samples.drift)
+        return cls(blends[0], fits, scales)
 
     def answer(self, request: Request) -> Estimate:
         """Estimates of shape ``(steps, answers)``."""
-        return self._mixed(map(request.ask, self.predictors), lambda: request.drift)
+        estimates = []
+        pairs = zip(self.members, self.fits, strict=True)
+        for terms, sharing in groupby(pairs, lambda pair: pair[0].terms):
+            seen, offset = request.at(terms.at(request.targets)), terms.offset(request.targets)
+            for mean, variance in (fit.answer(seen) for _, fit in sharing):
+                more = request.average(offset) if isinstance(offset, np.ndarray) else None
+                estimates.append(Estimate(mean if more is None else mean + more, variance))
+        return self._mixed(estimates)
 
     def leave_one_out(self) -> Estimate | None:
         """Each station from the others, ``(steps, n)``; None if there is no shortcut for that."""
@@ -128,16 +211,13 @@ class FittedBlend:
         promised = self.scales.shape[1] == 1 or all(
             "error" in m.interpolator.accepts for m in self.members
         )
-        if not (promised and all(isinstance(one, LeavesOneOut) for one in self.predictors)):
+        if not (promised and all(isinstance(one.predictor, LeavesOneOut) for one in self.fits)):
             return None
         with serial_blas():
-            return self._mixed((one.leave_one_out() for one in self.predictors), lambda: self.drift)
+            return self._mixed([one.leave_one_out() for one in self.fits])
 
-    def _mixed(self, estimates: Iterable[Estimate], drift: Callable[[], Floats]) -> Estimate:
-        rows = []
-        for member, (mean, variance) in zip(self.members, estimates, strict=True):
-            mean = mean if member.trend is None else mean + drift() @ member.trend
-            rows += [Estimate(*(np.atleast_2d(at) for at in (mean, variance) if at is not None))]
+    def _mixed(self, estimates: list[Estimate]) -> Estimate:
+        rows = [Estimate(*(np.atleast_2d(at) for at in one if at is not None)) for one in estimates]
         return mix(rows, np.array([member.weight for member in self.members]), self.scales)
 
 

@@ -10,9 +10,11 @@ import numpy as np
 from geointerp.errors import ModelError
 from geointerp.geo.tree_search import tree_of
 from geointerp.model.blend import Blend, FittedBlend
+from geointerp.model.extrapolation import widened
 from geointerp.model.local_scale import LocalScale, local_scales
 from geointerp.model.requests import AtPoints, Request, gathered
-from geointerp.plugin import Covariance, Estimate, Samples, Targets
+from geointerp.plugin import Covariance, Estimate, Samples
+from geointerp.problem.terms import targets_at, varies
 from geointerp.support.arrays import Flags, Floats
 from geointerp.support.shared_work import SharedWork
 
@@ -44,6 +46,8 @@ class Field:
     """Corrections and fills. They shape the prediction, but make it no more certain."""
     local: bool = False
     """Whether the variance follows place and level."""
+    classes: tuple[str, ...] = ()
+    """The covariates that are classes."""
     plain: bool = False
     """Whether it answers with the members' blend alone, as a simulation's Gaussian fields do."""
     lenient: bool = False
@@ -71,15 +75,24 @@ class Field:
             return Estimate(mean)
         if self._measured is not None:
             variance = self._measured.answer(request, steps).variance
-        elif self.local and not self.plain:
-            for row, scale in enumerate(self._scales(steps)):
+        elif not self.plain:
+            for row, scale in enumerate(self._scales(steps) if self.local else ()):
                 if scale is not None:
                     variance[row] *= request.factor(scale, mean[row])
+            for name in self.classes:
+                self._widen(variance, request, steps, name)
         if self.plain or variance is None:
             return Estimate(mean, variance)
         if self.dry is not None and isinstance(request, AtPoints):
             self._keep_dry(request.targets.points, mean, variance, steps)
         return Estimate(mean, variance)
+
+    def _widen(self, variance: Floats, request: Request, steps: range, name: str) -> None:
+        """Where a class is that of no station that reports."""
+        for own, step in zip(variance, map(self.samples.step, steps), strict=True):
+            codes = step.covariates[name]
+            if (unseen := ~np.isin(request.targets.covariates[name], codes)).any():
+                own[:] = widened(own, request.average(unseen * 1.0), codes, step.values)
 
     def held_out(self, hidden: Flags | None, steps: range, quick: bool = False) -> Estimate:
         """The readings of the hidden stations as the others predict them, ``(steps, hidden)``.
@@ -132,6 +145,9 @@ class Field:
     def determines(self, step: int) -> bool:
         """Whether the stations that report at a step are enough for the trend."""
         present, terms = ~np.isnan(self.samples.values[step]), self.samples.drift.shape[1]
+        own = self.blends[step][0].terms
+        if present.any() and not (own.settled or own.suit(self.samples.step(step))):
+            return False
         if terms == 1 or present.sum() < terms:
             return bool(present.sum() >= terms)
         return bool(np.linalg.matrix_rank(self.samples.drift[present], tol=1e-7) == terms)
@@ -139,6 +155,8 @@ class Field:
     @cached_property
     def runs(self) -> list[range]:
         """The steps, in runs that are each worked on at once."""
+        if varies(self.samples):  # a request holds the covariates of one time
+            return [range(step, step + 1) for step in range(len(self.blends))]
         runs = _even_runs(len(self.blends), STEPS_AT_ONCE)
         most = max(1, _PAIRS_AT_ONCE // len(self.samples) ** 2)
         if most >= len(runs[0]):
@@ -197,7 +215,7 @@ class Field:
 
     def _without(self, hidden: Flags, steps: range, stationary: bool = False) -> Estimate:
         rest = replace(self._rest(hidden, steps), local=self.local and not stationary)
-        targets = Targets(self.samples.points[hidden], self.samples.drift[hidden])
+        targets = targets_at(self.samples.take(hidden).take_steps(steps.start))
         return rest.answer(AtPoints(targets), range(len(steps)))
 
     def _in_turn(self, steps: range) -> Estimate:

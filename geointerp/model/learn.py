@@ -1,28 +1,37 @@
 """`learn`: the one place where a model is estimated, for a whole problem or for any part of it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
-from geointerp.errors import ModelError, count
+from geointerp.errors import InputError, ModelError, count
 from geointerp.execution import Running
 from geointerp.keywords import Options
 from geointerp.model.blend import Blend, Member
+from geointerp.model.extrapolation import span_of
 from geointerp.model.field import Field
 from geointerp.model.idw_power import best_power
 from geointerp.model.settings import routed, settings_for
-from geointerp.plugin import Interpolator, Settings, Variogram, find
-from geointerp.problem.prepare import Problem, prepare
+from geointerp.plugin import Interpolator, Samples, Settings, Variogram, find
+from geointerp.problem.learner import name_of
+from geointerp.problem.prepare import Problem, classical, prepare
+from geointerp.problem.terms import step_of
 from geointerp.problem.variable import is_automatic, kind_of, mention_kind
 from geointerp.stations import Network
+from geointerp.support.arrays import Floats
 from geointerp.support.notices import log, muted, track
 from geointerp.variogram.fit import fit_problem
 from geointerp.variogram.power import refuse_negative, transformed
-from geointerp.variogram.result import VariogramFit
+from geointerp.variogram.result import Candidate, VariogramFit
 from geointerp.variogram.saved import inherited, resolve
 from geointerp.variogram.scales import AGREEING, step_scales
 from geointerp.variogram.spec import Spec
+from geointerp.variogram.trend import has_terms, mention_unused, terms_of
+
+_MOST_WITH_AXES, _NEIGHBORS_WITH_AXES = 300, 26
+"""With axes of distance there is no far field, so a neighbourhood begins at fewer stations.
+The other members see far, so this one needs only the nearest."""
 
 
 def learn_from(
@@ -40,7 +49,29 @@ def learn_from(
     spec = resolve(options.variogram)
     as_written = isinstance(spec, Spec) and (spec.complete or "error" in spec.noise)
     twins = twins or ("variogram" in interpolator.accepts and not as_written)
-    return learn(prepare(data, options, models_errors, twins), options, scored)
+    options = _with_drift(options, interpolator)
+    model = learn(prepare(data, options, models_errors, twins), options, scored)
+    mention_unused(model.problem, model.options, model.variogram_fit)
+    return model
+
+
+def _with_drift(options: Options, interpolator: Interpolator) -> Options:
+    """The options with ``drift`` set to auto if that is meant, once for all their parts."""
+    if options.learner is not None:
+        name_of(options.learner)
+    if options.drift and not options.covariate:
+        log.warning("--drift does nothing without --covariate.")
+        return options.without("drift")
+    able = {"variogram", "shrunk", "axes"} <= interpolator.accepts
+    if options.drift == "auto" and not able:
+        raise InputError(f"--method {interpolator.name} cannot use a fit with --drift auto.")
+    unsaid = options.covariate and options.drift is None and options.learner is None
+    if not (able and unsaid and is_automatic(options)):
+        return options
+    if options.bootstrap:
+        log.info("For --bootstrap the drift is linear, so that its coefficients get intervals.")
+        return options
+    return options.replace(drift="auto")
 
 
 def learn(problem: Problem, options: Options, scored: bool = False) -> "Model":
@@ -51,10 +82,13 @@ def learn(problem: Problem, options: Options, scored: bool = False) -> "Model":
     """
     interpolator, fit = find(Interpolator, options.method), None
     options = _settled(problem, routed(options, interpolator), "error" in interpolator.accepts)
+    if problem.left_out and options.drift != "auto":  # as a step has terms that its series lacks
+        problem = classical(problem)
     if "variogram" in interpolator.accepts:
         problem, fit = fit_problem(problem, options, scored)
     else:
         problem = transformed(problem, options)
+    problem = problem.bare if has_terms(problem, options) else problem
     settings = settings_for(interpolator, options, problem.samples, interpolator.max_stations)
     if options.power == "auto":
         power = best_power(problem.measured.samples, Member(interpolator, settings))
@@ -108,6 +142,15 @@ class Model:
             values = count(int(estimated.sum()), "corrected or filled value")
             log.info("The prediction uses %s. The model and the std rest on measured ones.", values)
 
+    @cached_property
+    def spans(self) -> dict[str, tuple[float, float] | None]:
+        """Among the stations, of the quantities that the model uses; None for all classes."""
+        problem, fit = self.problem, self.variogram_fit
+        used = fit.used if fit else problem.samples.covariates
+        return {name: span_of(problem.samples, name) for name in used} | dict.fromkeys(
+            problem.classes
+        )
+
     def anew(self, part: Problem) -> "Model":
         """The model that the same options give on a part of the problem, on one thread."""
         return learn(part, self.options.replace(bootstrap=None, threads=1, scheduler=None))
@@ -123,7 +166,8 @@ class Model:
         sides = None if samples.censored is None else np.atleast_2d(samples.censored)
         samples = replace(samples, values=np.atleast_2d(samples.values), censored=sides)
         estimated = None if estimated is None else np.atleast_2d(estimated)
-        return Field(samples, blends, estimated, self.options.uncertainty == "local")
+        local, classes = self.options.uncertainty == "local", tuple(self.problem.classes)
+        return Field(samples, blends, estimated, local, classes)
 
     @property
     def _dry(self) -> float | None:
@@ -147,38 +191,70 @@ class Model:
             )
         return tuple(own.get(step, blend) for step, blend in enumerate(pooled))
 
-    def _pooled(self) -> tuple[Blend, ...]:
-        """The fit's candidates as members, at each step's scale."""
-        fit, steps = self.variogram_fit, len(np.atleast_2d(self.problem.samples.values))
+    def members(self) -> Blend:
+        """The fit's candidates, before any step has given them its scale."""
+        fit = self.variogram_fit
+        plain = Member(self.interpolator, self.settings, dry=self._dry)
         if fit is None:
-            return ((Member(self.interpolator, self.settings, dry=self._dry),),) * steps
-        samples, members = self.problem.measured.samples, []
-        # Beside bounds and errors, a step's scale is found only as the step is fitted.
-        later = np.full(steps, samples.error is not None or fit.kind == "amount")
+            return (replace(plain, terms=terms_of(self.problem, self.options, None)),)
+        terms = cache(partial(terms_of, self.problem, self.options, fit))
+        return tuple(
+            replace(
+                plain, settings=self._settings(one), weight=one.weight, terms=terms(one.effects)
+            )
+            for one in fit.candidates
+            if one.weight > 0
+        )
+
+    def _settings(self, candidate: Candidate) -> Settings:
+        settings = replace(self.settings, variogram=candidate.variogram)
+        named = settings.neighbors or settings.radius
+        if named or not any(one.range for one in candidate.effects):
+            return settings
+        many = np.isfinite(self.problem.samples.values).sum(axis=-1).max() > _MOST_WITH_AXES
+        return replace(settings, spread=True, neighbors=_NEIGHBORS_WITH_AXES) if many else settings
+
+    def _pooled(self) -> tuple[Blend, ...]:
+        """The members at each step's scale."""
+        return tuple(zip(*map(self._at_each_step, self.members()), strict=True))
+
+    def _at_each_step(self, member: Member) -> list[Member]:
+        fit, samples, variogram = (
+            self.variogram_fit,
+            self.problem.measured.samples,
+            member.settings.variogram,
+        )
+        steps = len(np.atleast_2d(samples.values))
+        if fit is None or variogram is None:
+            return [member] * steps
+        if not (variogram.nugget or variogram.error or variogram.psill):
+            low, high = (end.reduce(samples.values, axis=-1) for end in (np.fmin, np.fmax))
+            if not fit.fitted and (low < high).any():
+                raise ModelError("The variogram is 0 at every distance, but the readings differ.")
+            settings = replace(member.settings, variogram=Variogram(nugget=1.0))
+            return [replace(member, settings=settings, scale=0.0)] * steps  # the trend alone
+        if not fit.pooled:
+            return [member] * steps
+        # Beside bounds, errors and a learner, a step's scale is found only as the step is fitted.
+        later = np.full(
+            steps, samples.error is not None or fit.kind == "amount" or bool(fit.learner)
+        )
         if samples.censored is not None:
             later |= np.atleast_2d(samples.censored).any(axis=1)
-        for candidate in (one for one in fit.candidates if one.weight > 0):
-            variogram, scales, rescales = candidate.variogram, [1.0] * steps, [False] * steps
-            member = Member(self.interpolator, self.settings, candidate.weight, dry=self._dry)
-            if not (variogram.nugget or variogram.error or variogram.psill):
-                low, high = (end.reduce(samples.values, axis=-1) for end in (np.fmin, np.fmax))
-                if not fit.fitted and (low < high).any():
-                    raise ModelError(
-                        "The variogram is 0 at every distance, but the readings differ."
-                    )
-                variogram, scales = Variogram(nugget=1.0), [0.0] * steps  # the trend alone
-            elif fit.pooled:
-                rescales = later.tolist()
-                if not later.all():
-                    plain = replace(samples, censored=None)
-                    scales = np.where(
-                        later, 1, step_scales(plain, variogram, self.settings.mean)
-                    ).tolist()
-            member = replace(member, settings=replace(self.settings, variogram=variogram))
-            members.append(
-                [replace(member, scale=s, rescale=r) for s, r in zip(scales, rescales, strict=True)]
-            )
-        return tuple(zip(*members, strict=True))
+        scales = np.ones(steps) if later.all() else _scales(member, replace(samples, censored=None))
+        return [
+            replace(member, rescale=True) if own else replace(member, scale=scale)
+            for own, scale in zip(later.tolist(), scales.tolist(), strict=True)
+        ]
+
+
+def _scales(member: Member, samples: Samples) -> Floats:
+    terms, variogram = member.terms, member.settings.variogram or Variogram()
+    if terms.settled:
+        return step_scales(terms.seen(samples), variogram, member.settings.mean)
+    steps = (step_of(samples, step) for step in range(len(np.atleast_2d(samples.values))))
+    seen = (terms.on(step).seen(step) if len(step) else None for step in steps)
+    return np.array([0 if own is None else step_scales(own, variogram, None)[0] for own in seen])
 
 
 def _of_step(model: Model, step: int) -> Blend | None:

@@ -14,6 +14,7 @@ from geointerp.plugin import (
     Targets,
     shared_neighborhoods,
 )
+from geointerp.problem.terms import targets_at
 from geointerp.support.arrays import Integers
 
 
@@ -29,7 +30,7 @@ class Neighborwise:
         return self._estimate(targets, self._neighborhood.search(targets.points))
 
     def leave_one_out(self) -> Estimate:
-        own = Targets(self._samples.points, self._samples.drift)
+        own = targets_at(self._samples)
         return self._estimate(own, self._neighborhood.search(own.points, np.arange(len(own))))
 
     def _estimate(self, targets: Targets, found: Iterator[tuple[slice, Integers]]) -> Estimate:

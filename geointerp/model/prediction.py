@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,25 +12,17 @@ from geointerp.geo.space import Space
 from geointerp.keywords import Options
 from geointerp.model.areas import Square, mean_over
 from geointerp.model.bands import Bands, Tally
+from geointerp.model.extrapolation import Extrapolation
 from geointerp.model.field import Field
 from geointerp.model.requests import AtPoints, OverAreas, gathered
+from geointerp.model.sites import SiteReader, Sites
 from geointerp.plugin import Targets
-from geointerp.problem.covariates import raster_of, sample_covariates
+from geointerp.problem.covariates import Covariate
 from geointerp.problem.drift import Drift
 from geointerp.problem.transform import BoxCox
 from geointerp.support.arrays import Flags, Floats
 
 _REMOTE = 2  # widths of the network
-
-
-class Sites(NamedTuple):
-    """Positions in ``crs``, or in the stations' if that is None."""
-
-    x: Floats
-    y: Floats
-    crs: Any
-    covariates: Mapping[str, Floats]
-    """A value for each position; under ``--block``, a row of them for its square's points."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,27 +31,37 @@ class Evaluator:
 
     space: Space
     drift: Drift
-    rasters: Mapping[str, Path | None]
+    covariates: tuple[Covariate, ...]
+    spans: Mapping[str, tuple[float, float] | None]
+    """Of those that the model uses, among the stations. None for classes."""
     field: Field
     transform: BoxCox | None
     span: tuple[float, float]
     """The least and the greatest reading."""
     output: Options
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"covariates": ()}  # a worker reads no raster
+
     @cached_property
     def square(self) -> Square | None:
         return self.output.block and Square.on(self.field, self.output.block)
 
-    def sites(self, x: Floats, y: Floats, crs: Any, given: Mapping[str, Floats] = {}) -> Sites:
-        """Positions with their covariates. It reads rasters, so it is not left to a worker."""
-        rest = {name: path for name, path in self.rasters.items() if name not in given}
-        if not (self.square and self.rasters):
-            return Sites(x, y, crs, {**given, **sample_covariates(rest, x, y, crs)})
-        centres, size = self.space.points(x, y, crs), len(self.square.weights)
-        covariates = {name: np.repeat(at[:, None], size, axis=1) for name, at in given.items()}
-        for name in rest:
-            covariates[name] = self.square.covariate(raster_of(name, rest), self.space, centres)
-        return Sites(x, y, crs, covariates)
+    def reader(self) -> SiteReader:
+        """A context in which positions get their covariates."""
+        return SiteReader(self.covariates, self.space, self.square)
+
+    @property
+    def rasters(self) -> dict[str, Path | None]:
+        """Each covariate's raster, if it has one."""
+        return {one.name: one.path for one in self.covariates}
+
+    def extrapolation(self, sites: Sites, wanted: Flags, steps: int) -> Extrapolation:
+        """Where some of the sites go beyond what the stations know of a covariate."""
+        covariates = {name: sites.covariates[name][wanted] for name in self.spans}
+        if not covariates:
+            return Extrapolation()
+        return Extrapolation.of(self.spans, covariates, sites.x[wanted], sites.y[wanted], steps)
 
     def remote(self, x: Floats, y: Floats, crs: Any) -> bool:
         """Whether the box around some positions lies far outside the stations' box."""
@@ -103,6 +105,7 @@ class Evaluator:
             bands = self._over(inner.reshape(-1, points.shape[1]), covariates, weights, steps)
             bands = replace(bands, estimate=gathered(shape, [(np.s_[:, usable], bands.estimate)]))
         tally = Tally(counts[0], unplaced=counts[0] - counts[1], uncovered=counts[1] - counts[2])
+        tally = replace(tally, extrapolation=self.extrapolation(sites, usable, len(steps)))
         return bands, tally.counting(bands, self.span)
 
     def over_zone(self, sites: Sites, weights: Floats, steps: range) -> Bands:
@@ -116,7 +119,10 @@ class Evaluator:
         request = OverAreas(self._targets(points, covariates), weights, self.square is not None)
         return Bands(*mean_over(self.field, self.transform, request, steps), self.output)
 
+    def targets(self, sites: Sites) -> Targets:
+        """Sites, with no ``--block``, as a field is asked about them."""
+        return self._targets(self.space.points(sites.x, sites.y, sites.crs), sites.covariates)
+
     def _targets(self, points: Floats, covariates: Mapping[str, Floats]) -> Targets:
-        return Targets(
-            points, self.drift.at(points, {n: at.ravel() for n, at in covariates.items()})
-        )
+        covariates = {name: covariates[name].ravel() for name in self.field.samples.covariates}
+        return Targets(points, self.drift.at(points, covariates), covariates=covariates)

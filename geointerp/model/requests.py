@@ -1,9 +1,9 @@
 """Questions for a predictor. Each uses the predictor's shortcut, or else a general way."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -22,8 +22,14 @@ class Request(Protocol):
         """The predictor's answers, along the last axis."""
 
     @property
-    def drift(self) -> Floats:
-        """The trend's terms for each answer."""
+    def targets(self) -> Targets:
+        """The points that the answers are made of."""
+
+    def at(self, targets: Targets) -> Self:
+        """The same question, with other terms and axes at its points."""
+
+    def average(self, at_points: Floats) -> Floats:
+        """Each answer's mean of values at the points, along the last axis."""
 
     def factor(self, scale: LocalScale, means: Floats) -> Floats:
         """What multiplies the variance of each answer, given their means."""
@@ -45,7 +51,9 @@ class AtPoints:
         targets = self.targets
         wanted = np.ones(len(targets), dtype=bool) if self.wanted is None else self.wanted
         if self.lattice and isinstance(predictor, PredictsTiles) and self._suits_a_tile(wanted):
-            whole = Targets(targets.points, np.nan_to_num(targets.drift))
+            whole = replace(
+                targets, drift=targets.drift if wanted.all() else np.nan_to_num(targets.drift)
+            )
             estimate = _checked(predictor.predict_tile(whole, self.lattice), len(whole))
             if wanted.all():
                 return estimate
@@ -57,15 +65,17 @@ class AtPoints:
         estimate = _checked(predictor.predict(targets.take(order)), len(order))
         return gathered((*estimate.mean.shape[:-1], len(self)), [((..., order), estimate)])
 
-    @property
-    def drift(self) -> Floats:
-        return self.targets.drift
+    def at(self, targets: Targets) -> Self:
+        return replace(self, targets=targets)
+
+    def average(self, at_points: Floats) -> Floats:
+        return at_points
 
     def factor(self, scale: LocalScale, means: Floats) -> Floats:
         return scale.at(self.targets.points, means)
 
     def _suits_a_tile(self, wanted: Flags) -> bool:
-        return bool(
+        return self.targets.axes is None and bool(
             np.count_nonzero(wanted) > 0.02 * len(self) and np.isfinite(self.targets.points.sum())
         )
 
@@ -88,14 +98,12 @@ class OverAreas:
         return AtPoints(self.targets)
 
     def average(self, at_points: Floats) -> Floats:
-        """Each area's mean of values at the points."""
         return (at_points.reshape(*at_points.shape[:-1], *self.weights.shape) * self.weights).sum(
             -1
         )
 
-    @property
-    def drift(self) -> Floats:
-        return self.average(self.targets.drift.T).T
+    def at(self, targets: Targets) -> Self:
+        return replace(self, targets=targets)
 
     def factor(self, scale: LocalScale, means: Floats) -> Floats:
         levels = np.repeat(means, self.weights.shape[1])
@@ -104,8 +112,10 @@ class OverAreas:
     def ask(self, predictor: Predictor) -> Estimate:
         if not isinstance(predictor, PredictsAreas):
             return Estimate(self.average(self.points.ask(predictor).mean))
-        points = self.targets.points.reshape(*self.weights.shape, -1)
-        areas = Areas(points, self.weights, self.drift, self.blocks)
+        targets, shape = self.targets, (*self.weights.shape, -1)
+        drift = np.einsum("ap,apt->at", self.weights, targets.drift.reshape(shape))
+        axes = None if targets.axes is None else targets.axes.reshape(shape)
+        areas = Areas(targets.points.reshape(shape), self.weights, drift, self.blocks, axes=axes)
         return _checked(predictor.predict_areas(areas), len(self))
 
 

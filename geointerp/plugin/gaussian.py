@@ -66,8 +66,8 @@ class Covariance:
         """The field's semivariances, with the nugget wherever two places differ.
 
         Args:
-            a: The points of the result's rows.
-            b: The points of its columns.
+            a: The coordinates of the result's rows.
+            b: Those of its columns.
         """
         apart = cdist(a, b) > self.COINCIDENT * self.extent
         return (self.variogram.between(a, b) + self.variogram.nugget) * apart
@@ -80,7 +80,7 @@ class Covariance:
         return matrix
 
     def _among(self) -> Floats:
-        points = self.samples.points
+        points = self.samples.coordinates
         among = np.empty((len(points),) * 2)
         for start in range(0, len(points), _BLOCK):  # by blocks, to evaluate only one triangle
             rows = slice(start, start + _BLOCK)
@@ -106,16 +106,20 @@ class KrigingSystem:
     Args:
         matrix: K, of shape ``(n, n)``. It is overwritten, which saves a copy of a large one.
         drift: F, of shape ``(n, p)``. With no columns, the mean is known to be 0.
+        shrunk: How many of its last columns have standard Gaussian coefficients. Each gets one
+            more row of L⁻¹F, as a reading of 0 of that coefficient would.
     """
 
-    def __init__(self, matrix: Floats, drift: Floats) -> None:
+    def __init__(self, matrix: Floats, drift: Floats, shrunk: int = 0) -> None:
         factor = _factor(matrix)
         if factor is None:
             raise ModelError("The variogram is not valid on these stations. Give it a nugget.")
         logs = np.log(factor.diagonal()).sum()
         self._whiten = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
         drift = self._whiten @ drift
-        self._basis, upper = np.linalg.qr(drift)
+        prior = np.eye(shrunk, drift.shape[1], drift.shape[1] - shrunk)
+        basis, upper = np.linalg.qr(np.vstack([drift, prior]))
+        self._basis, self._prior_basis = np.split(basis, [len(drift)])
         norms = np.abs(upper.diagonal())
         if len(norms) < drift.shape[1] or (norms <= 1e-9 * np.linalg.norm(drift, axis=0)).any():
             raise TrendError("The stations are too few, or collinear, for the trend.")
@@ -138,7 +142,8 @@ class KrigingSystem:
     @cached_property
     def precision(self) -> Floats:
         """The readings' block of `inverse`, from which the errors of any left-out set follow."""
-        projected = self._whiten - self._basis @ (self._basis.T @ self._whiten)
+        trend = self._basis.T @ self._whiten
+        projected = np.vstack([self._whiten - self._basis @ trend, self._prior_basis @ trend])
         return projected.T @ projected
 
     def dual(self, values: Floats) -> Floats:

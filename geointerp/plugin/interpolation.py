@@ -40,9 +40,20 @@ class Samples:
 
     It replaces those by values with an ``error`` before any plugin sees them.
     """
+    covariates: Mapping[str, Floats] = field(default_factory=dict)
+    """Each covariate by name, in its own unit and shaped as ``error`` is. A class is a number."""
+    shrunk: int = 0
+    """How many of the last terms of ``drift`` have coefficients that are standard Gaussian."""
+    axes: Floats | None = None
+    """Further coordinates, shape ``(n, k)``, for which a variogram has ``axis_ranges``."""
 
     def __len__(self) -> int:
         return len(self.points)
+
+    @property
+    def coordinates(self) -> Floats:
+        """The points and then the axes: what a variogram measures distances in."""
+        return _joined(self.points, self.axes)
 
     def arc(self, chord: Floats, a: Floats | None = None, b: Floats | None = None) -> Floats:
         """Distances along the ground, from straight distances between points.
@@ -64,6 +75,8 @@ class Samples:
             index: Their numbers, or a flag for each station.
         """
         own = {name: at[..., index] for name, at in self._by_reading().items()}
+        own["covariates"] = {name: at[..., index] for name, at in self.covariates.items()}
+        own["axes"] = None if self.axes is None else self.axes[index]
         return replace(self, points=self.points[index], drift=self.drift[index], **own)
 
     def take_steps(self, index: Integers | list[int] | int) -> "Samples":
@@ -72,9 +85,11 @@ class Samples:
         Args:
             index: Their numbers. A single number gives values of shape ``(n,)``.
         """
-        return replace(
-            self, **{n: at[index] for n, at in self._by_reading().items() if at.ndim > 1}
-        )
+        own = {name: at[index] for name, at in self._by_reading().items() if at.ndim > 1}
+        covariates = {
+            name: at[index] if at.ndim > 1 else at for name, at in self.covariates.items()
+        }
+        return replace(self, covariates=covariates, **own)
 
     def step(self, index: int) -> "Samples":
         """The stations of a series that report at one step.
@@ -92,7 +107,7 @@ class Samples:
 
 @dataclass(frozen=True, eq=False)
 class Targets:
-    """Places to predict at, with ``points`` and ``drift`` as in `Samples`.
+    """Places to predict at, whose fields are as in `Samples`.
 
     >>> len(Targets(np.zeros((3, 2)), np.ones((3, 1))).take([0, 2]))
     2
@@ -100,9 +115,17 @@ class Targets:
 
     points: Floats
     drift: Floats
+    _: KW_ONLY
+    covariates: Mapping[str, Floats] = field(default_factory=dict)
+    axes: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.points)
+
+    @property
+    def coordinates(self) -> Floats:
+        """The points and then the axes."""
+        return _joined(self.points, self.axes)
 
     def take(self, index: Integers | Flags | slice) -> "Targets":
         """Some of the targets.
@@ -110,7 +133,12 @@ class Targets:
         Args:
             index: Their numbers, or a flag for each.
         """
-        return Targets(self.points[index], self.drift[index])
+        return Targets(
+            self.points[index],
+            self.drift[index],
+            covariates={name: at[index] for name, at in self.covariates.items()},
+            axes=None if self.axes is None else self.axes[index],
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,9 +157,17 @@ class Areas:
     """Each area's mean of the trend's terms."""
     blocks: bool = False
     """Whether they are small enough for each to use the neighbourhood of its centre."""
+    _: KW_ONLY
+    axes: Floats | None = None
+    """Shape ``(areas, points, k)``."""
 
     def __len__(self) -> int:
         return len(self.points)
+
+    @property
+    def coordinates(self) -> Floats:
+        """The points and then the axes."""
+        return _joined(self.points, self.axes)
 
     def take(self, index: Integers | Flags | slice) -> "Areas":
         """Some of the areas.
@@ -139,7 +175,12 @@ class Areas:
         Args:
             index: Their numbers, or a flag for each.
         """
-        return Areas(self.points[index], self.weights[index], self.drift[index], self.blocks)
+        parts = self.points[index], self.weights[index], self.drift[index], self.blocks
+        return Areas(*parts, axes=None if self.axes is None else self.axes[index])
+
+
+def _joined(points: Floats, axes: Floats | None) -> Floats:
+    return points if axes is None else np.concatenate([points, axes], axis=-1)
 
 
 class Estimate(NamedTuple):
@@ -234,6 +275,8 @@ class Interpolator(Plugin):
     """Which it uses of ``variogram``, ``mean``, ``power``, ``trend``, ``covariate`` and ``error``.
 
     One that honours `Samples.error` also gets amounts, detection limits and local uncertainty.
+    One that honours `Samples.shrunk` and `Samples.axes` names ``shrunk`` and ``axes``, and gets
+    ``--drift auto``.
     """
     params: Mapping[str, bool | int | float | str] = field(default_factory=dict)
     """Its own parameters with their defaults, whose types say how ``--param`` is read."""

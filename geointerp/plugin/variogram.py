@@ -100,6 +100,9 @@ class Structure:
     azimuth: float = 0.0
     ratio: float = 1.0
     shapes: Mapping[str, float] = field(default_factory=dict)
+    _: KW_ONLY
+    axis_ranges: tuple[float, ...] = ()
+    """The range along each of `Samples.axes`. Along one that is infinite, nothing changes."""
 
     def curve(self, r: Floats) -> Floats:
         """The model's curve at distances in ranges.
@@ -121,12 +124,13 @@ class Structure:
         """The matrix M for which the length of ``offset @ M`` is the distance in ranges.
 
         Args:
-            dimensions: 2 on a plane, and 3 on the globe.
+            dimensions: 2 on a plane and 3 on the globe, and one more for each further axis.
         """
         sine, cosine = math.sin(math.radians(self.azimuth)), math.cos(math.radians(self.azimuth))
         matrix = np.eye(dimensions)
         matrix[:2, :2] = [[sine, cosine / self.ratio], [cosine, -sine / self.ratio]]
-        return matrix / self.range
+        position = [self.range] * (dimensions - len(self.axis_ranges))
+        return matrix / np.array([*position, *self.axis_ranges])
 
     @property
     def practical_range(self) -> float | None:
@@ -196,7 +200,8 @@ class Variogram:
         total = np.full(h.shape, self.nugget + self.error)
         for structure in self.structures:
             angle = math.radians(structure.azimuth if azimuth is None else azimuth)
-            stretch = np.linalg.norm([math.sin(angle), math.cos(angle)] @ structure.metric(2))
+            plane = structure.metric(2 + len(structure.axis_ranges))[:2]
+            stretch = np.linalg.norm([math.sin(angle), math.cos(angle)] @ plane)
             total += structure.psill * structure.curve(h * stretch)
         return np.where(h == 0, 0.0, total).reshape(np.shape(distance))
 

@@ -1,73 +1,178 @@
-"""Covariates away from the stations, read from their rasters."""
+"""Covariates at the stations: from columns, other variables and rasters; as numbers or classes."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
-from geointerp.errors import InputError
-from geointerp.geo.datums import mention_datum_shift
+from geointerp.errors import InputError, count, did_you_mean, listing
+from geointerp.io.tables.numbers import extreme_codes
+from geointerp.keywords import Options
+from geointerp.problem.classes import labels_of
 from geointerp.stations import Network
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
 
-Data = TypeVar("Data", bound=Network)
+if TYPE_CHECKING:
+    from geointerp.io.rasters.reader import Raster
+
+N = TypeVar("N", bound=Network)
+
+MOST_CLASSES = 256
+
+_LEAST_CERTAIN_CODE = 9999
+"""A lone 999 may well be a height."""
 
 
-def with_raster_covariates(data: Data, covariates: Mapping[str, Path | None]) -> Data:
-    """Check each raster against its column, or make the column from the raster if there is none."""
-    for name in covariates:
-        alike = [column for column in data.attributes if str(column).lower() == name.lower()]
-        if len(alike) == 1 and name not in alike:
-            data = replace(data, attributes=data.attributes.rename(columns={alike[0]: name}))
-    rasters = {name: path for name, path in covariates.items() if path}
-    if not rasters:
-        return data
-    from geointerp.io.rasters import layer_count, raster_crs
+@dataclass(frozen=True, eq=False)
+class Covariate:
+    """One covariate, and how its values elsewhere are brought to the stations' terms."""
 
-    for name, sampled in sample_covariates(rasters, data.x, data.y, data.crs).items():
-        path = rasters[name]
-        mention_datum_shift(data.x, data.y, data.crs, raster_crs(path))
-        if (layers := layer_count(path)) > 1:
-            log.warning("%s has %d times or levels, and only the first is used.", path, layers)
-        if (raster_crs(path) is None) != (data.crs is None):
-            log.warning("Of %s and the stations only one has a CRS: taking them to share it.", path)
-        if name not in data.attributes:
-            columns = ", ".join(map(str, data.attributes.select_dtypes("number"))) or "none"
-            log.warning(
-                '%s has no column "%s" (its numeric ones: %s), so it is read from %s.',
-                *(data.source, name, columns, path),
+    name: str
+    path: Path | None = None
+    raster: "Raster | None" = None
+    classes: tuple[str, ...] | None = None
+    """Those of the stations, if it is no quantity. A value is then the number of its class."""
+    aliases: dict[str, str] = field(default_factory=dict)
+    """The class that each code of the raster stands for, where the column spells them out."""
+    unseen: list[str] = field(default_factory=list)
+    """Classes met so far that no station has. Their numbers are -1, -2 and so on."""
+
+    def encoded(self, values: Any) -> Floats:
+        """Any values of it as numbers, with NaN for those that are missing."""
+        if self.classes is None:
+            return np.asarray(values, dtype=float)
+        codes, labels = labels_of(values)
+        numbers = {label: number for number, label in enumerate(self.classes)}
+        labels = [self.aliases.get(label, label) for label in labels]
+        self.unseen.extend(
+            label for label in labels if label not in numbers and label not in self.unseen
+        )
+        own = [numbers[at] if at in numbers else -1 - self.unseen.index(at) for at in labels]
+        return np.array([*own, np.nan])[codes]
+
+    @property
+    def has_dated_raster(self) -> bool:
+        """Whether its raster has layers of its own for each step."""
+        return self.raster is not None and len(self.raster.layers) > 1
+
+    def at_steps(self, steps: list[int]) -> "Covariate":
+        """The covariate of some steps of a series."""
+        if self.raster is None or not self.has_dated_raster:
+            return self
+        layers = [self.raster.layers[step] for step in steps]
+        return replace(self, raster=replace(self.raster, layers=layers))
+
+
+def at_stations(data: N, options: Options) -> tuple[N, dict[Covariate, Floats]]:
+    """Each covariate with its values: one for each station, or for each reading if it varies.
+
+    The data that come back have a column for each covariate that does not vary.
+    """
+    for name in options.categorical:
+        if name not in options.covariate:
+            raise InputError(
+                f'--categorical "{name}" is no --covariate.{did_you_mean(name, options.covariate)} '
+                f"The covariates are: {listing(options.covariate)}."
             )
-            data = replace(data, attributes=data.attributes.assign(**{name: sampled}))
-        both = np.array([data.covariate(name), sampled])
-        both = both[:, np.isfinite(both).all(axis=0)]
-        if both.shape[1] >= 5 and np.mean((both[0] - both[1]) ** 2) > both[0].var():
+    found = {}
+    for name, path in options.covariate.items():
+        covariate, column = _one(data, name, path, options)
+        found[covariate] = covariate.encoded(column)
+        if column.ndim == 1 and name not in data.attributes:
+            data = replace(data, attributes=data.attributes.assign(**{name: column}))
+    return data, found
+
+
+def _one(data: Network, name: str, path: Path | None, options: Options) -> tuple[Covariate, Any]:
+    column, raster = _column(data, name), None
+    if column is None and path is None:
+        columns = [*map(str, data.attributes), *getattr(data, "covariates", ())]
+        raise InputError(
+            f'{data.source} has no column or variable "{name}".{did_you_mean(name, columns)} '
+            f"The stations' columns are: {listing(columns) or 'none'}."
+        )
+    classes = name in options.categorical or (column is not None and _is_text(column))
+    classes |= isinstance(data.attributes.dtypes.get(name), pd.CategoricalDtype)
+    if column is not None and not classes:
+        column = _without_codes(data, name, _numbers(data, name, column))
+    aliases: dict[str, str] = {}
+    if path is not None:
+        from geointerp.problem.covariate_rasters import beside_column, raster_at_stations
+
+        # A fit that was saved with a palette's numbers as a quantity still gives its own map.
+        by_palette = not hasattr(options.variogram, "categorical")
+        raster, sampled = raster_at_stations(data, path, column, classes, by_palette)
+        classes = raster.classes
+        column, aliases = beside_column(data, name, raster, column, sampled)
+    return Covariate(
+        name, path, raster, _classes(name, column) if classes else None, aliases
+    ), column
+
+
+def _column(data: Network, name: str) -> Any:
+    """The values that the data or their source have, or None."""
+    varying = getattr(data, "covariates", {})
+    columns = [*varying, *data.attributes]
+    alike = [name] if name in columns else [c for c in columns if str(c).lower() == name.lower()]
+    if len(alike) != 1:
+        return data.origin.variable(name, data) if data.origin.variable else None
+    if alike[0] in varying:
+        return varying[alike[0]]
+    column = data.attributes[alike[0]]
+    if pd.api.types.is_numeric_dtype(column):
+        return column.to_numpy(float, na_value=np.nan)
+    return column.to_numpy(object)
+
+
+def _is_text(column: Any) -> bool:
+    """Whether most of a column is no numbers. A few such cells among numbers are slips."""
+    if column.dtype.kind in "biuf":
+        return False
+    cells = pd.Series(column.ravel()).dropna()
+    numbers = pd.to_numeric(cells, errors="coerce").dropna()
+    return 2 * numbers.size < cells.size or (numbers.size < cells.size and numbers.nunique() < 2)
+
+
+def _numbers(data: Network, name: str, column: Any) -> Floats:
+    cells = pd.Series(column.ravel())
+    numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+    for row in np.flatnonzero(~np.isfinite(numbers) & cells.notna().to_numpy())[:1]:
+        raise InputError(
+            f'{data.source} has "{cells[row]}" for {name} at station '
+            f"{data.ids[row % len(data.ids)]}, which is not a number. If the column holds classes, "
+            f"give --categorical {name}."
+        )
+    return numbers.reshape(column.shape)
+
+
+def _without_codes(data: Network, name: str, values: Floats) -> Floats:
+    """The values, less those that are plainly codes: one such would flatten the effect."""
+    for code, far in [] if "none" in data.origin.missing else extreme_codes(values.ravel()):
+        stations = listing(data.ids[np.atleast_2d(values == code).any(axis=0)], 6)
+        if far and not -999 < code < _LEAST_CERTAIN_CODE:
+            values = np.where(values == code, np.nan, values)
             log.warning(
-                'At the stations, "%s" averages %.6g but %s averages %.6g, and they differ by more '
-                "than the column varies. Are they the same quantity, in the same unit?",
-                *(name, both[0].mean(), path, both[1].mean()),
+                "Took %s = %.10g for missing, as that is a likely code, at: %s. Confirm it with "
+                "--missing=%.10g, or keep it with --missing none.",
+                *(name, code, stations, code),
             )
-    return data
+        elif far:
+            log.warning(
+                "Kept %s = %.10g at: %s. If that means no value, give --missing=%.10g.",
+                *(name, code, stations, code),
+            )
+    return values
 
 
-def sample_covariates(
-    rasters: Mapping[str, Path | None], x: Floats, y: Floats, crs: Any
-) -> dict[str, Floats]:
-    """Each covariate at some places."""
-    if not rasters:
-        return {}
-    from geointerp.io.rasters import sample_raster
-
-    return {name: sample_raster(raster_of(name, rasters), x, y, crs) for name in rasters}
-
-
-def raster_of(name: str, rasters: Mapping[str, Path | None]) -> Path:
-    """A covariate's raster, which it must have."""
-    if path := rasters[name]:
-        return path
-    raise InputError(
-        f'The covariate "{name}" is needed where the prediction is made too. '
-        f"Give its raster: --covariate {name}=RASTER.tif"
-    )
+def _classes(name: str, column: Any) -> tuple[str, ...]:
+    labels = labels_of(column)[1]
+    if len(labels) > MOST_CLASSES:
+        raise InputError(
+            f'The covariate "{name}" has {count(len(labels), "value")} that are taken for classes, '
+            f"such as {listing(labels, 3)}, and the most is {MOST_CLASSES}. Merge some, or if "
+            "they are a quantity, give them as numbers and without --categorical."
+        )
+    return tuple(sorted(labels, key=lambda label: (len(label) * label.isdecimal(), label)))

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,14 +11,16 @@ from geointerp.errors import InputError, ModelError, count, listing
 from geointerp.geo.space import Space
 from geointerp.keywords import Options
 from geointerp.plugin import Samples
-from geointerp.problem.covariates import with_raster_covariates
-from geointerp.problem.drift import Drift
+from geointerp.problem.covariates import Covariate, at_stations
+from geointerp.problem.drift import Classes, Drift
 from geointerp.problem.places import merged, places_of, steady
 from geointerp.problem.transform import BoxCox
-from geointerp.problem.variable import error_of, without_bounds
+from geointerp.problem.variable import error_of, is_automatic, without_bounds
 from geointerp.stations import Network
 from geointerp.support.arrays import Flags, Floats, Integers
 from geointerp.support.notices import log
+
+N = TypeVar("N", bound=Network)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +31,8 @@ class Problem:
     """The whole, with its covariates, for names and messages."""
     space: Space
     drift: Drift
-    rasters: Mapping[str, Path | None]
-    """Each covariate's column, and its raster if it has one."""
+    """The classical one. In a series it leaves out classes, and covariates that vary in time."""
+    covariates: tuple[Covariate, ...]
     mean: float | None
     """The known mean of simple kriging, on the transformed scale."""
     samples: Samples
@@ -44,6 +45,44 @@ class Problem:
     """Which of the samples' values are corrections or fills."""
     transform: BoxCox | None = None
     """What has been applied to the samples' values."""
+    strict: bool = True
+    """Whether a covariate that follows from the others is an error, as in a classical drift."""
+
+    @property
+    def is_series(self) -> bool:
+        return self.samples.values.ndim > 1
+
+    @property
+    def has_bounds(self) -> bool:
+        """Whether any reading is only a bound, as a limit or a zero of rain is."""
+        return self.samples.censored is not None and bool(self.samples.censored.any())
+
+    @property
+    def classes(self) -> Classes:
+        """The classes of each covariate that has them."""
+        return {one.name: one.classes for one in self.covariates if one.classes is not None}
+
+    @property
+    def left_out(self) -> list[str]:
+        """The covariates that have no term in the drift."""
+        used = {term.covariate for term in self.drift.terms}
+        return [one.name for one in self.covariates if one.name not in used]
+
+    def with_drift(self, drift: Drift) -> "Problem":
+        """The same with other terms."""
+        terms = drift.at(self.samples.points, self.samples.covariates)
+        return replace(self, drift=drift, samples=replace(self.samples, drift=terms))
+
+    @property
+    def bare(self) -> "Problem":
+        """With the trend in position alone."""
+        none = np.zeros(len(self.drift.terms), dtype=bool)
+        return self.with_drift(self.drift.keeping(none)) if len(none) else self
+
+    @property
+    def with_terms_alone(self) -> "Problem":
+        """With the drift as it is, and no covariates from which a model could make more."""
+        return replace(self, covariates=(), samples=replace(self.samples, covariates={}))
 
     def with_values(self, values: Floats) -> "Problem":
         """The same places with other values."""
@@ -51,13 +90,13 @@ class Problem:
 
     def with_samples(self, samples: Samples) -> "Problem":
         """The problem of any measured samples in this space, if they determine its trend."""
-        self.drift.check(samples.drift)
+        self.drift.check(samples.drift, self.strict)
         return replace(self, samples=replace(samples, replicates=None), estimated=None)
 
     def take(self, index: Integers | Flags) -> "Problem":
         """Some of the samples, if they determine the trend."""
         samples, number = self.samples.take(index), np.full(len(self.samples) + 1, -1)
-        self.drift.check(samples.drift)
+        self.drift.check(samples.drift, self.strict)
         number[:-1][index] = np.arange(len(samples))
         estimated = None if self.estimated is None else self.estimated[..., index]
         return replace(self, samples=samples, sample_of=number[self.sample_of], estimated=estimated)
@@ -132,29 +171,25 @@ def prepare(
     With ``twins``, a station that is listed twice, a little apart, is merged too.
     """
     check_network(data)
-    data = with_raster_covariates(data, options.covariate)
+    data, columns = at_stations(data, options)
     if not models_errors or options.censored not in (None, "model"):
         data = without_bounds(
             data, "half" if options.censored in (None, "model") else options.censored
         )
-    covariates = {name: data.covariate(name) for name in options.covariate}
-    kept, errors = (
-        _usable(data, covariates),
-        error_of(data, options.error_std) if models_errors else None,
-    )
+    data = _where_known(data, columns)
+    kept = _usable(data, {one.name: at for one, at in columns.items() if at.ndim == 1})
+    errors = error_of(data, options.error_std) if models_errors else None
     space = Space.around(data.x[kept], data.y[kept], data.crs)
     points = space.points(data.x[kept], data.y[kept])
     order, starts = places_of(points, data.values[..., kept] if twins else None)
     rows, points, sample_of = kept[order], points[order[starts]], np.full(len(data.x), -1)
     sample_of[rows] = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(order)))
-    covariates = {name: merged(at[rows], starts)[0] for name, at in covariates.items()}
-    drift = Drift.over(points, options.trend or "constant", covariates)
-    terms = drift.at(points, covariates)
-    drift.check(terms)
+    covariates = {one.name: _merged(one, at, data, rows, starts) for one, at in columns.items()}
     by_reading = _merged_readings(data, errors, rows, starts)
     samples = Samples(
         points,
-        drift=terms,
+        drift=points[:, :0],
+        covariates=covariates,
         earth_radius=space.earth_radius,
         earth_centre=space.earth_centre,
         **by_reading,
@@ -173,8 +208,54 @@ def prepare(
         shares = np.where(np.isnan(data.values), np.nan, data.estimated)
         estimated = merged(shares[..., rows], starts)[0] == 1
         estimated = estimated if estimated.any() else None
-    mean, rasters = options.mean, options.covariate
-    return Problem(data, space, drift, rasters, mean, samples, sample_of, data.values, estimated)
+    drift = Drift.over(points, options.trend or "constant", {}, {})
+    strict = options.learner is None and options.drift != "auto"
+    strict &= options.drift == "linear" or not is_automatic(options)
+    parts = data, space, drift, tuple(columns), options.mean, samples, sample_of, data.values
+    return classical(Problem(*parts, estimated, strict=strict))
+
+
+def classical(problem: Problem) -> Problem:
+    """With a term of the drift for each covariate and class, so far as all steps can share it."""
+    samples, classes = problem.samples, problem.classes
+    shared = {
+        name: values
+        for name, values in samples.covariates.items()
+        if samples.values.ndim == 1 or (values.ndim == 1 and name not in classes)
+    }
+    drift = Drift.over(samples.points, problem.drift.trend, shared, classes)
+    terms = drift.at(samples.points, shared)
+    drift.check(terms, problem.strict)
+    return problem.with_drift(drift.independent(terms) if shared else drift)
+
+
+def _where_known(data: N, columns: Mapping[Covariate, Floats]) -> N:
+    """Without the readings at which a covariate that varies in time is missing."""
+    for one, values in columns.items():
+        if values.ndim > 1 and (lost := np.isnan(values) & ~np.isnan(data.values)).any():
+            data = replace(data, values=np.where(lost, np.nan, data.values))
+            if np.isnan(data.values).all():
+                raise InputError(f"{data.source} has no reading with a value for {one.name}.")
+            log.warning(
+                "Set aside %s with no %s at their time, at: %s.",
+                *(count(int(lost.sum()), "reading"), one.name),
+                listing(data.ids[lost.any(axis=0)], 6),
+            )
+    return data
+
+
+def _merged(
+    covariate: Covariate, values: Floats, data: Network, rows: Integers, starts: Integers
+) -> Floats:
+    """A covariate at each place: at each step, that of the stations which report there then."""
+    values = values[..., rows]
+    low, high = (end.reduceat(values, starts, axis=-1) for end in (np.fmin, np.fmax))
+    if values.ndim > 1 or (low < high).any():
+        values = np.where(np.isnan(data.values[..., rows]), np.nan, values)
+        low = np.fmin.reduceat(values, starts, axis=-1)
+        low = merged(values, starts)[0] if covariate.classes is None else low
+    shared = steady(low)
+    return np.broadcast_to(shared, low.shape) if covariate.has_dated_raster else shared
 
 
 def _merged_readings(

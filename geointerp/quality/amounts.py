@@ -10,8 +10,9 @@ from geointerp.execution import Running
 from geointerp.keywords import Options
 from geointerp.model.learn import Model, learn
 from geointerp.model.requests import AtPoints
-from geointerp.plugin import Samples, Targets
+from geointerp.plugin import Samples
 from geointerp.problem.prepare import Problem
+from geointerp.problem.terms import targets_at
 from geointerp.support.arrays import Flags, Floats
 from geointerp.support.notices import muted
 from geointerp.variogram.power import transformed
@@ -68,7 +69,7 @@ def _at_step(job: tuple[Model, Samples, Flags], step: int) -> Floats:
         if present.sum() > 1:
             found[:, present] = np.array(field.held_out(None, range(1), quick=True))[:, 0]
         if hidden.any():
-            targets = Targets(samples.points[hidden], samples.drift[hidden])
+            targets = targets_at(samples.take(hidden))
             found[:, hidden] = np.array(field.answer(AtPoints(targets), range(1)))[:, 0]
     except ModelError:  # too few stations for the trend
         pass

@@ -88,6 +88,8 @@ def _with_silent_steps(data: Archive) -> Archive:
             (rows[-1] + 1, len(data.x)), np.nan if name == "values" else 0, at.dtype
         )
         arrays[name][rows] = at
+    latest = np.searchsorted(rows, np.arange(rows[-1] + 1), side="right") - 1
+    arrays["covariates"] = {name: at[latest] for name, at in data.covariates.items()}
     return replace(data, times=times[0] + waits.min() * np.arange(rows[-1] + 1), **arrays)
 
 

@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from geointerp.errors import InputError, ModelError, PluginError, count
+from geointerp.errors import InputError, ModelError, PluginError, count, listing
 from geointerp.execution import Running
 from geointerp.keywords import Options
 from geointerp.model.learn import learn
@@ -22,7 +22,7 @@ from geointerp.support.arrays import Flags, Floats, Integers
 from geointerp.support.notices import log, muted
 from geointerp.variogram.power import AMOUNT_POWER, transformed
 from geointerp.variogram.result import VariogramFit
-from geointerp.variogram.saved import inherited
+from geointerp.variogram.saved import as_classical, inherited
 from geointerp.variogram.scales import step_scales
 
 DEFAULT_MODEL = "exponential"
@@ -56,12 +56,15 @@ class PluginInput:
         cls, data: Network, plugin: QualityPlugin, options: Options, suspect: Flags | None = None
     ) -> "PluginInput":
         """The input under the options that the plugin uses. No model is fitted to ``suspect``."""
-        asked, measured = inherited(options), measured_only(data)
+        asked, measured = as_classical(inherited(options)), measured_only(data)
         options = routed(asked, plugin)
         useful = np.flatnonzero(~np.isnan(np.atleast_2d(measured.values)).all(axis=0))
         if not len(useful):
             raise InputError(f"{data.source} has no measured value of {data.name}.")
         problem = prepare(_set_apart(measured.take(useful)), options)
+        if unused := problem.left_out:
+            log.info("The %s does not use %s.", plugin.kind, listing(unused))
+        problem = problem.with_terms_alone
         sample_of = np.full(len(data.x), -1)
         sample_of[useful] = problem.sample_of
         hidden = np.zeros(problem.samples.values.shape, dtype=bool)

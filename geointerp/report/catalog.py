@@ -12,7 +12,14 @@ from geointerp.io.scales import Style
 from geointerp.keywords import Options, keywords_of
 from geointerp.options import StyleKeywords
 from geointerp.plugin import Variogram
-from geointerp.report import extreme_pairs, maps, station_plots, validation_plots, variogram_plots
+from geointerp.report import (
+    effect_plots,
+    extreme_pairs,
+    maps,
+    station_plots,
+    validation_plots,
+    variogram_plots,
+)
 from geointerp.report.figure import Panel
 from geointerp.stations import Network
 from geointerp.support.notices import log
@@ -74,11 +81,12 @@ def _styled(
 
 
 def _kinds_of(thing: Any, options: Mapping[str, Any]) -> Kinds:
+    effects: Kinds = {"effects": effect_plots.effects} if getattr(thing, "covariates", ()) else {}
     if isinstance(thing, Surface):
         steps: Kinds = {"steps": maps.step_maps} if thing.times else {}
-        return (_MAPS | steps if "at" in options else steps | _MAPS) | _OF_A_MODEL
+        return (_MAPS | steps if "at" in options else steps | _MAPS) | _OF_A_MODEL | effects
     if isinstance(thing, VariogramFit | Variogram):
-        return _OF_A_MODEL
+        return _OF_A_MODEL | effects
     if isinstance(thing, Validation):
         return {"validation": validation_plots.validation}
     if isinstance(thing, Network):

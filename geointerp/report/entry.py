@@ -41,7 +41,7 @@ def plot(
     - a `Surface`: ``map``, ``interval``, ``surface``, and those of its variogram. They take the
       keywords of `Surface.to_arrays`. A series has ``steps`` first, and takes ``at`` for one step;
     - a `VariogramFit` or a `Variogram`: ``variogram``, ``cloud``, ``directions``, ``covariance``.
-      They take the keywords of `empirical_variogram`;
+      They take the keywords of `empirical_variogram`. With covariates there is also ``effects``;
     - `Stations` or an `Archive`: ``stations``, ``series``, ``variogram``, ``cloud``,
       ``directions``, ``pairs``, ``power``;
     - a table of `detect_outliers`, `clean` or `fill_gaps`: ``series``, which takes ``station``,

@@ -48,6 +48,16 @@ def _ranking(study: Study, fit: VariogramFit) -> str:
     used = [one for one in fit.candidates if one.weight > 0]
     if fit.method not in LIKELIHOODS:
         return f"The map uses {used[0].name}, which has the least sum of squared errors (SSE)."
+    if len({one.forms for one in used}) > 1:
+        kinds = dict.fromkeys(one.forms for one in used)
+        shares = "; ".join(
+            f"{k} ({sum(c.weight for c in used if c.forms == k):.0%})" for k in kinds
+        )
+        return (
+            f"They differ also in how the covariates act, and the map averages these: {shares}. "
+            "Those shares follow the leave-one-out errors, but are held towards even, as a lead "
+            "can be luck."
+        )
     if len(used) == 1:
         return f"The map uses {used[0].name}, which ranks first by {measure}."
     shares = listing(f"{one.name} ({one.weight:.0%})" for one in used)

@@ -14,6 +14,7 @@ from geointerp import __version__
 from geointerp.archive import Archive
 from geointerp.options import RasterKeywords
 from geointerp.report import (
+    effect_plots,
     findings,
     maps,
     station_plots,
@@ -62,6 +63,7 @@ def lay_out(study: Study, path: Path, title: str | None) -> str:
         runs=tables.runs(study),
         maps=shown,
         model=_model(study),
+        covariates=_covariates(study),
         validation=validation and _validation(study),
         stations=tables.stations(study, each),
         suspects=tables.suspects(study, each),
@@ -135,6 +137,18 @@ def _model(study: Study) -> dict[str, Any]:
         "choice": findings.choice(study),
         "tables": own,
         "pictures": _pictures(_model_panels(study)),
+    }
+
+
+def _covariates(study: Study) -> dict[str, Any] | None:
+    surface, fit = study.surface, study.surface.variogram_fit
+    if fit is None or not surface.contributions:
+        return None
+    return {
+        "automatic": fit.drift == "auto",
+        "transformed": fit.transform is not None,
+        "table": tables.contributions(surface.contributions, fit),
+        "pictures": _pictures(effect_plots.effects(surface) if fit.used else []),
     }
 
 

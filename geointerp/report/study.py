@@ -148,6 +148,6 @@ def _thinned(data: Network) -> Any:
         return data
     kept = np.linspace(0, steps - 1, most).round().astype(int)
     log.warning("Cross-validated at %d evenly spaced steps of the %s.", most, f"{steps:,}")
-    return replace(
-        data, times=data.times[kept], **{n: at[kept] for n, at in by_reading(data).items()}
-    )
+    arrays = {name: at[kept] for name, at in by_reading(data).items()}
+    covariates = {name: at[kept] for name, at in data.covariates.items()}
+    return replace(data, times=data.times[kept], covariates=covariates, **arrays)

@@ -19,7 +19,7 @@ from geointerp.report.study import Study
 from geointerp.stores.kinds import is_store
 from geointerp.stores.store import open_store
 from geointerp.validation import Validation
-from geointerp.variogram.result import VariogramFit
+from geointerp.variogram.result import Contribution, VariogramFit
 
 MOST_STATIONS = 2000
 MOST_SUSPECTS = 100
@@ -138,6 +138,19 @@ def coefficients(terms: Mapping[str, float]) -> PageTable:
     return _table(
         "The trend under the best model; positions are from the stations' centre", columns
     )
+
+
+def contributions(each: Sequence[Contribution], fit: VariogramFit) -> PageTable:
+    """What each covariate does, with those in use marked."""
+    columns = [
+        ("Covariate", [one.covariate for one in each], 0),
+        ("Gain, %", [round(100 * one.gain, 1) for one in each], 3),
+        ("Spread", [one.spread for one in each], 3),
+        ("Slope", [np.nan if one.slope is None else one.slope for one in each], 3),
+        ("Acts as", [fit.forms_of(one.covariate) for one in each], 0),
+    ]
+    used = [row for row, one in enumerate(each) if one.covariate in fit.used]
+    return _table("What each covariate contributed", columns, used)
 
 
 def scores(validation: Validation) -> PageTable:

@@ -15,6 +15,7 @@ from geointerp.io.scales import Style
 from geointerp.keywords import Options, keywords_of, refuse_unknown
 from geointerp.options import BinKeywords, EmpiricalKeywords
 from geointerp.plugin import Variogram
+from geointerp.problem.learner import FOREST
 from geointerp.problem.prepare import Problem, prepare
 from geointerp.report.figure import BLUE, COLORS, GREY, MARKERS, VALUES, Panel, chart, colorbar
 from geointerp.report.labels import Quantity, Ruler
@@ -29,6 +30,7 @@ from geointerp.variogram.power import transformed
 from geointerp.variogram.result import Candidate, VariogramFit
 from geointerp.variogram.scales import step_scales
 from geointerp.variogram.selection import AZIMUTHS
+from geointerp.variogram.trend import residuals_of
 
 MOST_CURVES = 4
 MOST_PAIRS = 100_000
@@ -62,20 +64,26 @@ class View:
             data, fit = thing, VariogramFit(())
         if isinstance(thing, Surface):
             data, fit = Style(unit=unit).labelled(thing.data), thing.variogram_fit
-            options = Options(thing.options).of(BinKeywords) | options
+            asked = Options(thing.options).of(BinKeywords, "learner")
+            options = asked | {"covariate": thing.covariates} | options
         if fit is None:
             raise InputError("This method has no variogram to plot. Kriging has one.")
         own = {"trend": fit.trend, "covariate": fit.covariates, "mean": fit.mean}
+        own |= {"categorical": fit.categorical, "drift": fit.drift if fit.covariates else None}
+        if options.get("learner") is not None or fit.learner == FOREST:
+            own |= {"learner": FOREST, "drift": None}
         bins = Options(own | {"transform": fit.transform} | options)
         if data is None:
             return cls(None, bins, fit.candidates)
         with nullcontext() if isinstance(thing, Network) else muted():
             problem = _as_modelled(data, bins.replace(censored=bins.censored or fit.censored), fit)
         running = Running.of(bins)
-        averaged = tuple(one for one in fit.candidates if one.weight > 0)
-        candidates = (averaged if len(averaged) > 1 else fit.candidates)[:MOST_CURVES]
+        # A model with other effects describes other residuals.
+        alike = [one for one in fit.candidates if one.forms == fit.candidates[0].forms]
+        averaged = tuple(one for one in alike if one.weight > 0)
+        candidates = (averaged if len(averaged) > 1 else tuple(alike))[:MOST_CURVES]
         measured = "transformed " * (problem.transform is not None) + "{}"
-        measured += " residuals" * (problem.samples.drift.shape[1] > 1)
+        measured += " residuals" * (problem.samples.drift.shape[1] > 1 or bool(fit.used))
         data = replace(problem.data, unit=None) if problem.transform else problem.data
         if thinned := len(problem.samples) > MOST_STATIONS:
             order = np.random.default_rng(running.seed).permutation(len(problem.samples))
@@ -126,8 +134,8 @@ def _as_modelled(data: Network, options: Options, fit: VariogramFit) -> Problem:
     """Beside a fit, zeros and limits are values drawn beyond them, as they are to the fit."""
     options = options.replace(kind=fit.kind)
     problem = transformed(prepare(data, options, bool(fit.candidates)), options).measured
-    sides = problem.samples.censored
-    return problem if sides is None or not sides.any() else imputed(problem, None, options)
+    problem = residuals_of(problem, options, fit)
+    return imputed(problem, None, options) if problem.has_bounds else problem
 
 
 def _at_mean_scale(candidate: Candidate, binner: Binner) -> Candidate:

@@ -9,23 +9,17 @@ import pandas as pd
 
 from geointerp.archive import Archive
 from geointerp.errors import InputError, count
-from geointerp.io.readings.bounds import settle_bounds
 from geointerp.io.readings.rows import Readings
-from geointerp.io.readings.screening import (
-    complete_rows,
-    observed,
-    select,
-    set_aside,
-    settle_repeats,
-)
 from geointerp.io.readings.selection import ReadOptions, Selection
 from geointerp.io.readings.station_file import open_station_file
 from geointerp.keywords import public
 from geointerp.options import SourceKeywords
 from geointerp.periods import label
 from geointerp.sources.aggregate import aggregate
+from geointerp.sources.from_file import read_file
 from geointerp.sources.lone_steps import check_steps
-from geointerp.stations import Stations
+from geointerp.sources.other_variables import origin_of
+from geointerp.stations import Origin, Stations
 from geointerp.stores.kinds import is_store
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
@@ -46,7 +40,7 @@ def read_stations(source: Any, **options: Unpack[SourceKeywords]) -> Stations:
         source: A path, a DataFrame, a GeoDataFrame or a store.
     """
     readings, time = _read(source, options)
-    if (stations := _one_time(readings, time)) is not None:
+    if (stations := _one_time(readings, time, origin_of(source, options))) is not None:
         return stations
     steps = np.unique(readings.time)
     first, last = (label(step, readings.precision) for step in steps[[0, -1]])
@@ -74,14 +68,15 @@ def read_archive(source: Any, **options: Unpack[SourceKeywords]) -> Archive:
             f"This needs readings through time, but no times were found in {readings.source}. "
             "If a column holds them, name it with --time."
         )
-    return _archive(readings)
+    return _archive(readings, origin_of(source, options))
 
 
 def read_source(source: Any, **options: Any) -> Stations | Archive:
     """An archive if the selection has several steps or ``every`` is given, and else stations."""
     readings, time = _read(source, options)
-    stations = None if options.get("every") else _one_time(readings, time)
-    return _archive(readings) if stations is None else stations
+    origin = origin_of(source, options)
+    stations = None if options.get("every") else _one_time(readings, time, origin)
+    return _archive(readings, origin) if stations is None else stations
 
 
 def _read(source: Any, keywords: Mapping[str, Any]) -> tuple[Readings, str | None]:
@@ -94,7 +89,7 @@ def _read(source: Any, keywords: Mapping[str, Any]) -> tuple[Readings, str | Non
 
         readings = read_store(source, options, selection)
     else:
-        readings = _from_file(source, options, selection)
+        readings = read_file(open_station_file(source, options), options, selection)
     if not len(readings):
         raise InputError(
             f"{readings.source} has no row with both a position and a value for {readings.name}."
@@ -123,19 +118,7 @@ def _errors(readings: Readings, given: Any) -> Floats:
     return np.full(len(readings), given)
 
 
-def _from_file(source: Any, options: ReadOptions, selection: Selection) -> Readings:
-    file = open_station_file(source, options)
-    readings = file.with_estimates(file.readings(file.choose(options.value)))
-    if selection.aggregate is not None:
-        readings = readings.with_step()
-    readings = complete_rows(select(file, readings, selection, options))
-    readings = observed(readings) if selection.raw else readings
-    readings = set_aside(readings, readings.place < 0, "position")
-    readings = settle_bounds(settle_repeats(file, readings, options.duplicates), options.censored)
-    return file.with_attributes(readings, [readings.name])
-
-
-def _one_time(readings: Readings, time: str | None) -> Stations | None:
+def _one_time(readings: Readings, time: str | None, origin: Origin) -> Stations | None:
     """The readings as stations, unless one of them reports more than once."""
     if readings.precision is not None:
         first, last = readings.time.min(), readings.time.max()
@@ -150,10 +133,10 @@ def _one_time(readings: Readings, time: str | None) -> Stations | None:
             )  # fmt: skip
     readings = readings.take(np.argsort(readings.place, kind="stable"))
     shared = _network(readings, readings.place)
-    return Stations(values=readings.value, time=time, **_marks(readings), **shared)
+    return Stations(values=readings.value, time=time, origin=origin, **_marks(readings), **shared)
 
 
-def _archive(readings: Readings) -> Archive:
+def _archive(readings: Readings, origin: Origin) -> Archive:
     assert readings.precision is not None
     steps, times = pd.factorize(readings.time, sort=True)
     columns, places = pd.factorize(readings.place, sort=True)
@@ -171,7 +154,9 @@ def _archive(readings: Readings) -> Archive:
     for name, marks in _marks(readings).items():
         shared[name] = np.zeros(values.shape, marks.dtype)
         shared[name][steps, columns] = marks
-    return Archive(values=values, times=times, precision=readings.precision, **shared)
+    return Archive(
+        values=values, times=times, precision=readings.precision, origin=origin, **shared
+    )
 
 
 def _marks(readings: Readings) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
+from geointerp.archive import Archive
 from geointerp.errors import InputError
 from geointerp.geo.crs import impossible, parse_crs
 from geointerp.io.readings.positions import coordinates, find_axes, no_axes
@@ -16,7 +17,8 @@ from geointerp.io.tables import names
 from geointerp.io.tables.files import Source
 from geointerp.io.tables.frames import Layer
 from geointerp.io.tables.table import Table
-from geointerp.support.arrays import Floats
+from geointerp.io.tables.times import read_times, time_columns
+from geointerp.support.arrays import Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,27 @@ class TargetFile:
     def numbers(self, column: str) -> Floats:
         """A column as numbers, with NaN where it is blank."""
         return self._cells.measurements(self._cells.column(column, numeric=True))
+
+    def classes(self, column: str) -> Any:
+        """A column of classes, as the stations' would be read."""
+        return self._cells.typed(self._cells.column(column)).to_numpy(object)
+
+    def steps(self, archive: Archive, **options: Any) -> Integers | None:
+        """Each row's step among an archive's, if the file has times."""
+        reading, table = ReadOptions(options), self._cells
+        named = (
+            reading.time if reading.time and names.resolve(reading.time, table.columns) else None
+        )
+        if not (columns := time_columns(table, named, [])):
+            return None
+        times = read_times(table, columns, reading.date_format, reading.zone).values
+        steps = pd.Index(archive.times).get_indexer(pd.Index(times))
+        for row in np.flatnonzero(steps < 0)[:1]:
+            raise InputError(
+                f'{table.at(row)} has the time "{table.cell(columns[0], row)}", which is no step '
+                f"of {archive.source}. Those run from {archive.labels[0]} to {archive.labels[-1]}."
+            )
+        return steps
 
 
 def read_targets(

@@ -22,6 +22,7 @@ from geointerp.io.scales import Style
 from geointerp.io.stack import Stack
 from geointerp.keywords import F, Options, keywords_of, public
 from geointerp.model.bands import output_of
+from geointerp.model.contributions import contributions
 from geointerp.model.field import Field
 from geointerp.model.learn import Model, learn_from
 from geointerp.model.prediction import Evaluator
@@ -44,7 +45,7 @@ from geointerp.surface.domain import choose_domain
 from geointerp.surface.points import beside, predict_points
 from geointerp.surface.provenance import describe, tags
 from geointerp.surface.raster import Tiling
-from geointerp.variogram.result import VariogramFit
+from geointerp.variogram.result import Contribution, VariogramFit
 
 if TYPE_CHECKING:
     import xarray
@@ -152,7 +153,26 @@ class Surface:
     @property
     def covariates(self) -> Mapping[str, Path | None]:
         """Each covariate's name, and its raster if it has one."""
-        return dict(self._model.problem.rasters)
+        return {one.name: one.path for one in self._model.problem.covariates}
+
+    @property
+    def classes(self) -> Mapping[str, tuple[str, ...]]:
+        """For each covariate that is no quantity, the classes that the stations have."""
+        return self._model.problem.classes
+
+    @property
+    def varying(self) -> list[str]:
+        """The covariates that differ between the steps of a series."""
+        return [name for name, at in self._field.samples.covariates.items() if at.ndim > 1]
+
+    @cached_property
+    def contributions(self) -> tuple[Contribution, ...]:
+        """For each covariate: ``covariate``, ``gain``, ``spread``, ``slope`` and ``curve``.
+
+        ``gain`` is the share by which it lowers the leave-one-out RMSE, ``spread`` the standard
+        deviation of its effect among the stations, and ``curve`` a table of that effect.
+        """
+        return contributions(self._model)
 
     @property
     def times(self) -> list[str] | None:
@@ -189,6 +209,7 @@ class Surface:
         *,
         covariates: Mapping[str, ArrayLike] | None = None,
         crs: Any = None,
+        steps: ArrayLike | None = None,
         **options: Unpack[PointKeywords],
     ) -> pd.DataFrame:
         """``prediction, std, lower, upper`` at each place; in a series, by ``time``, then place.
@@ -201,14 +222,16 @@ class Surface:
         Args:
             x: The places' eastings or longitudes.
             y: Their northings or latitudes.
-            covariates: Their values of each covariate. Any other is read from its raster.
+            covariates: Their values of each covariate. Any other is read from its raster. One
+                that varies in time has a row for each step.
             crs: That of ``x`` and ``y``, if not the stations'.
+            steps: In a series, each place's own step among ``times``. It then has one row only.
         """
         asked = self._options.replace(**options)
         bands, running = self._bands(asked, _TABLE_COLUMNS), Running.of(asked)
-        return self._table(
-            predict_points(self._evaluator(asked), x, y, covariates, crs, bands, running)
-        )
+        when = None if steps is None else np.ravel(steps)
+        found = predict_points(self._evaluator(asked), x, y, covariates, crs, bands, running, when)
+        return self._table(found, when)
 
     @_overriding
     def zonal(
@@ -412,7 +435,11 @@ class Surface:
         return Evaluator(
             problem.space,
             problem.drift,
-            problem.rasters,
+            tuple(
+                one if self._step is None else one.at_steps([self._step])
+                for one in problem.covariates
+            ),
+            self._model.spans,
             self._field,
             problem.transform,
             span,
@@ -455,10 +482,13 @@ class Surface:
             dict.fromkeys([*(named or default), *["probability"] * (options.exceed is not None)])
         )
 
-    def _table(self, columns: Mapping[str, Floats]) -> pd.DataFrame:
+    def _table(self, columns: Mapping[str, Floats], when: Any = None) -> pd.DataFrame:
         table = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
         if self.times:
-            table.insert(0, "time", np.repeat(self.times, len(table) // len(self.times)))
+            every = np.repeat(self.times, len(table) // len(self.times))
+            table.insert(
+                0, "time", every if when is None else np.take(self.times, when.astype(int))
+            )
         return table
 
     def _stack(self, tiling: Tiling, options: Options) -> Stack:

@@ -1,6 +1,6 @@
 """Predictions at listed places."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,11 @@ from geointerp.execution import Running
 from geointerp.geo.crs import impossible, parse_crs
 from geointerp.geo.datums import mention_datum_shift
 from geointerp.model.bands import Tally
-from geointerp.model.prediction import Evaluator, Sites
-from geointerp.support.arrays import Floats
+from geointerp.model.field import Field
+from geointerp.model.prediction import Evaluator
+from geointerp.model.sites import Sites
+from geointerp.problem.terms import varies_widely
+from geointerp.support.arrays import Floats, Integers
 from geointerp.support.notices import log, track
 from geointerp.surface.raster import allocate
 
@@ -26,23 +29,101 @@ def predict_points(
     crs: Any,
     bands: tuple[str, ...],
     running: Running,
+    when: Integers | None = None,
 ) -> dict[str, Floats]:
-    """Each band, of shape ``(steps, places)``. A covariate that is not given is read."""
+    """Each band, ``(steps, places)``; or one row, ``when`` each place has its own step.
+
+    A covariate that is not given is read.
+    """
     xs, ys, crs, given = _checked(evaluator, x, y, covariates, crs)
+    if when is None:
+        _mention_constants(evaluator, given)
     size = 2**14 if evaluator.square is None else 2**10
-    batches = [slice(start, start + size) for start in range(0, len(xs), size)]
-    parts = [(steps, batch) for steps in evaluator.field.runs for batch in batches]
-    tasks = (
-        (steps, evaluator.sites(xs[own], ys[own], crs, {n: at[own] for n, at in given.items()}))
-        for steps, own in parts
-    )
-    results = track(running.map(_predict, (evaluator, bands), tasks), "Predicting", len(parts))
-    whole, total = allocate((len(bands), len(evaluator.field.blends), len(xs))), Tally()
+    parts = [
+        (steps, rows[start : start + size])
+        for steps, rows in _by_step(evaluator.field, len(xs), when)
+        for start in range(0, len(rows), size)
+    ]
+
+    def tasks() -> Iterator[tuple[range, Sites]]:
+        with evaluator.reader() as reader:
+            for steps, own in parts:
+                now = {n: (at[steps.start] if at.ndim > 1 else at)[own] for n, at in given.items()}
+                yield steps, reader.sites(xs[own], ys[own], crs, steps.start, now)
+
+    results = track(running.map(_predict, (evaluator, bands), tasks()), "Predicting", len(parts))
+    rows = len(evaluator.field.blends) if when is None else 1
+    whole, total = allocate((len(bands), rows, len(xs))), Tally()
     for (values, tally), (steps, batch) in zip(results, parts, strict=True):
-        whole[:, steps.start : steps.stop, batch] = values
+        whole[:, slice(steps.start, steps.stop) if when is None else slice(1), batch] = values
         total += tally
-    total.report("target")
+    total.report("target", evaluator.covariates)
     return dict(zip(bands, whole, strict=True))
+
+
+def _by_step(field: Field, size: int, when: Integers | None) -> list[tuple[range, Integers]]:
+    if when is None:
+        return [(steps, np.arange(size)) for steps in field.runs]
+    if when.shape != (size,) or not np.isin(when, range(len(field.blends))).all():
+        raise InputError(f"steps needs a number from 0 to {len(field.blends) - 1} for each place.")
+    groups = pd.Series(when).groupby(when).indices
+    return [(range(int(step), int(step) + 1), rows) for step, rows in groups.items()]  # type: ignore[call-overload]
+
+
+def _mention_constants(evaluator: Evaluator, given: Mapping[str, Floats]) -> None:
+    for name, values in given.items():
+        own = evaluator.field.samples.covariates[name]
+        if values.ndim < own.ndim and varies_widely(own):
+            log.warning(
+                '"%s" varies in time, but each target has one value of it, which serves every '
+                "step. Give the targets' times too, or a raster with a band for each time.",
+                name,
+            )
+
+
+def _given(
+    evaluator: Evaluator, x: ArrayLike, y: ArrayLike, covariates: Mapping[str, ArrayLike] | None
+) -> tuple[Floats, Floats, dict[str, Floats]]:
+    """The positions, and those covariates that are not to be read: by place, or step and place."""
+    named = [
+        one for one in evaluator.covariates if covariates is not None and one.name in covariates
+    ]
+    for one in list(named) if evaluator.square else ():
+        if one.path:
+            log.info('The mean of "%s" over each block is taken from %s.', one.name, one.path)
+            named.remove(one)
+        else:
+            log.warning(
+                '"%s" has no raster, so each target\'s value stands for its whole block.', one.name
+            )
+    samples = evaluator.field.samples
+    try:
+        given = {
+            one.name: one.encoded(covariates[one.name]) for one in named if covariates is not None
+        }
+        places = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
+        dated = {
+            n: at
+            for n, at in given.items()
+            if samples.covariates[n].ndim > 1 and at.ndim > max(places[0].ndim, 1)
+        }
+        shape = np.broadcast_shapes(
+            places[0].shape, *(at.shape[n in dated :] for n, at in given.items())
+        )
+        steps = len(samples.values)
+        given = {
+            n: np.broadcast_to(at, (steps, *shape)).reshape(steps, -1)
+            if n in dated
+            else np.broadcast_to(at, shape).ravel()
+            for n, at in given.items()
+        }
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            "x, y and the covariates must be numbers of one length, and a covariate that varies in "
+            f"time may have a row for each step: {error}"
+        ) from None
+    xs, ys = (np.broadcast_to(axis, shape).ravel() for axis in places)
+    return xs, ys, given
 
 
 def _checked(
@@ -52,23 +133,7 @@ def _checked(
     covariates: Mapping[str, ArrayLike] | None,
     crs: Any,
 ) -> Sites:
-    names = [name for name in evaluator.rasters if covariates is not None and name in covariates]
-    for name in list(names) if evaluator.square else ():
-        if raster := evaluator.rasters[name]:
-            log.info('The mean of "%s" over each block is taken from %s.', name, raster)
-            names.remove(name)
-        else:
-            log.warning(
-                '"%s" has no raster, so each target\'s value stands for its whole block.', name
-            )
-    given = [x, y, *(covariates[name] for name in names if covariates is not None)]
-    try:
-        arrays = np.broadcast_arrays(*(np.asarray(part, dtype=float) for part in given))
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"x, y and the covariates must be numbers of one length: {error}"
-        ) from None
-    xs, ys, *columns = (array.ravel() for array in arrays)
+    xs, ys, given = _given(evaluator, x, y, covariates)
     crs = parse_crs(crs) or evaluator.space.crs
     if crs is not None and evaluator.space.crs is None:
         if crs.is_geographic:
@@ -84,7 +149,7 @@ def _checked(
     mention_datum_shift(xs, ys, crs, evaluator.space.crs)
     if evaluator.remote(xs, ys, crs):
         log.warning("The targets lie far from every station. Check their CRS and their columns.")
-    return Sites(xs, ys, crs, dict(zip(names, columns, strict=True)))
+    return Sites(xs, ys, crs, given)
 
 
 def _predict(

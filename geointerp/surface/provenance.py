@@ -11,8 +11,12 @@ from geointerp.archive import Archive
 from geointerp.errors import count
 from geointerp.keywords import Options
 from geointerp.model.learn import Model
+from geointerp.problem.covariates import Covariate
+from geointerp.problem.learner import name_of
 from geointerp.stations import Network
-from geointerp.variogram.result import rounded
+from geointerp.variogram.result import VariogramFit, rounded
+
+_AVERAGED = "variograms, of which that is the best", "models, of which that is the first"
 
 
 def describe(model: Model, data: Network) -> dict[str, str]:
@@ -33,7 +37,9 @@ def describe(model: Model, data: Network) -> dict[str, str]:
         "radius": settings.radius,
         "mean": settings.mean,
         "trend": problem.drift.trend if problem.drift.trend != "constant" else None,
-        "covariates": ", ".join(problem.drift.covariates),
+        "covariates": ", ".join(_covariate(one, fit) for one in problem.covariates),
+        "drift": "automatic" if model.options.drift == "auto" else None,
+        "learner": None if model.options.learner is None else name_of(model.options.learner),
         "transform": problem.transform,
         "kind": "amount" if model.options.kind == "amount" else None,
         "uncertainty": "local" if model.options.uncertainty == "local" else None,
@@ -42,7 +48,9 @@ def describe(model: Model, data: Network) -> dict[str, str]:
     if fit is not None:
         used = sum(candidate.weight > 0 for candidate in fit.candidates)
         facts["variogram"] = rounded(fit.variogram) if fit.fitted else fit.variogram
-        facts["averaged"] = f"{used} variograms, of which that is the best" if used > 1 else None
+        facts["averaged"] = (
+            f"{used} {_AVERAGED[bool(fit.candidates[0].effects)]}" if used > 1 else None
+        )
         if model.refits and fit.pooled:
             facts["steps"] = "each has its own variogram; the one above is the pooled one"
         elif fit.pooled:
@@ -59,6 +67,13 @@ def tags(model: Model, data: Network, options: Options) -> dict[str, str]:
         recorded["variogram"] = str(fit.variogram)
         recorded["fit"] = json.dumps(fit.to_dict())
     return recorded
+
+
+def _covariate(covariate: Covariate, fit: VariogramFit | None) -> str:
+    if fit is not None and covariate.name not in fit.used:
+        return f"{covariate.name} (of no help)"
+    classes = covariate.classes
+    return f"{covariate.name} ({len(classes)} classes)" if classes else covariate.name
 
 
 def _period(archive: Archive) -> str:

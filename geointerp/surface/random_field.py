@@ -40,10 +40,13 @@ class Sequence:
     groups: list[_Groups]
 
     @classmethod
-    def through(cls, points: Floats, variogram: Variogram) -> "Sequence":
-        """Nearness is judged as the variogram's largest structure judges it."""
+    def through(
+        cls, points: Floats, variogram: Variogram, axes: Floats | None = None
+    ) -> "Sequence":
+        """Nearness is by position, judged as the variogram's largest structure judges it."""
         main = max(variogram.structures, key=lambda structure: structure.psill, default=None)
-        return cls(points, list(_plan(points @ main.metric(points.shape[1]) if main else points)))
+        scaled = points @ replace(main, axis_ranges=()).metric(points.shape[1]) if main else points
+        return cls(points if axes is None else np.hstack([points, axes]), list(_plan(scaled)))
 
     def weights(self, variogram: Variogram, running: Running) -> list[Floats]:
         """For each batch of groups, what turns the given values and fresh noise into new values."""

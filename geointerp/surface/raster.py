@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ from geointerp.execution import Running
 from geointerp.geo.grid import Window
 from geointerp.io.stack import Tile
 from geointerp.model.bands import Tally
-from geointerp.model.prediction import Evaluator, Sites
+from geointerp.model.prediction import Evaluator
+from geointerp.model.sites import Sites
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import track
 from geointerp.surface.domain import Domain
@@ -49,17 +51,15 @@ class Tiling:
         grid, runs = self.domain.grid, self.evaluator.field.runs
         windows, rasters = list(grid.windows(self.side)), self.evaluator.rasters
 
-        def covariates(window: Window) -> Mapping[str, Floats]:
-            return (
-                self.evaluator.sites(*grid.centres(window), grid.crs).covariates if rasters else {}
-            )
+        def tasks() -> Iterator[_TileTask]:
+            with self.evaluator.reader() as reader:
+                for steps, window in product(runs, windows):
+                    sites = rasters and reader.sites(*grid.centres(window), grid.crs, steps.start)
+                    yield _TileTask(steps, window, sites.covariates if sites else {})
 
-        tasks = (
-            _TileTask(steps, window, covariates(window)) for steps in runs for window in windows
-        )
         total = Tally()
         for tile, tally in track(
-            running.map(_compute, self, tasks), "Mapping", len(runs) * len(windows)
+            running.map(_compute, self, tasks()), "Mapping", len(runs) * len(windows)
         ):
             total += tally
             yield tile
@@ -76,7 +76,7 @@ class Tiling:
             raise InputError(
                 f"--covariate {names} has no value anywhere on the grid. Check its CRS."
             )
-        total.report("cell")
+        total.report("cell", self.evaluator.covariates)
 
     def arrays(self, running: Running) -> dict[str, Floats]:
         """Each band whole, of shape ``(steps, rows, columns)``."""

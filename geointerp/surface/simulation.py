@@ -18,6 +18,7 @@ from geointerp.model.bands import Bands
 from geointerp.model.blend import Member
 from geointerp.model.field import Field
 from geointerp.plugin import Covariance, Estimate, Samples, Variogram
+from geointerp.problem.terms import targets_at
 from geointerp.support.arrays import Flags, Floats, Integers
 from geointerp.support.notices import track
 from geointerp.surface.random_field import Sequence
@@ -75,7 +76,7 @@ class Simulation:
             unscaled = member.settings.variogram or Variogram()
             variogram = unscaled.scaled(member.scale)
             errors = member.scale * Covariance(samples, unscaled).errors
-            sequence = Sequence.through(points, variogram)
+            sequence = Sequence.through(points, variogram, self._axes(member, wanted, where))
             weights = sequence.weights(variogram, running)
             for start in range(0, len(numbers), at_once):
                 generators = [
@@ -85,7 +86,8 @@ class Simulation:
                 free = sequence.draw(weights, _noise(generators, len(points), 1).T).T
                 free += _noise(generators, len(points), variogram.nugget)
                 read = free[:, where[:stations]] + _noise(generators, stations, errors)
-                fields = self._kriged_misfit(member, samples, read, running)
+                effects = _effects(generators, member, member.terms.seen(samples))
+                fields = self._kriged_misfit(member, samples, read, effects, running)
                 fields.reshape(len(fields), -1)[:, wanted] += free[:, where[stations:]]
                 if stretch is not None:
                     fields = local_centre + stretch * (fields - centre)
@@ -107,6 +109,23 @@ class Simulation:
         first = np.r_[True, np.diff(keys[order], axis=0).any(axis=1)]
         return wanted, points[order[first]], (np.cumsum(first) - 1)[order.argsort()]
 
+    def _axes(self, member: Member, wanted: Flags, where: Integers) -> Floats | None:
+        """The further axes of a member's distance, at each of the distinct points."""
+        samples, grid = self._field.samples.take_steps(0), self.tiling.domain.grid
+        if (own := member.terms.at(targets_at(samples)).axes) is None:
+            return None
+        cells = np.empty((*grid.shape, own.shape[1]))
+        with self.tiling.evaluator.reader() as reader:
+            for window in grid.windows(self.tiling.side):
+                targets = self.tiling.evaluator.targets(
+                    reader.sites(*grid.centres(window), grid.crs, 0)
+                )
+                cells[*window] = np.reshape(member.terms.at(targets).axes, (*window.shape, -1))  # type: ignore[arg-type]
+        axes = np.empty((where.max() + 1, own.shape[1]))
+        axes[where[len(own) :]] = np.nan_to_num(cells.reshape(len(wanted), -1)[wanted])
+        axes[where[: len(own)]] = own
+        return axes
+
     def _shares(self, seed: int) -> Iterator[tuple[Member, range]]:
         """Each candidate of the mixture with its realizations, in proportion to its weight."""
         members = self._field.blends[0]
@@ -118,7 +137,7 @@ class Simulation:
 
     def _local_spread(self, running: Running) -> tuple[Any, Any, Any]:
         """The stationary field's mean, how far departures from it are stretched, and the map's."""
-        if not self._field.local and self._field.dry is None:
+        if not (self._field.local or self._field.samples.covariates) and self._field.dry is None:
             return None, None, None
         plain, own = (
             self._gaussian(field, ("prediction", "std"), running)
@@ -129,16 +148,28 @@ class Simulation:
         return plain["prediction"], stretch, own["prediction"]
 
     def _kriged_misfit(
-        self, member: Member, samples: Samples, read: Floats, running: Running
+        self,
+        member: Member,
+        samples: Samples,
+        read: Floats,
+        effects: Floats | None,
+        running: Running,
     ) -> Floats:
-        field, blends = self._field, ((replace(member, weight=1.0),),) * len(read)
+        """With ``effects``, the free field's own effects are in it too, as a known trend."""
+        field, member = self._field, replace(member, weight=1.0)
+        blends = ((member,),) * len(read)
+        if effects is not None:
+            blends = tuple((replace(member, trend=tuple(own)),) for own in effects)
         if field.estimated is not None and (estimated := field.estimated[0]).any():
             # An estimate pins nothing down: of the free field, it knows only what the others tell.
-            centred = replace(blends[0][0], trend=None)  # the free field's is 0
-            free = Field(replace(samples, values=read), ((centred,),) * len(read), plain=True)
-            read[:, estimated] = np.vstack(
-                [free.held_out(estimated, run).mean for run in free.runs]
+            centred, places = replace(member, trend=None), targets_at(samples)  # its trend is 0
+            more = np.zeros(read.shape) + member.terms.offset(places)
+            more += 0 if effects is None else effects @ member.terms.at(places).drift.T
+            free = Field(
+                replace(samples, values=read + more), ((centred,),) * len(read), plain=True
             )
+            told = np.vstack([free.held_out(estimated, run).mean for run in free.runs])
+            read[:, estimated] = told - more[:, estimated]
         misfit = Field(replace(samples, values=samples.values - read), blends, plain=True)
         return self._gaussian(misfit, ("prediction",), running)["prediction"]
 
@@ -146,7 +177,16 @@ class Simulation:
         """Bands of any field on the grid, on the transformed scale and with no bounds."""
         evaluator, span = self.tiling.evaluator, (-np.inf, np.inf)
         evaluator = replace(evaluator, field=field, transform=None, span=span, output=Options())
+        evaluator = replace(evaluator, spans={}) if field.plain else evaluator  # said once
         return Tiling(evaluator, self.tiling.domain, bands).arrays(running)
+
+
+def _effects(generators: list[np.random.Generator], member: Member, seen: Samples) -> Floats | None:
+    """For each free field, coefficients that are drawn from the prior of the shrunk terms."""
+    if not (seen.shrunk and member.scale) or member.trend_is_known:
+        return None
+    fixed = np.zeros((len(generators), seen.drift.shape[1] - seen.shrunk))
+    return np.hstack([fixed, _noise(generators, seen.shrunk, member.scale)])
 
 
 def _noise(generators: list[np.random.Generator], size: int, variance: Floats | float) -> Floats:

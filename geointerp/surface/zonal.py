@@ -11,7 +11,8 @@ from geointerp.execution import Running
 from geointerp.geo.quadrature import quadrature
 from geointerp.model.areas import MOST_UNCOVERED
 from geointerp.model.bands import Bands, Tally
-from geointerp.model.prediction import Evaluator, Sites
+from geointerp.model.prediction import Evaluator
+from geointerp.model.sites import SiteReader, Sites
 from geointerp.plugin import Estimate
 from geointerp.support.arrays import Flags, Floats
 from geointerp.support.notices import log, track
@@ -41,25 +42,28 @@ def zonal_means(
     if evaluator.output.block is not None:
         raise InputError("--block does nothing here: the polygons are the areas.")
     runs = evaluator.field.runs
-    tasks = (task for steps in runs for task in _tasks(evaluator, zones, size, steps))
-    results = running.map(_mean, (evaluator, names), tasks)
-    values, tallies, unreached = zip(
-        *track(results, "Averaging", len(runs) * len(zones)), strict=True
-    )
+    with evaluator.reader() as reader:
+        tasks = (task for steps in runs for task in _tasks(evaluator, reader, zones, size, steps))
+        results = running.map(_mean, (evaluator, names), tasks)
+        values, tallies, unreached = zip(
+            *track(results, "Averaging", len(runs) * len(zones)), strict=True
+        )
     total = sum(tallies, Tally())
     if total.uncovered == total.wanted:
         raise InputError(
             f"No polygon is covered by {listing(evaluator.rasters.values())}. Check the CRSs."
         )
     _mention_left_out(np.reshape(unreached, (len(runs), -1)).max(axis=0), "no station is in reach")
-    total.report("mean")
+    total.report("mean", evaluator.covariates)
     by_run = [
         list(values[start : start + len(zones)]) for start in range(0, len(values), len(zones))
     ]
     return dict(zip(names, np.block(by_run), strict=True))
 
 
-def _tasks(evaluator: Evaluator, zones: Any, size: int, steps: range) -> Iterator[_ZoneTask]:
+def _tasks(
+    evaluator: Evaluator, reader: SiteReader, zones: Any, size: int, steps: range
+) -> Iterator[_ZoneTask]:
     crs, far, missed = zones.crs or evaluator.space.crs, [], np.zeros(len(zones))
     for row, polygon in enumerate(zones.geometry):
         if polygon is None:
@@ -68,7 +72,7 @@ def _tasks(evaluator: Evaluator, zones: Any, size: int, steps: range) -> Iterato
         x, y, weights = quadrature(polygon, crs, evaluator.space, size)
         if not np.isfinite(weights).all():
             raise InputError(f"Polygon {row + 1} has no place in the stations' CRS.")
-        sites = evaluator.sites(x, y, crs)
+        sites = reader.sites(x, y, crs, steps.start)
         covered = np.isfinite(x + sum(sites.covariates.values()))
         missed[row] = weights[~covered].sum()
         if steps.start == 0 and evaluator.remote(x, y, crs):
@@ -106,11 +110,13 @@ def _mean(shared: tuple[Evaluator, tuple[str, ...]], task: _ZoneTask) -> _Mean:
     if not len(sites.x):  # one weight stands for a feature with no geometry, which is not counted
         return _Mean(values, Tally() if len(weights) else Tally(size, uncovered=size, empty=size))
     bands = evaluator.over_zone(sites, weights, steps)
+    beyond = evaluator.extrapolation(sites, weights > -np.inf, size).as_one(size)
     limited = any(member.settings.radius for member in evaluator.field.blends[steps.start])
     if not limited and not np.isnan(bands.estimate.mean).any():
         values = np.array([bands[name] for name in names])
-        return _Mean(values, Tally(size).counting(bands, evaluator.span))
-    return _within_reach(evaluator, names, task, bands)
+        return _Mean(values, Tally(size, extrapolation=beyond).counting(bands, evaluator.span))
+    mean = _within_reach(evaluator, names, task, bands)
+    return mean._replace(tally=replace(mean.tally, extrapolation=beyond))
 
 
 def _within_reach(

@@ -100,7 +100,7 @@ def _entries(task: Estimation, method: MaximumLikelihood) -> list[_Start]:
     ):
         ranked = replace(task, residuals=scores, jacobian=None).likelihood(_EXACT_SEARCH)
         robust = replace(plain, misfit=ranked.misfit)
-    turns = _ample(method) and task.problem.space.has_north and _spread_out(task.residuals.points)
+    turns = _ample(method) and task.problem.space.has_north and spread_out(task.residuals.points)
     entries = [_Start(plain, parse_spec(_TWO_SCALES), int(turns and large))] * _ample(method)
     for spec in automatic_specs(task.problem, task.options.fit):
         if spec.terms[0].smooth or spec.terms[0].model.compact:
@@ -110,7 +110,7 @@ def _entries(task: Estimation, method: MaximumLikelihood) -> list[_Start]:
     return entries
 
 
-def _spread_out(points: Floats) -> bool:
+def spread_out(points: Floats) -> bool:
     """Whether the stations are more than a line, across which no range could be told."""
     spreads = np.linalg.eigvalsh(np.cov(points[:, :2].T))
     return bool(spreads[0] > 1e-4 * spreads[1])

@@ -8,14 +8,15 @@ from geointerp.errors import InputError, count, listing
 from geointerp.execution.threads import serial_blas
 from geointerp.keywords import Options
 from geointerp.options import LIKELIHOODS, BinKeywords
-from geointerp.plugin import Variogram
+from geointerp.plugin import Samples, Variogram
+from geointerp.problem.effects import Basis
+from geointerp.problem.learner import name_of
 from geointerp.problem.prepare import Problem
 from geointerp.problem.transform import parse_power
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
 from geointerp.variogram.automatic import automatic_specs, average
 from geointerp.variogram.bootstrap import check_bootstrap, intervals
-from geointerp.variogram.imputation import imputed
 from geointerp.variogram.latent import condition, some_of
 from geointerp.variogram.notes import CONSTANT, EXACT_TREND, FEW_STATIONS, ISOTROPIC, NO_STRUCTURE
 from geointerp.variogram.optimize.methods import Jacobian, MaximumLikelihood, check_enough, fit_of
@@ -31,6 +32,9 @@ from geointerp.variogram.selection import (
     with_sectors,
 )
 from geointerp.variogram.spec import Spec
+from geointerp.variogram.trend import Detrended, detrend, has_terms, terms_of
+
+_FLAT = (CONSTANT,), (EXACT_TREND,)
 
 
 def fit_problem(problem: Problem, options: Options, scored: bool) -> tuple[Problem, VariogramFit]:
@@ -50,38 +54,82 @@ def fit_problem(problem: Problem, options: Options, scored: bool) -> tuple[Probl
     )
     if has_error := any(one.noise.get("error", 0) != 0 for one in specs):
         problem = problem.remerged()
-    fit = VariogramFit(
+    fit = _described(problem, options, given, saved, scored)
+    if given and not scored and (saved or options.drift != "auto"):
+        return problem, fit
+    measured = problem.measured.unmerged() if has_error else problem.measured
+    averaged = named is None and options.directions is None and method in LIKELIHOODS
+    with serial_blas():
+        left = detrend(measured, spec, options, fit, averaged, saved is not None)
+        if scored or not given:
+            fit = _fitted(left, specs, with_sectors(options, specs), fit, averaged)
+        fit = left.restore(fit) if left.restore else fit
+        if fit.fitted and not (spec and spec.holds_variance) and fit.notes[:1] not in _FLAT:
+            fit = _rescaled(fit, measured, options)
+    return problem, replace(fit, approximate=True) if measured.has_bounds else fit
+
+
+def _described(
+    problem: Problem,
+    options: Options,
+    given: tuple[Candidate, ...],
+    saved: VariogramFit | None,
+    scored: bool,
+) -> VariogramFit:
+    """The fit with all that is known before any estimating."""
+    learner = None if options.learner is None else name_of(options.learner)
+    return VariogramFit(
         given,
         trend=problem.drift.trend,
-        covariates=problem.drift.covariates,
+        covariates=tuple(one.name for one in problem.covariates),
         mean=problem.mean,
         transform=problem.transform,
-        method=method if scored or not given else None,
+        method=options.fit if scored or not given else None,
         fitted=not given,
-        pooled=saved.pooled if saved else problem.samples.values.ndim == 2 and not given,
+        pooled=saved.pooled if saved else problem.is_series and not given,
         stations=len(problem.measured.samples),
         kind=options.kind,
         uncertainty=options.uncertainty,
         error_std=_error_source(problem, options),
         censored=None if options.censored == "model" else options.censored,
+        drift=options.drift or "linear",
+        categorical=tuple(problem.classes),
+        learner=learner,
+        learner_seed=saved.learner_seed if saved else options.seed if learner else None,
+        basis=saved.basis if saved else Basis(),
     )
-    if given and not scored:
-        return problem, fit
-    measured = problem.measured.unmerged() if has_error else problem.measured
-    bounded = measured.samples.censored is not None and measured.samples.censored.any()
-    task = Estimation.of(
-        imputed(measured, spec, options) if bounded else measured, with_sectors(options, specs)
-    )
+
+
+def _fitted(
+    left: Detrended, specs: list[Spec], options: Options, fit: VariogramFit, averaged: bool
+) -> VariogramFit:
+    task = Estimation.of(left.problem, options)
     if not task.residuals.kept.any():
-        return problem, fit if given else _without_variation(measured, fit)
-    with serial_blas():
-        fit = _estimated(task, specs, fit, automatic=named is None)
-        free = fit.fitted and not (spec and spec.holds_variance)
-        if free and (errors := measured.samples.error) is not None:
-            fit = replace(fit, candidates=tuple(_not_hidden(c, errors) for c in fit.candidates))
-        if free and bounded and not fit.pooled:
-            fit = replace(fit, candidates=tuple(_at_own_scale(c, measured) for c in fit.candidates))
-    return problem, replace(fit, approximate=True) if bounded else fit
+        return _without_variation(left.problem, fit) if fit.fitted else fit
+    if fit.transform and options.fit in LIKELIHOODS and left.as_read:
+        slopes = fit.transform.log_slopes(fit.transform.inverse(left.problem.samples.values))
+        task = replace(task, jacobian=Jacobian(slopes, _fits_power(options)))
+    return _estimated(task, specs, fit, averaged, left.as_read)
+
+
+def _fits_power(options: Options) -> bool:
+    return parse_power(options.transform) == "boxcox"
+
+
+def _rescaled(fit: VariogramFit, problem: Problem, options: Options) -> VariogramFit:
+    """With variances that allow for known errors, and for bounds."""
+    candidates = fit.candidates
+    if (errors := problem.samples.error) is not None:
+        candidates = tuple(_not_hidden(one, errors) for one in candidates)
+    if problem.has_bounds and not fit.pooled:
+        some = (problem.bare if has_terms(problem, options) else problem).samples
+        some = some.take(some_of(some))
+        seen = {
+            effects: terms_of(problem, options, fit, effects).on(some).seen(some)
+            for effects in {one.effects for one in candidates}
+        }
+        candidates = tuple(_at_own_scale(one, seen[one.effects], problem) for one in candidates)
+    return replace(fit, candidates=candidates)
 
 
 def _not_hidden(candidate: Candidate, errors: Floats) -> Candidate:
@@ -92,14 +140,14 @@ def _not_hidden(candidate: Candidate, errors: Floats) -> Candidate:
     return replace(candidate, variogram=replace(model, nugget=model.nugget + lacking))
 
 
-def _at_own_scale(candidate: Candidate, problem: Problem) -> Candidate:
+def _at_own_scale(candidate: Candidate, some: Samples, problem: Problem) -> Candidate:
     """With the variance that the bounds themselves give, rather than one draw beyond them."""
     if not candidate.weight:
         return candidate
-    some = problem.samples.take(some_of(problem.samples))
     found = condition(some, candidate.variogram, problem.mean, rescale=True)
     scale = found.scale * (1 if problem.transform else found.widening)
-    return replace(candidate, variogram=candidate.variogram.scaled(scale))
+    effects = tuple(one.scaled(scale) for one in candidate.effects)
+    return replace(candidate, variogram=candidate.variogram.scaled(scale), effects=effects)
 
 
 def _error_source(problem: Problem, options: Options) -> str | float | None:
@@ -113,7 +161,8 @@ def _given(named: Spec | VariogramFit | None) -> tuple[Candidate, ...]:
     """The models that leave nothing to fit, less all that a saved fit said of other readings."""
     if isinstance(named, VariogramFit):
         return tuple(
-            Candidate(c.variogram, c.weight, directions=c.directions) for c in named.candidates
+            Candidate(c.variogram, c.weight, directions=c.directions, effects=c.effects)
+            for c in named.candidates
         )
     return (Candidate(named.variogram()),) if named and named.complete else ()
 
@@ -138,18 +187,14 @@ def _without_variation(problem: Problem, fit: VariogramFit) -> VariogramFit:
 
 
 def _estimated(
-    task: Estimation, specs: list[Spec], fit: VariogramFit, automatic: bool
+    task: Estimation, specs: list[Spec], fit: VariogramFit, averaged: bool, as_read: bool
 ) -> VariogramFit:
     options, problem = task.options, task.problem
     if options.bootstrap:
         check_bootstrap(len(problem.samples))
-    power_fitted = parse_power(options.transform) == "boxcox"
-    if fit.transform and options.fit in LIKELIHOODS:
-        slopes = fit.transform.log_slopes(fit.transform.inverse(problem.samples.values))
-        task = replace(task, jacobian=Jacobian(slopes, power_fitted))
     if not fit.fitted:
         ranking = score(task, fit.candidates)
-    elif automatic and options.directions is None and options.fit in LIKELIHOODS:
+    elif averaged:
         ranking = average(task)
     else:
         ranking = select(task, specs)
@@ -159,7 +204,7 @@ def _estimated(
     if coefficients is not None:
         fit = replace(fit, coefficients=problem.drift.coefficients(coefficients))
     if options.bootstrap:
-        transform = fit.transform if power_fitted else None
+        transform = fit.transform if _fits_power(options) and as_read else None
         fit = replace(fit, intervals=intervals(task, ranking, transform, options.level))
     return fit
 

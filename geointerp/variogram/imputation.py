@@ -27,7 +27,7 @@ _EXACT_UP_TO = 200
 
 def imputed(problem: Problem, spec: Spec | None, options: Options) -> Problem:
     """The part of a problem that tells most of the variogram, with draws in place of its bounds."""
-    problem = _telling(problem)
+    problem = telling(problem)
     samples, rng = problem.samples, np.random.default_rng(options.seed)
     assert samples.censored is not None
     all_dry = (
@@ -59,7 +59,7 @@ def _steps(samples: Samples) -> list[Samples]:
     return [samples] if samples.values.ndim == 1 else [samples.step(step) for step in steps]
 
 
-def _telling(problem: Problem) -> Problem:
+def telling(problem: Problem) -> Problem:
     """Some of the stations if they are many, at the steps with the most measured values."""
     problem = problem.take(some_of(problem.samples))
     samples = problem.samples

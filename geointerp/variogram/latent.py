@@ -114,28 +114,29 @@ class _Posterior:
         matrix = Covariance(replace(samples, error=None), variogram).matrix()
         self._samples, self._sill = samples, variogram.psill + variogram.nugget + variogram.error
         terms, self.trend = self._trend_terms(sides, trend)
-        self.determined = terms == samples.drift.shape[1]
+        size, shrunk = samples.drift.shape[1], samples.shrunk * (terms > 0)
+        self.determined, free = terms + shrunk == size, np.r_[:terms, size - shrunk : size]
         self._base = samples.drift @ self.trend
         self._own = own = np.flatnonzero((sides != 0) | (errors > 0))
         self._sides, self._errors = sides[own], errors[own]
         self._values = samples.values - self._base
         self._limits = self._values[own]
-        system = KrigingSystem(matrix, samples.drift[:, :terms])
+        system = KrigingSystem(matrix, samples.drift[:, free], shrunk)
         self._precision, self._freedom = system.precision, len(samples) - terms
         self.scale, self.widening = scale or 1.0, 1.0
         self._propagate(rescale=scale is None and not sides.all())
-        self.trend[:terms] += system.dual(self._values)[len(samples) :]
+        self.trend[free] += system.dual(self._values)[len(samples) :]
 
     def _trend_terms(self, sides: Floats, trend: Floats | None) -> tuple[int, Floats]:
-        """How many terms are estimated, and the coefficients from which they depart."""
+        """How many terms are estimated freely, and the coefficients from which they depart."""
         samples, size = self._samples, self._samples.drift.shape[1]
         if trend is not None:
             return 0, trend.copy()
         start = np.median(samples.values) * np.eye(size)[0]
         if not sides.all():
-            return size if np.linalg.matrix_rank(
-                samples.drift[sides == 0], 1e-7
-            ) == size else 1, start
+            terms = size - samples.shrunk
+            rank = np.linalg.matrix_rank(samples.drift[sides == 0, :terms], 1e-7)
+            return terms if rank == terms else 1, start
         # By Laplace's rule, one more reading passes the bound with a chance of 1 in n + 2.
         start[0] -= sides.mean() * ndtri(1 / (len(samples) + 2)) * np.sqrt(self._sill)
         return 0, start

@@ -1,18 +1,28 @@
 """What a fit returns."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, asdict, dataclass, field, replace
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from geointerp.plugin import Structure, Variogram
+from geointerp.problem.effects import FORMS, Basis, Effect
 from geointerp.problem.transform import BoxCox
 
 FORMAT = 2
-_SINCE_FORMAT_2 = {"kind": "real", "uncertainty": "stationary", "error_std": None, "censored": None}
+_SINCE_FORMAT_2: dict[str, Any] = {
+    "kind": "real",
+    "uncertainty": "stationary",
+    "error_std": None,
+    "censored": None,
+    "drift": "linear",
+    "categorical": [],
+    "learner": None,
+    "learner_seed": None,
+}
 """Each with the value that format 1 stands for."""
 SCORES = ("log_likelihood", "aic", "aicc", "bic", "sse")
 
@@ -35,11 +45,18 @@ class Candidate:
     sse: float | None = None
     notes: tuple[str, ...] = ()
     """What is doubtful about it, such as a parameter that ended on a bound."""
+    effects: tuple[Effect, ...] = ()
+    """Under ``--drift auto``, how each useful covariate acts."""
 
     @property
     def name(self) -> str:
         """Its models' names."""
         return " + ".join(part.model.name for part in self.variogram.structures) or "nugget"
+
+    @property
+    def forms(self) -> str:
+        """The forms of its effects, such as ``line, curve``."""
+        return _forms(self.effects)
 
     def to_dict(self) -> dict[str, Any]:
         """Its entry in the document of `VariogramFit.to_dict`."""
@@ -54,7 +71,22 @@ class Candidate:
             **{name: score if math.isfinite(score) else None for name, score in scores.items()},
             "weight": self.weight,
             "notes": list(self.notes),
+            **({"effects": list(map(asdict, self.effects))} if self.effects else {}),
         }
+
+
+class Contribution(NamedTuple):
+    """What one covariate does for a model, on the transformed scale."""
+
+    covariate: str
+    gain: float
+    """The share by which the leave-one-out RMSE is lower with it than without."""
+    spread: float
+    """The standard deviation of its effect among the stations."""
+    slope: float | None
+    """Of the line through its effect at the stations. None for classes."""
+    curve: pd.DataFrame
+    """``value, effect, std``: its effect against the stations' average, at values or classes."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,11 +128,43 @@ class VariogramFit:
     """The column or the number that gave the readings' errors, which the models leave out."""
     censored: str | None = None
     """What was done with readings that were only bounds, if they were not modelled."""
+    drift: str = "linear"
+    categorical: tuple[str, ...] = ()
+    """The covariates that are classes."""
+    learner: str | None = None
+    """``forest``, or a regressor's class. It is trained anew wherever the fit is used."""
+    learner_seed: int | None = None
+    basis: Basis = field(default_factory=Basis)
+    """What the candidates' effects are built from."""
+    contributions: tuple[Contribution, ...] = ()
+    """From `fit_variogram`: what each covariate does. A `Surface` has its own."""
 
     @property
     def variogram(self) -> Variogram:
         """The best model."""
         return self.candidates[0].variogram
+
+    @property
+    def used(self) -> tuple[str, ...]:
+        """The covariates, less those that ``--drift auto`` found to be of no help."""
+        kept = {one.covariate for candidate in self.candidates for one in candidate.effects}
+        return tuple(name for name in self.covariates if self.drift != "auto" or name in kept)
+
+    def forms_of(self, covariate: str) -> str:
+        """How a covariate acts, in a few words.
+
+        >>> VariogramFit((), covariates=("height",)).forms_of("height")
+        'line'
+
+        Args:
+            covariate: Its name.
+        """
+        if self.drift != "auto":
+            return self.learner or ("classes" if covariate in self.categorical else "line")
+        used = (
+            one for candidate in self.candidates if candidate.weight for one in candidate.effects
+        )
+        return _forms([one for one in used if one.covariate == covariate]) or "not used"
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -113,11 +177,14 @@ class VariogramFit:
         Args:
             digits: The significant digits of the specs.
         """
-        scores = [name for name in SCORES if getattr(self.candidates[0], name) is not None]
+        scores = [
+            name for name in SCORES if any(getattr(c, name) is not None for c in self.candidates)
+        ]
         columns = ["directions", "parameters", *scores, "weight"]
         return pd.DataFrame(
             {"model": one.name}
             | {name: getattr(one, name) for name in columns}
+            | ({"effects": one.forms} if self.candidates[0].effects else {})
             | {"variogram": rounded(one.variogram, digits)}
             for one in self.candidates
         )
@@ -144,12 +211,14 @@ class VariogramFit:
         if self.intervals is not None:
             document["bootstrap"] = self.intervals.to_dict("records")
         newer = {name: getattr(self, name) for name in _SINCE_FORMAT_2}
-        document = (
-            {"format": 1, **document}
-            if newer == _SINCE_FORMAT_2
-            else {"format": FORMAT, **document, **newer}
-        )
-        return {**document, "candidates": candidates}
+        newer["categorical"] = list(self.categorical)
+        if newer == _SINCE_FORMAT_2:
+            return {"format": 1, **document, "candidates": candidates}
+        if self.candidates[0].effects:
+            newer["basis"] = self.basis.to_dict()
+        if self.contributions:
+            newer["contributions"] = contribution_rows(self.contributions)
+        return {"format": FORMAT, **document, **newer, "candidates": candidates}
 
     @property
     def conditions(self) -> str:
@@ -157,6 +226,8 @@ class VariogramFit:
         used = sum(one.weight > 0 for one in self.candidates)
         facts = [f"by {self.method}" if self.fitted else "as given", f"{self.trend} trend"]
         facts += [f"covariate {name}" for name in self.covariates]
+        facts += ["automatic drift"] * (self.drift == "auto")
+        facts += [f"learner {self.learner}"] * (self.learner is not None)
         facts += [f"transform {self.transform}"] * (self.transform is not None)
         facts += ["amounts"] * (self.kind == "amount") + ["local uncertainty"] * (
             self.uncertainty == "local"
@@ -173,6 +244,17 @@ class VariogramFit:
         lines = [f"<p>{escape(text)}</p>" for text in (f"Variogram {self.conditions}", *self.notes)]
         with pd.option_context("display.max_colwidth", None):
             return "\n".join(lines + [table.to_html(index=False) for table in tables])
+
+
+def _forms(effects: Sequence[Effect]) -> str:
+    used = [form for form in FORMS if any(getattr(one, form) for one in effects)]
+    return ", ".join(used + ["axis"] * any(one.range for one in effects))
+
+
+def contribution_rows(contributions: tuple[Contribution, ...]) -> list[dict[str, Any]]:
+    """``covariate, gain, spread, slope`` for each."""
+    names = "covariate", "gain", "spread", "slope"
+    return [{name: getattr(one, name) for name in names} for one in contributions]
 
 
 def rounded(variogram: Variogram, digits: int = 4) -> str:

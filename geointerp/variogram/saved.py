@@ -12,12 +12,15 @@ from geointerp.errors import InputError, listing
 from geointerp.keywords import Options, keywords_of
 from geointerp.options import TRENDS, UncertaintyKeywords
 from geointerp.plugin import Variogram
+from geointerp.problem.effects import FORMS, QUANTILES, Basis, Effect, Profile
+from geointerp.problem.learner import FOREST, name_of
 from geointerp.problem.transform import BoxCox, parse_power
 from geointerp.variogram.result import FORMAT, SCORES, Candidate, VariogramFit
 from geointerp.variogram.spec import Spec, parse_spec
 
 MAX_BYTES = 10_000_000
 MAX_CANDIDATES = 256
+MAX_KNOTS = 256
 
 
 def load_fit(path: Path) -> VariogramFit:
@@ -68,8 +71,10 @@ def _fit(document: Any) -> VariogramFit:
     trend, mean = document.get("trend", "constant"), document.get("mean")
     if trend not in TRENDS:
         raise ValueError(f'its trend is "{trend}", not one of {listing(TRENDS)}')
-    own = Options({key: document.get(key) for key in keywords_of(UncertaintyKeywords, "kind")})
-    return VariogramFit(
+    own = Options(
+        {key: document.get(key) for key in keywords_of(UncertaintyKeywords, "kind", "drift")}
+    )
+    fit = VariogramFit(
         tuple(candidates),
         trend=trend,
         covariates=tuple(map(str, document.get("covariates", ()))),
@@ -85,18 +90,72 @@ def _fit(document: Any) -> VariogramFit:
         uncertainty=own.uncertainty or "stationary",
         error_std=own.error_std,
         censored=own.censored,
+        drift=own.drift or "linear",
+        categorical=tuple(map(str, document.get("categorical", ()))),
+        learner=document.get("learner") and str(document["learner"]),
+        learner_seed=Options({"seed": document.get("learner_seed")}).given.get("seed"),
+        basis=_basis(document.get("basis", {})),
     )
+    _check_effects(fit)
+    return fit
+
+
+def _basis(entry: Mapping[str, Any]) -> Basis:
+    profiles = {name: _profile(own) for name, own in entry.get("profiles", {}).items()}
+    knots = tuple((_finite(x), _finite(y)) for x, y in entry.get("knots", ()))
+    if len(knots) > MAX_KNOTS or not (width := _finite(entry.get("width", 1))) > 0:
+        raise ValueError(f"it has more than {MAX_KNOTS} knots, or they have no width")
+    return Basis(profiles, knots, width)
+
+
+def _profile(entry: Mapping[str, Any]) -> Profile:
+    quantiles = tuple(map(_finite, entry["quantiles"]))
+    if len(quantiles) != QUANTILES or list(quantiles) != sorted(quantiles):
+        raise ValueError(f"a covariate does not have {QUANTILES} quantiles in rising order")
+    spread, flags = _not_negative(entry["spread"], "spread"), (entry["root"], entry["varying"])
+    return Profile(_finite(entry["centre"]), spread, quantiles, *map(bool, flags))
+
+
+def _effect(entry: Mapping[str, Any]) -> Effect:
+    reach = None if entry.get("range") is None else _finite(entry["range"])
+    if reach is not None and reach <= 0:
+        raise ValueError(f"it has a range of {reach}")
+    variances = {form: _not_negative(entry.get(form, 0), form) for form in FORMS}
+    return Effect(str(entry["covariate"]), range=reach, **variances)
+
+
+def _check_effects(fit: VariogramFit) -> None:
+    for one in (effect for candidate in fit.candidates for effect in candidate.effects):
+        if one.covariate in fit.categorical:
+            fits = not (one.line or one.curve or one.slopes or one.range)
+        else:
+            fits = one.covariate in fit.basis.profiles and not one.classes
+        fits &= one.covariate in fit.covariates and bool(fit.basis.knots or not one.slopes)
+        if not fits or fit.drift != "auto":
+            raise ValueError(f'its effect of "{one.covariate}" does not match the rest of it')
+
+
+def _finite(value: Any) -> float:
+    if not math.isfinite(value):
+        raise ValueError(f"it has the number {value}")
+    return float(value)
 
 
 def _candidate(entry: Mapping[str, Any]) -> Candidate:
     spec = parse_spec(entry["variogram"])
     if not spec.complete:
         raise ValueError(f'the variogram "{entry["variogram"]}" lacks a parameter')
+    effects, model = tuple(map(_effect, entry.get("effects", ()))), spec.variogram()
+    ranges = tuple(one.range for one in effects if one.range is not None)
+    structures = tuple(replace(part, axis_ranges=ranges) for part in model.structures)
+    if ranges and not structures:
+        raise ValueError("it has axes of distance, but only a nugget")
     return Candidate(
-        spec.variogram(),
+        replace(model, structures=structures),
         _not_negative(entry.get("weight", 1), "weight"),
         directions=int(entry.get("directions", 0)),
         parameters=int(entry.get("parameters", 0)),
+        effects=effects,
         notes=tuple(map(str, entry.get("notes", ()))),
         **{
             name: math.inf if entry[name] is None else float(entry[name])
@@ -134,6 +193,22 @@ def resolve(option: Any) -> Spec | VariogramFit | None:
     return None if text.lower() == "auto" else parse_spec(text)
 
 
+def as_classical(options: Options) -> Options:
+    """Completed options for what takes only a classical drift, as a detector does."""
+    fit = options.variogram
+    if not isinstance(fit, VariogramFit) or (fit.drift != "auto" and fit.learner is None):
+        return options.without("learner")
+    parts = tuple(replace(part, axis_ranges=()) for part in fit.variogram.structures)
+    first = Candidate(replace(fit.variogram, structures=parts))
+    return options.replace(
+        variogram=replace(fit, candidates=(first,), drift="linear", learner=None),
+        covariate={name: options.covariate[name] for name in fit.used},
+        categorical=[name for name in fit.categorical if name in fit.used],
+        drift=None,
+        learner=None,
+    )
+
+
 def inherited(options: Options) -> Options:
     """The options, completed from a saved fit if they name one. What contradicts it is refused."""
     fit, transform = resolve(options.variogram), options.transform
@@ -147,6 +222,12 @@ def inherited(options: Options) -> Options:
         f"the covariates [{listing(fit.covariates)}]": bool(
             set(options.covariate) - set(fit.covariates)
         ),
+        f"--drift {fit.drift}": options.drift not in (None, fit.drift),
+        f"the classes [{listing(fit.categorical)}]": bool(
+            set(options.categorical) - set(fit.categorical)
+        ),
+        f"--learner {fit.learner}" if fit.learner else "no --learner": options.learner is not None
+        and name_of(options.learner) != fit.learner,
         f"--mean {fit.mean}": fit.mean is not None and options.mean not in (None, fit.mean),
         f"--transform {fit.transform or 'none'}": transform is not None
         and asked != power
@@ -157,8 +238,16 @@ def inherited(options: Options) -> Options:
             f"The saved --variogram was fitted with {what}, and holds for that alone. "
             "Leave the differing option out, or fit again with it."
         )
+    if options.learner is None and fit.learner not in (None, FOREST):
+        raise InputError(
+            f"The saved --variogram is that of the residuals of a {fit.learner}, which it does not "
+            "hold. Give the same learner= again, in Python."
+        )
     return options.replace(
         variogram=fit,
+        drift=fit.drift if fit.covariates and not fit.learner else None,
+        categorical=fit.categorical,
+        learner=fit.learner if options.learner is None else options.learner,
         trend=fit.trend,
         covariate={name: options.covariate.get(name) for name in fit.covariates},
         mean=fit.mean if options.mean is None else options.mean,

@@ -1,5 +1,7 @@
 """Each time step's own variance, under a correlation model that the steps share."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from geointerp.execution.threads import serial_blas
@@ -23,14 +25,16 @@ def step_scales(samples: Samples, variogram: Variogram, known_mean: float | None
     if Covariance(samples, variogram).errors.ndim > 1:  # so the steps share no matrix
         steps = (samples.step(step) for step in range(len(samples.values)))
         return np.array([step_scales(s, variogram, known_mean)[0] if len(s) else 0 for s in steps])
-    values, variances = detrended(samples, known_mean)
+    fixed, effects = np.split(samples.drift, [samples.drift.shape[1] - samples.shrunk], axis=1)
+    values, variances = detrended(replace(samples, drift=fixed), known_mean)
     if not variogram.psill + variogram.nugget + variogram.error:
         return np.zeros(len(values))
     squares, freedom = np.zeros((2, len(values)))
     with serial_blas():
         for group in compact_groups(samples.points, np.arange(len(samples))):
-            drift = samples.drift[group, : 0 if known_mean is not None else None]
-            sums = _sums(covariance_of(samples.take(group), variogram), drift, values[:, group])
+            drift = fixed[group, : 0 if known_mean is not None else None]
+            matrix = covariance_of(samples.take(group), variogram)
+            sums = _sums(matrix + effects[group] @ effects[group].T, drift, values[:, group])
             squares, freedom = squares + sums[0], freedom + sums[1]
     borrowed = np.maximum(_ENOUGH - freedom, 0)
     # A few readings can agree by chance, above all if they are rounded.

@@ -123,7 +123,7 @@ def score(task: Estimation, given: tuple[Candidate, ...]) -> Ranking:
     search = Search(method.misfit, method.limits)
     found = [search.objective(Spec.of(one.variogram), 0).at(np.empty(0)) for one in given]
     scored = zip(given, map(method.candidate, found), strict=True)
-    kept = ("variogram", "weight", "directions")
+    kept = ("variogram", "weight", "directions", "effects")
     candidates = (replace(new, **{key: getattr(old, key) for key in kept}) for old, new in scored)
     return Ranking(tuple(candidates), found[0], method)
 

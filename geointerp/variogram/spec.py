@@ -69,7 +69,7 @@ class Term:
         """The structure with the given parameters, and ``fitted`` for the others."""
         values = {**fitted, **self.given}
         shapes = {shape.name: values.pop(shape.name) for shape in self.model.shapes}
-        return Structure(self.model, shapes=shapes, **values)
+        return Structure(self.model, shapes=shapes, axis_ranges=(), **values)
 
 
 @dataclass(frozen=True)

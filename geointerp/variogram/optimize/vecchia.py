@@ -75,8 +75,9 @@ class BlockLikelihood:
         self.steps, blocks = _deal(residuals, most)
         self._step = np.repeat(np.arange(len(blocks)), [len(step) for step in blocks])
         self._starts = np.flatnonzero(np.diff(self._step, prepend=-1))
-        members, self._own = _padded([block for step in blocks for block in step])
-        self.lags, self._pair = _pairs(residuals.points, members)
+        members, self._own = padded([block for step in blocks for block in step])
+        first, second, self._pair = pairs_of(members, len(residuals.points))
+        self.lags = lag_products(residuals.points[first] - residuals.points[second])
         values = residuals.values[self.steps[self._step, None], members]
         columns = np.concatenate([residuals.drift[members], values[..., None]], axis=2)
         self._columns = np.where(members[..., None] < 0, 0.0, columns)
@@ -118,12 +119,12 @@ class BlockLikelihood:
         basis = whitened @ mixing[self._step, :, 0 if self._restricted else -1 :]
         for start in range(0, len(inverse), _IN_CACHE):
             some = slice(start, start + _IN_CACHE)
-            inverse[some] = _slopes(inverse[some], basis[some], self._own[some, :, None])
+            inverse[some] = slopes_of(inverse[some], basis[some], self._own[some, :, None])
         sums = np.bincount(self._pair.ravel(), inverse.ravel(), len(pairs) + 3)
         return Loss(value, scale, sums[:-3].astype(float, copy=False), sums[-3] / 2)
 
 
-def _slopes(inverse: Floats, basis: Floats, own: Flags) -> Floats:
+def slopes_of(inverse: Floats, basis: Floats, own: Flags) -> Floats:
     """Twice the derivative by each block's K, from its L⁻¹.
 
     It is that of the block with its given stations, less that of the given stations alone.
@@ -158,7 +159,7 @@ def _deal(residuals: Residuals, most: int) -> tuple[Integers, list[list[Block]]]
     return np.array(steps), blocks
 
 
-def _padded(blocks: list[Block]) -> tuple[Integers, Flags]:
+def padded(blocks: list[Block]) -> tuple[Integers, Flags]:
     """Each block's stations, given ones first and padded with -1, and which are its own."""
     members = np.full((len(blocks), max(len(given) + len(own) for given, own in blocks)), -1)
     is_own = np.zeros(members.shape, dtype=bool)
@@ -168,14 +169,14 @@ def _padded(blocks: list[Block]) -> tuple[Integers, Flags]:
     return members, is_own
 
 
-def _pairs(points: Floats, members: Integers) -> tuple[Floats, Integers]:
-    """The distinct pairs' lags, and which pair each cell of each block's lower triangle holds.
+def pairs_of(members: Integers, stations: int) -> tuple[Integers, Integers, Integers]:
+    """The distinct pairs' ends, and which pair each cell of each block's lower triangle holds.
 
     Three more numbers follow the pairs': the diagonal, 0, and the padding's diagonal of 1.
     """
     rows, columns = np.triu_indices(members.shape[1], 1)
     a, b = members[:, rows], members[:, columns]
-    keys = np.minimum(a, b) * len(points) + np.maximum(a, b)
+    keys = np.minimum(a, b) * stations + np.maximum(a, b)
     real = b >= 0
     distinct, numbers = np.unique(keys[real], return_inverse=True)
     lower = np.full(keys.shape, len(distinct) + 1)
@@ -184,5 +185,4 @@ def _pairs(points: Floats, members: Integers) -> tuple[Floats, Integers]:
     cells[:, columns, rows] = lower
     along = np.arange(members.shape[1])
     cells[:, along, along] = len(distinct) + 2 * (members < 0)
-    first, second = np.divmod(distinct, len(points))
-    return lag_products(points[first] - points[second]), cells
+    return *np.divmod(distinct, stations), cells

@@ -10,14 +10,14 @@ from geointerp_plugins.kriging.series import fit_series
 
 def fit(samples: Samples, settings: Settings) -> Predictor:
     if (settings.neighbors or 0) >= len(samples):
-        settings = replace(settings, neighbors=None)
+        settings = replace(settings, neighbors=None, spread=False)
     return (LocalKriging if settings.local else GlobalKriging)(samples, settings)
 
 
 KRIGING = Interpolator(
     "kriging",
     fit,
-    accepts=frozenset({"variogram", "mean", "trend", "covariate", "error"}),
+    accepts=frozenset({"variogram", "mean", "trend", "covariate", "error", "shrunk", "axes"}),
     has_variance=True,
     local=True,
     fit_series=fit_series,

@@ -51,6 +51,7 @@ class FieldModel(Covariance):
             )
         structures = variogram.structures or (_NO_STRUCTURE,)
         super().__init__(samples, replace(variogram, structures=structures))
+        self.stations = plain(samples.coordinates)
         self.scale = variogram.nugget + variogram.psill
         """The sill, or for a model with none, a variance of the usual size."""
         self.terms = 0 if settings.mean is not None else samples.drift.shape[1]
@@ -62,7 +63,7 @@ class FieldModel(Covariance):
 
     @cached_property
     def table(self) -> CurveTable:
-        return CurveTable.of(self.variogram, self.extent)
+        return CurveTable.of(self.variogram, self.extent, self.stations.shape[1])
 
     def system(self) -> KrigingSystem:
         """The equations of all the stations."""
@@ -72,7 +73,8 @@ class FieldModel(Covariance):
                 f"{len(self.samples):,}. Use fewer --neighbors, or a smaller --radius."
             )
         try:
-            return KrigingSystem(self.matrix(), self.samples.drift[:, : self.terms])
+            drift = self.samples.drift[:, : self.terms]
+            return KrigingSystem(self.matrix(), drift, min(self.samples.shrunk, self.terms))
         except TrendError:
             raise
         except ModelError:
@@ -80,17 +82,17 @@ class FieldModel(Covariance):
 
     def with_areas(self, points: Floats, areas: Areas) -> Floats:
         """Each area's mean semivariance with its row of points, or with the one row for all."""
-        table = self.table
+        table, inside = self.table, areas.coordinates
         points = np.broadcast_to(points, (len(areas), *points.shape[-2:]))
-        arrays = (plain(array) for array in (points, areas.points, areas.weights))
+        arrays = (plain(array) for array in (points, inside, areas.weights))
         means = kernels.mean_semivariances(*arrays, table.metrics, table.spans, table.pieces)
         for area in np.flatnonzero(np.isnan(means).any(axis=1)):
-            means[area] = self.semivariances(points[area], areas.points[area]) @ areas.weights[area]
+            means[area] = self.semivariances(points[area], inside[area]) @ areas.weights[area]
         return means
 
     def within(self, areas: Areas) -> Floats:
         """Each area's mean semivariance with itself, by which its variance is below a point's."""
-        means = (self.with_areas(areas.points, areas) * areas.weights).sum(axis=1)
+        means = (self.with_areas(areas.coordinates, areas) * areas.weights).sum(axis=1)
         return means + self.variogram.nugget * (areas.weights**2).sum(axis=1)
 
     def finish(self, targets: Targets, mean: Floats, variance: Floats) -> Estimate:
@@ -101,7 +103,7 @@ class FieldModel(Covariance):
                 raise self.unsolvable()
             variance[small] = np.maximum(variance[small], 0)
             if not self.errors.all():
-                distance, station = self._tree.query(targets.points[small])
+                distance, station = self._tree.query(targets.coordinates[small])
                 gap = np.abs(self.samples.drift[station] - targets.drift[small]).max(axis=1)
                 same = (distance <= self.COINCIDENT * self.extent) & (gap < 1e-9)
                 same &= self.errors[station] == 0
@@ -110,7 +112,7 @@ class FieldModel(Covariance):
 
     @cached_property
     def _tree(self) -> cKDTree:
-        return cKDTree(self.samples.points, balanced_tree=False)
+        return cKDTree(self.stations, balanced_tree=False)
 
     def unsolvable(self) -> ModelError:
         """Why a covariance matrix is not positive definite, and the cure."""
@@ -137,7 +139,7 @@ class CovarianceInfluence:
 
     def between(self, stations: Integers | slice, points: Floats) -> Floats:
         field = self._field
-        own = plain(field.samples.points[stations])
+        own = plain(field.stations[stations])
         if not self._tabulated:
             return self._sill - field.semivariances(own, points)
         table, points = field.table, plain(points)

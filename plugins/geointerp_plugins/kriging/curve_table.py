@@ -31,7 +31,7 @@ class CurveTable:
     """The semivariance with its nugget, in the arrays that the kernels take."""
 
     metrics: Floats
-    """For each structure, the 3 × 3 matrix that turns offsets into ranges."""
+    """For each structure, the matrix, of 3 × 3 at least, that turns offsets into ranges."""
     spans: Integers
     """For each structure: its first row of ``pieces``, that row's key, and its count of keys."""
     pieces: Floats
@@ -40,7 +40,7 @@ class CurveTable:
     """For each row of ``pieces``, how many rows before it hold a corner of the curve."""
 
     @classmethod
-    def of(cls, variogram: Variogram, extent: float) -> "CurveTable":
+    def of(cls, variogram: Variogram, extent: float, dimensions: int = 3) -> "CurveTable":
         """The table for stations that span ``extent``."""
         spans, pieces, kinks, start = [], [], [], 0
         for structure in variogram.structures:
@@ -49,6 +49,7 @@ class CurveTable:
                 / structure.range
                 * np.array([Covariance.COINCIDENT, _FARTHEST / structure.ratio])
             )
+            ends[1] += _FARTHEST**2 * bool(structure.axis_ranges)
             keys = np.arange(*_key(ends**2))
             own, kinked = _tabulate(structure, keys)
             divided = np.isnan(own[:, 0])
@@ -60,7 +61,9 @@ class CurveTable:
             pieces.append(own)
             kinks.append(np.append(kinked, np.zeros(len(own) - len(keys), dtype=bool)))
             start += len(own)
-        metrics = np.array([structure.metric(3) for structure in variogram.structures])
+        metrics = np.array(
+            [structure.metric(max(dimensions, 3)) for structure in variogram.structures]
+        )
         return cls(metrics, np.array(spans), np.vstack(pieces), np.cumsum(np.hstack([0, *kinks])))
 
     def has_kink(self, structure: int, nearest: Floats, farthest: Floats) -> Flags | np.bool_:

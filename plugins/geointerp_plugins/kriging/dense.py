@@ -43,10 +43,10 @@ class GlobalKriging:
         return self._field.finish(targets, mean, variance)
 
     def _solve(self, targets: Targets, covariance: CovarianceInfluence) -> tuple[Floats, Floats]:
-        mean, variance = np.empty((2, len(targets)))
+        (mean, variance), coordinates = np.empty((2, len(targets))), targets.coordinates
         for start in range(0, len(targets), _BATCH):
             rows = slice(start, start + _BATCH)
-            covariances = covariance.between(slice(None), targets.points[rows])
+            covariances = covariance.between(slice(None), coordinates[rows])
             mean[rows], variance[rows] = self._krige(covariances, targets.drift[rows])
         return mean, variance
 
@@ -59,7 +59,7 @@ class GlobalKriging:
 
     def predict_areas(self, areas: Areas) -> Estimate:
         field = self._field
-        covariances = self._field.sill - field.with_areas(field.samples.points, areas).T
+        covariances = self._field.sill - field.with_areas(field.stations, areas).T
         mean, variance = self._krige(covariances, areas.drift)
         return Estimate(mean, np.maximum(variance - field.within(areas), 0))
 
@@ -77,7 +77,7 @@ class GlobalKriging:
         return system.inverse.astype(np.float32) if single else system.inverse
 
     def predict_tile(self, targets: Targets, shape: tuple[int, int]) -> Estimate:
-        if len(targets) < farfield.MIN_CELLS:
+        if len(targets) < farfield.MIN_CELLS or targets.axes is not None:  # axes are not smooth
             return self.predict(targets)
         field = self._field
         drift = targets.drift.reshape(*shape, -1)[..., : field.terms]

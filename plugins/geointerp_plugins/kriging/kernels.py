@@ -40,7 +40,7 @@ def covariances(
     """The covariance of each station with each target."""
     size, dimensions = targets.shape
     out = np.full((len(stations), size), sill)
-    places, squared = np.empty((3, size)), np.empty(size)
+    places, squared = np.empty((metrics.shape[1], size)), np.empty(size)
     for s in range(len(metrics)):
         places[:] = 0.0
         for axis in range(dimensions):
@@ -51,11 +51,15 @@ def covariances(
         for i in range(len(stations)):
             x = stations[i, 0] * metrics[s, 0, 0] + stations[i, 1] * metrics[s, 1, 0]
             y = stations[i, 0] * metrics[s, 0, 1] + stations[i, 1] * metrics[s, 1, 1]
-            z = stations[i, 2] * metrics[s, 2, 2] if dimensions == 3 else 0.0
+            z = stations[i, 2] * metrics[s, 2, 2] if dimensions > 2 else 0.0
             for j in range(size):
                 squared[j] = (
                     (places[0, j] - x) ** 2 + (places[1, j] - y) ** 2 + (places[2, j] - z) ** 2
                 )
+            for axis in range(3, dimensions):
+                at = stations[i, axis] * metrics[s, axis, axis]
+                for j in range(size):
+                    squared[j] += (places[axis, j] - at) ** 2
             _subtract_curve(squared, spans[s], pieces, out[i])
     return out
 
@@ -111,7 +115,8 @@ def krige_neighborhoods(
     mean, variance = np.full(len(targets), np.nan), np.full(len(targets), np.nan)
     # Rows: the stations' matrix, then the target's covariances, the drift and the values.
     system = np.empty((most + terms + 2, max(most, 1) * LANES))
-    offsets, present = np.zeros((3, (most + 1) * LANES)), np.empty((most + 1) * LANES)
+    offsets = np.zeros((metrics.shape[1], (most + 1) * LANES))
+    present = np.empty((most + 1) * LANES)
     sills = np.full(LANES, sill)
     for start in range(0, len(targets), LANES):
         lanes = np.minimum(np.arange(start, start + LANES), len(targets) - 1)
@@ -195,6 +200,12 @@ def _negative_semivariances(
                 for lane in range(LANES):
                     a, b = np.uint64(i * LANES + lane), np.uint64(j * LANES + lane)
                     squared[b] = (x[a] - x[b]) ** 2 + (y[a] - y[b]) ** 2 + (z[a] - z[b]) ** 2
+            for axis in range(3, len(m)):
+                along, weight = offsets[axis], m[axis, axis] ** 2
+                for j in range(i):
+                    for lane in range(LANES):
+                        a, b = np.uint64(i * LANES + lane), np.uint64(j * LANES + lane)
+                        squared[b] += weight * (along[a] - along[b]) ** 2
             if s == 0:
                 system[i, : i * LANES] = 0.0
             _subtract_curve(squared[: i * LANES], spans[s], pieces, system[i])

@@ -34,7 +34,7 @@ class LocalKriging:
         self._field = field = FieldModel(samples, settings)
         self._neighborhood = settings.neighborhood(samples)
         self._stations = (
-            plain(samples.points),
+            field.stations,
             samples.values - field.centre,
             plain(samples.drift[:, : field.terms]),
         )
@@ -46,7 +46,9 @@ class LocalKriging:
     def leave_one_out(self) -> Estimate:
         samples = self._field.samples
         found = self._neighborhood.graded_search(samples.points, np.arange(len(samples)))
-        mean, variance = self._solve(Targets(samples.points, samples.drift), found)
+        mean, variance = self._solve(
+            Targets(samples.points, samples.drift, axes=samples.axes), found
+        )
         return Estimate(mean, np.maximum(variance, 0))
 
     def predict_areas(self, areas: Areas) -> Estimate:
@@ -75,7 +77,7 @@ class LocalKriging:
     ) -> tuple[Floats, Floats]:
         mean, variance = np.full(len(targets), np.nan), np.full(len(targets), np.inf)
         for rows, index, grades in found:
-            if index.shape[1] <= _MOST_IN_KERNEL:
+            if index.shape[1] <= _MOST_IN_KERNEL and not self._field.samples.shrunk:
                 mean[rows], variance[rows] = self._compiled(
                     targets.take(rows), index, _fading(grades)
                 )
@@ -98,10 +100,10 @@ class LocalKriging:
     ) -> tuple[Floats, Floats]:
         field, table = self._field, self._field.table
         if isinstance(targets, Areas):
-            points, within = targets.points.mean(axis=1), field.within(targets)
-            averaged = field.with_areas(field.samples.points[index], targets)
+            points, within = targets.coordinates.mean(axis=1), field.within(targets)
+            averaged = field.with_areas(field.stations[index], targets)
         else:
-            points, within, averaged = targets.points, np.zeros(1), np.empty((0, 0))
+            points, within, averaged = targets.coordinates, np.zeros(1), np.empty((0, 0))
         mean, variance = kernels.krige_neighborhoods(
             *self._stations,
             plain(points),

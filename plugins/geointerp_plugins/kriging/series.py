@@ -53,9 +53,10 @@ class SeriesKriging:
 
     def predict(self, targets: Targets) -> Estimate:
         mean, variance = np.empty((2, len(self._values), len(targets)))
+        coordinates = targets.coordinates
         for start in range(0, len(targets), _BATCH):
             cells = slice(start, start + _BATCH)
-            covariances = self._covariance.between(slice(None), targets.points[cells])
+            covariances = self._covariance.between(slice(None), coordinates[cells])
             mean[:, cells], variance[:, cells] = self._krige(covariances, targets.drift[cells])
         return Estimate(mean, variance)
 
@@ -65,7 +66,7 @@ class SeriesKriging:
 
     def predict_areas(self, areas: Areas) -> Estimate:
         field = self._field
-        covariances = self._field.sill - field.with_areas(field.samples.points, areas).T
+        covariances = self._field.sill - field.with_areas(field.stations, areas).T
         mean, variance = self._krige(covariances, areas.drift)
         return Estimate(mean, np.maximum(variance - field.within(areas), 0))
 

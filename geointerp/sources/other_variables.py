@@ -1,0 +1,184 @@
+"""Another column or variable of a source, beside readings that were read from it before.
+
+A reader keeps only the columns that are constant at each station. A covariate that varies in time
+is read when a fit first names it, so that an archive costs nothing for the columns it never uses.
+"""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geointerp.archive import Archive
+from geointerp.errors import InputError
+from geointerp.io.paths import expanded
+from geointerp.io.readings.rows import Readings
+from geointerp.io.readings.screening import settle_repeats
+from geointerp.io.readings.selection import ReadOptions, Selection
+from geointerp.io.readings.station_file import StationFile, open_station_file
+from geointerp.io.tables import names
+from geointerp.periods import MOMENT, label
+from geointerp.sources.aggregate import aggregate
+from geointerp.sources.from_file import read_file
+from geointerp.stations import Network, Origin
+from geointerp.stores.kinds import is_store
+from geointerp.support.notices import log, muted
+
+_STEADY = 2
+"""What takes no more values than this at most stations, as a revised height, is never summed."""
+
+
+def origin_of(source: Any, keywords: Mapping[str, Any]) -> Origin:
+    """What readings keep of how they were read."""
+    options = ReadOptions(keywords)
+    keywords = {**keywords, "stations": _held(keywords.get("stations"))}
+    others = OtherVariables(_held(source), keywords)
+    return Origin(options.missing, options.zone, options.aggregate, options.every, others)
+
+
+def _held(source: Any) -> Any:
+    """The source, whatever becomes of the working folder or of the caller's columns."""
+    if isinstance(source, str | os.PathLike):
+        return expanded(source).absolute()
+    return source.copy(deep=False) if isinstance(source, pd.DataFrame) else source
+
+
+@dataclass(frozen=True, eq=False)
+class OtherVariables:
+    """A source, and the options that it was read with."""
+
+    source: Any
+    keywords: Mapping[str, Any]
+    _tables: dict[str, pd.DataFrame | None] = field(default_factory=dict)
+
+    def __call__(self, name: str, data: Network) -> Any:
+        """The variable at each of the data's readings, or None if the source has no such one."""
+        if name not in self._tables:
+            self._tables[name] = self._read(name)
+        table = self._tables[name]
+        return None if table is None else _laid_out(table, data)
+
+    def _read(self, name: str) -> pd.DataFrame | None:
+        options, selection = ReadOptions(self.keywords), Selection(self.keywords)
+        of_source = _in_store if is_store(self.source, options.layer) else _in_file
+        with muted():  # all that there is to say of the readings has been said
+            found = of_source(self.source, options, selection, name)
+        if found is None:
+            return None
+        readings, values = found
+        if selection.aggregate or selection.every:
+            readings = _combined(replace(readings, name=name), values, selection, options)
+            values = readings.value
+        table = pd.DataFrame({"time": readings.time, "value": values})
+        table["station"] = pd.Categorical.from_codes(readings.station, _texts(readings.ids))
+        table.attrs["precision"] = readings.precision
+        return table
+
+
+def _in_file(
+    source: Any, options: ReadOptions, selection: Selection, name: str
+) -> tuple[Readings, Any] | None:
+    file = open_station_file(source, options)
+    column = names.resolve(name, file.table.columns)
+    variable = None if column else names.resolve(name, file.variables())
+    if column is None and variable is None:
+        return None
+    readings = read_file(file, options, selection)
+    if column is None:
+        return readings, _beside(readings, _variable(file, variable or name, options))
+    if column == (file.roles.value or readings.name):
+        raise _itself(name)
+    return readings, file.table.typed(column).to_numpy()[readings.row]
+
+
+def _variable(file: StationFile, name: str, options: ReadOptions) -> Readings:
+    other = file.readings(name)
+    other = other.take(~np.isnan(other.value) & (other.station >= 0))
+    return settle_repeats(file, other, options.duplicates)
+
+
+def _in_store(
+    source: Any, options: ReadOptions, selection: Selection, name: str
+) -> tuple[Readings, Any] | None:
+    from geointerp.sources.from_store import read_store
+    from geointerp.stores import opening
+    from geointerp.stores.variables import read_variables
+
+    with opening.reading(source) as database:
+        variable = names.resolve(name, read_variables(database))
+    if variable is None:
+        return None
+    readings = read_store(source, options, selection)
+    other = read_store(source, options.replace(value=variable), selection.without("where"))
+    return readings, _beside(readings, other)
+
+
+def _itself(name: str) -> InputError:
+    return InputError(f'"{name}" is what is mapped, so it cannot be its own --covariate.')
+
+
+def _texts(ids: Any) -> pd.Index:
+    return pd.Index(list(map(str, ids)), dtype=object)
+
+
+def _beside(readings: Readings, other: Readings) -> Any:
+    """Another variable's value at the station and the time of each reading."""
+    if other.name == readings.name:
+        raise _itself(other.name)
+    station = _texts(other.ids).get_indexer(_texts(readings.ids))[readings.station]
+    timeless = other.precision is None
+    if not timeless and other.precision != readings.precision:
+        raise InputError(
+            f"In {readings.source}, the times of {readings.name} and {other.name} are of different "
+            f"kinds ({readings.precision or 'none'} and {other.precision}), so they do not match."
+        )
+    theirs, ours = (
+        pd.MultiIndex.from_arrays([who, own.time.view(np.int64) * (not timeless)])
+        for who, own in ((other.station, other), (station, readings))
+    )
+    return np.append(other.value, np.nan)[theirs.get_indexer(ours)]
+
+
+def _combined(
+    readings: Readings, values: Any, selection: Selection, options: ReadOptions
+) -> Readings:
+    """The variable over the same periods as the readings, and in the same way."""
+    if readings.precision is None:
+        return replace(readings, value=values)
+    if values.dtype.kind not in "biuf":
+        raise InputError(
+            f'The classes of "{readings.name}" change over time, so --aggregate cannot combine '
+            "them. Choose a period in which they do not, or give their raster."
+        )
+    plain = replace(readings, value=values * 1.0, qualifier=None, error_std=None, estimated=None)
+    plain = plain.take(~np.isnan(plain.value))
+    steady = pd.Series(plain.value).groupby(plain.station).nunique().median() <= _STEADY
+    if selection.aggregate not in (None, "mean", "sum", "min", "max") or (
+        selection.aggregate and steady and np.mean(plain.value == 0) < 0.5
+    ):
+        selection = selection.replace(aggregate="mean")
+    if selection.aggregate:
+        log.info('Took the %s of "%s" over each period.', selection.aggregate, readings.name)
+    with muted():
+        return aggregate(plain, selection, options.zone)[0] if len(plain) else plain
+
+
+def _laid_out(table: pd.DataFrame, data: Network) -> Any:
+    """The table's values in the shape of the data's."""
+    step, times = pd.factorize(table["time"].to_numpy(MOMENT), use_na_sentinel=False)
+    station, ids = table["station"].cat.codes.to_numpy(), table["station"].cat.categories
+    if isinstance(data, Archive):
+        step = pd.Index(data.times).get_indexer(times)[step]
+    elif table["station"].duplicated().any():  # the data are one step of what was read
+        labels = np.array([label(time, table.attrs["precision"]) for time in times])
+        step = np.where(labels == getattr(data, "time", None), 0, -1)[step]
+    else:
+        step = 0 * step
+    values = table["value"].to_numpy()
+    kind = float if values.dtype.kind in "biuf" else object
+    whole = np.full((len(np.atleast_2d(data.values)) + 1, len(ids) + 1), np.nan, dtype=kind)
+    whole[step, station] = values
+    return whole[:-1, ids.get_indexer(_texts(data.ids))].reshape(data.values.shape)
