@@ -21,6 +21,7 @@ from geointerp.plugin.quality import (
     OutlierDetector,
     trial_gaps,
 )
+from geointerp.plugin.reading import Document, Reader, Records
 from geointerp.plugin.registry import find, find_all
 from geointerp.plugin.variogram import (
     Shape,
@@ -38,6 +39,7 @@ __all__ = [
     "Context",
     "Covariance",
     "Detection",
+    "Document",
     "Estimate",
     "Flags",
     "Floats",
@@ -51,6 +53,8 @@ __all__ = [
     "OutlierCorrector",
     "OutlierDetector",
     "Predictor",
+    "Reader",
+    "Records",
     "Samples",
     "Settings",
     "Shape",

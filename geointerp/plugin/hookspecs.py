@@ -5,6 +5,7 @@ import pluggy
 from geointerp.plugin.base import Plugin
 from geointerp.plugin.interpolation import Interpolator
 from geointerp.plugin.quality import GapFiller, OutlierCorrector, OutlierDetector
+from geointerp.plugin.reading import Reader
 from geointerp.plugin.variogram import VariogramEstimator, VariogramModel
 
 hookspec = pluggy.HookspecMarker("geointerp")
@@ -47,6 +48,12 @@ def geointerp_gap_fillers() -> list[GapFiller]:
     raise NotImplementedError
 
 
+@hookspec
+def geointerp_readers() -> list[Reader]:
+    """File formats, each used where it recognises a file or ``--reader`` names it."""
+    raise NotImplementedError
+
+
 HOOKS: dict[str, type[Plugin]] = {
     "geointerp_variogram_models": VariogramModel,
     "geointerp_variogram_estimators": VariogramEstimator,
@@ -54,4 +61,5 @@ HOOKS: dict[str, type[Plugin]] = {
     "geointerp_outlier_detectors": OutlierDetector,
     "geointerp_outlier_correctors": OutlierCorrector,
     "geointerp_gap_fillers": GapFiller,
+    "geointerp_readers": Reader,
 }

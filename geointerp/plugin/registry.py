@@ -97,6 +97,11 @@ class Registry:
         entries = self._entries.get((plugin.kind, plugin.name.lower()), [])
         return any(entry.plugin is plugin and entry.version for entry in entries)
 
+    def is_built_in(self, plugin: Plugin) -> bool:
+        """Whether a plugin comes with geointerp."""
+        entries = self._entries.get((plugin.kind, plugin.name.lower()), [])
+        return any(entry.plugin is plugin and entry.package == "geointerp" for entry in entries)
+
     def describe(self) -> list[dict[str, Any]]:
         """A row for each plugin, and for each package that failed to load."""
         order = [kind.kind for kind in hookspecs.HOOKS.values()]

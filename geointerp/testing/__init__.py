@@ -7,7 +7,7 @@ from geointerp.errors import InputError, PluginError, count, did_you_mean, listi
 from geointerp.plugin.base import Plugin
 from geointerp.plugin.registry import Registry
 from geointerp.support.notices import muted
-from geointerp.testing import interpolator_laws, quality_laws, variogram_laws
+from geointerp.testing import interpolator_laws, quality_laws, reader_laws, variogram_laws
 from geointerp.testing.laws import Broken, Law, Moot
 from geointerp.testing.scene import Scene
 
@@ -17,6 +17,7 @@ _LAWS: dict[type[Plugin], list[Law]] = {
     **variogram_laws.LAWS,
     **interpolator_laws.LAWS,
     **quality_laws.LAWS,
+    **reader_laws.LAWS,
 }
 
 

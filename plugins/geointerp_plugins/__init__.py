@@ -5,6 +5,7 @@ from geointerp.plugin import (
     Interpolator,
     OutlierCorrector,
     OutlierDetector,
+    Reader,
     VariogramEstimator,
     VariogramModel,
     hookimpl,
@@ -17,6 +18,7 @@ from geointerp_plugins import (
     kriging,
     nearest,
     outliers,
+    readers,
     variograms,
 )
 
@@ -49,3 +51,8 @@ def geointerp_outlier_correctors() -> list[OutlierCorrector]:
 @hookimpl
 def geointerp_gap_fillers() -> list[GapFiller]:
     return fillers.FILLERS
+
+
+@hookimpl
+def geointerp_readers() -> list[Reader]:
+    return readers.READERS
