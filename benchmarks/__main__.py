@@ -27,4 +27,5 @@ if __name__ == "__main__":
         run(name, (), "speed")
     run("uncertainty", (), "local", "amounts")
     run("covariates", (), "speed", "memory")
+    run("reading", ())
     run("ceilings", ("Kernel", "Rate", "Of the peak"))

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from geointerp.plugin.quality import GapFiller as GapFiller
     from geointerp.plugin.quality import OutlierCorrector as OutlierCorrector
     from geointerp.plugin.quality import OutlierDetector as OutlierDetector
+    from geointerp.plugin.reading import Reader as Reader
     from geointerp.plugin.registry import list_plugins as list_plugins
     from geointerp.plugin.registry import register_plugin as register_plugin
     from geointerp.plugin.variogram import Variogram as Variogram
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from geointerp.quality.gaps import fill_gaps as fill_gaps
     from geointerp.report.entry import plot as plot
     from geointerp.report.entry import write_report as write_report
+    from geointerp.sources.inspection import inspect as inspect
     from geointerp.sources.reading import read_archive as read_archive
     from geointerp.sources.reading import read_stations as read_stations
     from geointerp.stations import Stations as Stations
@@ -51,6 +53,7 @@ _NAMES = {
     "plugin.hookspecs": "hookimpl",
     "plugin.interpolation": "Interpolator",
     "plugin.quality": "GapFiller OutlierCorrector OutlierDetector",
+    "plugin.reading": "Reader",
     "plugin.registry": "list_plugins register_plugin",
     "plugin.variogram": "Variogram VariogramEstimator VariogramModel",
     "quality.calibration": "calibrate_idw",
@@ -58,6 +61,7 @@ _NAMES = {
     "quality.detection": "detect_outliers",
     "quality.gaps": "fill_gaps",
     "report.entry": "write_report plot",
+    "sources.inspection": "inspect",
     "sources.reading": "read_archive read_stations",
     "stations": "Stations",
     "stores.store": "Store open_store",

@@ -20,11 +20,13 @@ from geointerp.support.option_kinds import (
     MARK,
     PARAMS,
     RASTERS,
+    SEPARATOR,
     SWITCH,
     TEXT,
     Option,
     choice,
     choices,
+    column_or,
     number,
     or_auto,
     whole,
@@ -42,6 +44,7 @@ if TYPE_CHECKING:
         Interpolator,
         OutlierCorrector,
         OutlierDetector,
+        Reader,
         Variogram,
         VariogramEstimator,
     )  # fmt: skip
@@ -70,39 +73,63 @@ class ReadingKeywords(CensoredKeywords, total=False):
         TEXT, "COL", "The column to use; in a store, the variable. ingest takes several, and by "
         "default all.", examples=("rain",))]
     x: Annotated[str | None, Option(
-        TEXT, "COL", "The column of eastings or longitudes.", examples=("easting",))]
+        TEXT, "COL", "The column of eastings or longitudes, or those of an angle's parts, as in "
+        "DEG,MIN,SEC.", examples=("easting",))]
     y: Annotated[str | None, Option(
-        TEXT, "COL", "The column of northings or latitudes.", examples=("northing",))]
+        TEXT, "COL", "The same for northings or latitudes.", examples=("northing",))]
     station: Annotated[str | None, Option(
-        TEXT, "COL", "The column of station ids.", examples=("id",))]
+        TEXT, "COL", "The column of station ids, or none.", examples=("id",))]
     time: Annotated[str | None, Option(
-        TEXT, "COL", "The column of dates or times.", examples=("date",))]
+        TEXT, "COL", "The column of dates or times; its parts, as YEAR,MONTH,DAY; or none.",
+        examples=("date",))]
     crs: Annotated["str | int | CRS | None", Option(
         TEXT, "CRS", "The CRS of the coordinates, such as EPSG:5179.", examples=(32632,))]
     stations: Annotated["str | PathLike | DataFrame | None", Option(
         FILE, "FILE", "A second file that holds the coordinates.")]
     stations_layer: Annotated[str | None, Option(
         TEXT, "NAME", "The layer or sheet of --stations, of several.")]
+    stations_id: Annotated[str | None, Option(
+        TEXT, "COL", "The column of --stations that holds the ids.", requires="stations")]
+    degrees: Annotated[str | None, Option(
+        choice("decimal", "ddmmss", "ddmm", "dd.mmss", "hundredths", "thousandths", "millionths"),
+        "FORM", "How degrees are written: decimal, ddmmss, ddmm, dd.mmss, or in hundredths, "
+        "thousandths or millionths.", examples=("decimal",))]
+    utm_zone: Annotated[str | None, Option(
+        TEXT, "COL", "The column of each row's UTM zone, or none.", examples=("none",))]
     missing: Annotated[str | float | Sequence[str | float] | None, Option(
-        CODES, "CODE", "A code that means no reading.", default=(), examples=(-999,))]
+        CODES, "CODE", "A code that means no reading, or several: 888,999.", default=(),
+        examples=(-999,))]
     layer: Annotated[str | None, Option(
-        TEXT, "NAME", "The layer of a vector file, or the sheet of a workbook.")]
+        TEXT, "NAME", "The layer of a vector file, the sheet of a workbook, or a pattern for the "
+        "files of a folder or a zip.")]
+    reader: Annotated["str | Reader | None", Option(
+        TEXT, "NAME", "The file's format: rdb, ghcn, cf-netcdf, json, or a plugin's.")]
+    header: Annotated[int | None, Option(
+        whole(0, 1000), "LINE", "The line that names the columns, or 0 if none does.",
+        examples=(1,))]
+    separator: Annotated[str | None, Option(
+        SEPARATOR, "MARK", "What parts the cells of a text file: one character, tab, space, or "
+        "fixed for columns that line up.", examples=(",",))]
     encoding: Annotated[str | None, Option(
         TEXT, "NAME", "The encoding of a text file, if it is not found.", examples=("cp949",))]
     date_format: Annotated[str | None, Option(
         TEXT, "FORMAT", "How dates are written, such as %d/%m/%Y.", examples=("%Y-%m-%d",))]
     timezone: Annotated[str | tzinfo | None, Option(
         TEXT, "ZONE", "The zone of times that name none. Default: UTC.", examples=("Asia/Seoul",))]
+    stamp: Annotated[str | None, Option(
+        choice("start", "end"), "WHICH", "Which end of its period a reading's time marks: start "
+        "(default) or end.")]
     wide: Annotated[bool, Option(
-        SWITCH, None, "The file has one column for each station.", default=False)]
+        SWITCH, None, "The file has a column for each station, year, month, day or hour.",
+        default=False)]
     decimal: Annotated[str | None, Option(
         MARK, "MARK", "The decimal mark, . or , where the file leaves doubt.", examples=(".",))]
-    detection_limit: Annotated[float | None, Option(
-        number(0), "V", "The limit for a bare ND or BDL, which is otherwise set aside.",
-        examples=(0.5,))]
+    detection_limit: Annotated[float | str | None, Option(
+        column_or(number(0)), "V|COL", "The limit for a bare ND or BDL, which is otherwise set "
+        "aside, and for a trace.", examples=(0.5,))]
     duplicates: Annotated[str | None, Option(
-        choice("first", "last", "mean"), "HOW",
-        "Of repeated readings, keep the first, last or mean.")]
+        choice("first", "last", "mean", "keep"), "HOW",
+        "Of repeated readings, take the first, last or mean, or keep them all.")]
 
 class FilterKeywords(TypedDict, total=False):
     """Selecting"""
@@ -121,8 +148,8 @@ class FilterKeywords(TypedDict, total=False):
 class SourceKeywords(ReadingKeywords, FilterKeywords, ReadingErrorKeywords, total=False):
     """Selecting"""
     aggregate: Annotated[str | None, Option(
-        choice("sum", "mean", "min", "max"), "HOW",
-        "Combine readings over time: sum, mean, min or max.")]
+        choice("sum", "mean", "min", "max", "count"), "HOW",
+        "Combine readings over time: sum, mean, min, max or count.")]
     every: Annotated[str | None, Option(
         choice("hour", "day", "month", "year"), "PERIOD", "Aggregate by hour, day, month or year.")]
     min_coverage: Annotated[float | None, Option(

@@ -46,6 +46,7 @@ VALUES = {keyword: option.examples or option.kind.examples for keyword, option i
 OF_A_MAP = [key for key in keywords_of(FitKeywords, RasterKeywords, FoldKeywords) if VALUES[key]]
 OF_A_SOURCE = [key for key in keywords_of(SourceKeywords) if VALUES[key] and key != "wide"]
 NEED_FILES_OF_THEIR_OWN = {"stations", "stations_layer", "layer", "polygon_layer", "bounds"}
+NEED_FILES_OF_THEIR_OWN |= {"stations_id", "reader"}
 
 
 def height(x, y):

@@ -19,6 +19,7 @@ from geointerp.errors import GeoInterpError
 COMMANDS: dict[str, Any] = {
     function.__name__: function
     for function in (
+        checking.inspect,
         *(mapping.grid, mapping.predict, mapping.zonal, mapping.simulate),
         *(modelling.variogram, modelling.fit, modelling.validate),
         *(checking.calibrate, checking.outliers, checking.clean, checking.fill),

@@ -1,12 +1,15 @@
-"""The commands of quality control."""
+"""The commands that check a source: how it is read, and its quality."""
 
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import geointerp as gi
-from geointerp.cli.command import Source, TableOutput, command, table_writer
+from geointerp.cli.command import AsJson, Source, TableOutput, command, table_writer
+from geointerp.cli.console import print_table
 from geointerp.cli.plotting import plotting
+from geointerp.errors import InputError
 from geointerp.keywords import Options
 from geointerp.options import (
     CalibrationKeywords,
@@ -21,6 +24,25 @@ from geointerp.support.notices import log
 
 _CURVE = [half / 2 for half in range(15) if half != 4]
 """The powers, besides 2, at which a plot shows the error."""
+
+
+@command(
+    examples=[
+        "geointerp inspect data/germany_pm10_2005.csv --stations data/germany_pm10_stations.csv",
+        "geointerp inspect data/swiss_rain.csv --value rainfall --json",
+    ]
+)
+def inspect(source: Source, options: Options, as_json: AsJson = False) -> None:
+    """Show how a source is read: each guess, why it was made, and the option that overrides it."""
+    found = gi.inspect(source, **options.of(SourceKeywords))
+    if as_json:
+        print(json.dumps(found, indent=2, ensure_ascii=False))
+    else:
+        for rows in filter(None, (found["guesses"], found["variables"])):
+            print_table(list(rows[0]), (list(row.values()) for row in rows))
+            print()
+    if found["error"]:
+        raise InputError(found["error"])
 
 
 @command(

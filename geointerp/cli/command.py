@@ -27,7 +27,7 @@ def output_of(text: str) -> Any:
     return typer.Option("--output", "-o", metavar="FILE", help=text)
 
 
-Source = Annotated[Path, argument("SOURCE", "A table, a vector file or a store.")]
+Source = Annotated[Path, argument("SOURCE", "A file, a folder, a quoted pattern or a store.")]
 StorePath = Annotated[Path, argument("STORE", "A .duckdb or .gpkg store.")]
 TableOutput = Annotated[
     Path | None, output_of("Write to a .csv, .parquet, .gpkg or .geojson file.")

@@ -102,6 +102,29 @@ def impossible(x: Floats, y: Floats, crs: CRS | None) -> Flags:
     return ~(np.isfinite(x) & np.isfinite(y))
 
 
+def outside_area(x: Floats, y: Floats, crs: CRS) -> float:
+    """The share of some positions that lie far outside the area for which a projection is meant."""
+    area = crs.area_of_use
+    if area is None or crs.geodetic_crs is None or not crs.is_projected or not len(x):
+        return 0.0
+    try:
+        lon, lat = np.array(reproject(x, y, crs, crs.geodetic_crs)) * unit_size(crs.geodetic_crs)
+    except InputError:
+        return 0.0
+    meridian = crs.prime_meridian
+    lon += (
+        math.degrees(float(meridian.longitude) * float(meridian.unit_conversion_factor))
+        if meridian
+        else 0
+    )
+    width, margin = (area.east - area.west) % 360 or 360, 10  # a zone is often used well beyond
+    with np.errstate(invalid="ignore"):
+        inside = (lon - area.west + margin) % 360 <= width + 2 * margin
+    return 1 - float(
+        (inside & (area.south - margin / 2 <= lat) & (lat <= area.north + margin / 2)).mean()
+    )
+
+
 def reproject(
     x: Floats, y: Floats, source: CRS | None, target: CRS | None
 ) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """How much a file may hold, once it is unpacked."""
 
 import zipfile
+from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO
 
@@ -26,14 +27,14 @@ def check_size(size: int, path: Path, packed: int | None = None) -> None:
         )
 
 
-def check_zip(path: Path) -> None:
-    """Refuse a zip whose members are too large. Any other file passes."""
+def check_zip(path: Path, content: BytesIO | None = None) -> None:
+    """Refuse a zip, on disk or in memory, whose members are too large. Any other file passes."""
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(content or path) as archive:
             size = sum(member.file_size for member in archive.infolist())
     except (zipfile.BadZipFile, OSError, NotImplementedError, UnicodeError):
         return  # whoever reads it says what is wrong
-    check_size(size, path, path.stat().st_size)
+    check_size(size, path, len(content.getvalue()) if content else path.stat().st_size)
 
 
 def read_all(stream: BinaryIO, path: Path) -> bytes:

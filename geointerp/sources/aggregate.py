@@ -12,6 +12,7 @@ from geointerp.errors import InputError, count, listing
 from geointerp.io.readings.bounds import substituted
 from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.selection import Selection
+from geointerp.io.readings.steps import end_of_part, in_months, parts_of_month, spoken
 from geointerp.periods import (
     EARLIEST,
     LATEST,
@@ -23,11 +24,12 @@ from geointerp.periods import (
     parse_period,
     wall_clock,
 )
+from geointerp.sources import coverage
 from geointerp.support.arrays import Floats, Integers
 from geointerp.support.notices import log
 
+_MOST_COUNTS = 100_000_000
 _COARSE_TO_FINE = ("year", "month", "day", "hour", "instant")
-_NOUNS = {"sum": "total", "mean": "mean", "min": "minimum", "max": "maximum"}
 
 
 @dataclass(frozen=True)
@@ -63,39 +65,104 @@ def aggregate(
     )
     starts = np.flatnonzero(fresh)
     sizes = np.diff(starts, append=len(order))
-    ends = starts + sizes - 1  # a station that moved is put where it last stood
-    estimated = readings.estimated  # a total is one only if most of its readings are
+    combined = _combined(readings, starts, sizes, selection)
+    combined = replace(combined, time=names[period[moment[starts]]], precision=periods.precision)
+    if selection.aggregate == "sum" and readings.step is None:
+        log.warning("No station reports twice, so gaps in these totals cannot be seen.")
+    elif selection.aggregate is not None and readings.step is not None:
+        zone = zone if readings.precision == "instant" else UTC
+        slots = coverage.cut(every, periods.start, periods.stop, readings, zone)
+        due = coverage.less_waived(slots, period, len(times))[moment[starts]]
+        new_slot = fresh | (np.diff(slots.slot[moment], prepend=-1) != 0)
+        covered = np.add.reduceat(new_slot, starts, dtype=int) / due
+        combined = coverage.keep_covered(combined, covered, selection, readings.step)
+        if selection.aggregate == "sum":
+            _mention_edges(len(every) - len(times), slots.even, readings.step)
+    if selection.aggregate == "count" and selection.where is None and not selection.min_coverage:
+        combined = _with_zeros(combined, names)
+    return combined, title
+
+
+def _mention_edges(removed: int, even: bool, step: np.timedelta64) -> None:
+    if removed:
+        log.warning(
+            "--where removed %s at every station. The totals leave those out, and not as gaps.",
+            count(removed, "time step"),
+        )
+    if not even:
+        log.warning(
+            "Steps of %s do not divide the period. Each reading counts whole, in the period in "
+            "which it starts.", spoken(step),
+        )  # fmt: skip
+
+
+def _combined(
+    readings: Readings, starts: Integers, sizes: Integers, selection: Selection
+) -> Readings:
+    """One reading for each run of them."""
+    combined = replace(readings.take(starts), place=_usual_places(readings, starts, sizes))
+    if selection.aggregate == "count":
+        counted = np.ones(len(readings)) if readings.counted is None else readings.counted
+        counts = np.add.reduceat(counted, starts, dtype=float)
+        none: Any = dict.fromkeys(["unit", "qualifier", "error_std", "estimated", "counted"])
+        return replace(combined, value=counts, **none)
     values, sides = _bounds(readings, starts, sizes, selection.aggregate)
     errors = None if readings.error_std is None else np.add.reduceat(readings.error_std, starts)
     if errors is not None and sizes.max() > 1:
-        noun = _NOUNS[selection.aggregate or "sum"]
+        noun = coverage.NOUNS[selection.aggregate or "sum"]
         log.info("--error-std is taken as the error of each %s: the mean of its rows'.", noun)
-    combined = replace(
-        readings.take(ends),
+    estimated = readings.estimated  # a total is one only if most of its readings are
+    if estimated is not None:
+        estimated = 2 * np.add.reduceat(estimated, starts, dtype=int) > sizes
+    return replace(
+        combined,
+        value=_combine(values, starts, sizes, selection),
         qualifier=sides,
         error_std=None if errors is None else errors / sizes,
-        time=names[period[moment[ends]]],
-        value=_combine(values, starts, sizes, selection),
-        estimated=None
-        if estimated is None
-        else 2 * np.add.reduceat(estimated, starts, dtype=int) > sizes,
-        precision=periods.precision,
+        estimated=estimated,
     )
-    if selection.aggregate is None:
-        return combined, title
-    if readings.step is None:
-        if selection.aggregate == "sum":
-            log.warning("No station reports twice, so gaps in these totals cannot be seen.")
-        return combined, title
-    if selection.aggregate == "sum" and len(every) > len(times):
+
+
+def _usual_places(readings: Readings, starts: Integers, sizes: Integers) -> Integers:
+    """Where each run has most of its readings, or of two such places the later."""
+    place, places = readings.place, readings.places
+    chosen = place[starts + sizes - 1]
+    mixed = np.logical_or.reduceat(place != np.repeat(chosen, sizes), starts)
+    if not mixed.any():
+        return chosen
+    runs = np.repeat(np.arange(len(starts)), sizes)
+    rows = pd.DataFrame({"run": runs, "place": place})[mixed[runs]]
+    stays = (
+        rows.groupby(["run", "place"], sort=False).size().sort_values(kind="stable").reset_index()
+    )
+    usual = stays.drop_duplicates("run", keep="last")
+    chosen[usual.run] = usual.place
+    here, there = stays.place.to_numpy(), chosen[stays.run]
+    away = (places.x[here] != places.x[there]) | (places.y[here] != places.y[there])
+    if away.any():
+        moved = readings.ids[pd.unique(places.station[here[away]])]
         log.warning(
-            "--where removed %s at every station. The totals leave those out, and not as gaps.",
-            count(len(every) - len(times), "time step"),
+            "%s moved within a period: %s. Each result is put at the position that has most of "
+            "its readings, which takes in %s from elsewhere.",
+            count(len(moved), "station"), listing(moved, 6),
+            count(int(stays[0][away].sum()), "reading"),
+        )  # fmt: skip
+    return chosen
+
+
+def _with_zeros(counts: Readings, periods: Any) -> Readings:
+    """A count for each station in every period: 0 where it has no reading, at its nearest place."""
+    codes, stations = pd.factorize(counts.station)
+    if len(stations) * len(periods) > _MOST_COUNTS:
+        raise InputError(
+            f"{len(periods):,} periods at {len(stations):,} stations are over the "
+            f"{_MOST_COUNTS:,} counts that can be given. Take longer periods with --every."
         )
-    slot, due = _slots(every, periods, period, readings.step, len(times))
-    new_slot = fresh | (np.diff(slot[moment], prepend=-1) != 0)
-    coverage = np.add.reduceat(new_slot, starts, dtype=int) / due[moment[ends]]
-    return _keep_covered(combined, coverage, selection, readings.step), title
+    source = np.full((len(periods), len(stations)), np.nan)
+    source[np.searchsorted(periods, counts.time), codes] = np.arange(len(counts))
+    nearest = pd.DataFrame(source).ffill().bfill().to_numpy(int).ravel()
+    values = np.where(np.isnan(source).ravel(), 0, counts.value[nearest])
+    return replace(counts.take(nearest), time=np.repeat(periods, len(stations)), value=values)
 
 
 def _bounds(
@@ -115,7 +182,7 @@ def _combine(values: Floats, starts: Integers, sizes: Integers, selection: Selec
     if selection.aggregate is None and sizes.max() > 1:
         raise InputError(
             f"A station has up to {sizes.max():,} readings in one {selection.every}. "
-            "Say how to combine them: --aggregate sum, mean, min or max."
+            "Say how to combine them: --aggregate sum, mean, min, max or count."
         )
     how = {"min": np.minimum, "max": np.maximum}.get(selection.aggregate or "", np.add)
     combined = how.reduceat(values, starts)
@@ -148,8 +215,10 @@ def _whole(
     stop = last + TICK
     if last == LATEST:
         last = times.max()
-        months = step is not None and _in_months(step)
+        months = step is not None and in_months(step)
         stop = (last.astype("M8[M]") if months else last) + (TICK if step is None else step)
+        if step is not None and (parts := parts_of_month(times, step)):
+            stop = end_of_part(last, parts)
     name, title = start, f"{label(start, precision)}/{label(last, precision)}"
     if selection.at is not None:
         asked = parse_period(selection.at, "--at").start
@@ -159,68 +228,3 @@ def _whole(
                 name, precision, title = asked, kind, str(asked)  # type: ignore[assignment]
     starts, stops, names = (np.full(len(times), edge, MOMENT) for edge in (start, stop, name))
     return _Periods(starts, stops, names, precision), title
-
-
-def _in_months(step: np.timedelta64) -> bool:
-    return np.datetime_data(step.dtype)[0] == "M"
-
-
-def _slots(
-    times: Any, periods: _Periods, period: Integers, step: np.timedelta64, kept: int
-) -> tuple[Integers, Integers]:
-    """Cut each period into steps: which of them each time is in, and how many are due.
-
-    Times after the first ``kept`` were removed by --where, so their steps are not due.
-    """
-    unit = "M8[M]" if _in_months(step) else MOMENT
-    # Half a day absorbs the zone's offset where months are counted between instants.
-    slack = np.timedelta64(14 if _in_months(step) else 0, "h")
-    start, stop, times = ((t + slack).astype(unit) for t in (periods.start, periods.stop, times))
-    slot, due = (times - start) // step, (stop - start) // step
-    cells = pd.DataFrame({"period": period, "slot": slot}).drop_duplicates()
-    waived = np.bincount(cells.period[cells.index >= kept], minlength=period.max() + 1)
-    return slot, np.maximum(due - waived[period], 1)
-
-
-def _keep_covered(
-    readings: Readings, coverage: Floats, selection: Selection, step: np.timedelta64
-) -> Readings:
-    noun = _NOUNS[selection.aggregate or "sum"]
-    least = selection.min_coverage
-    least = float(selection.aggregate == "sum") if least is None else least
-    enough = coverage >= least - 1e-12
-    pace = f"with a reading due every {_spoken(step)}"
-    if not enough.any():
-        raise InputError(
-            f"Every {noun} of {readings.name} is incomplete: {pace}, the best covers "
-            f"{_percent(coverage.max())} of its period. Fill the gaps, or accept them with "
-            "--min-coverage."
-        )
-    if not enough.all():
-        log.warning(
-            "Set aside %s of %s as incomplete, %s: %s. --min-coverage accepts gaps.",
-            f"{(~enough).sum():,}", count(len(enough), noun), pace,
-            listing(readings.ids[pd.unique(readings.station[~enough])], 6),
-        )  # fmt: skip
-    if (partial := enough & (coverage < 1)).any():
-        log.warning(
-            "Kept %s from incomplete periods, of which the worst covers %s, %s. "
-            "--min-coverage sets such periods aside.",
-            count(int(partial.sum()), noun), _percent(coverage[partial].min()), pace,
-        )  # fmt: skip
-    return readings.take(enough)
-
-
-def _percent(share: float) -> str:
-    return f"{np.floor(share * 1000) / 10:g}%"
-
-
-def _spoken(step: np.timedelta64) -> str:
-    if _in_months(step):
-        number, unit = int(step.astype(int)), "month"
-    else:
-        length = int(step / TICK)
-        sizes = {"day": 86_400_000, "hour": 3_600_000, "minute": 60_000, "second": 1000}
-        unit = next((name for name, size in sizes.items() if length % size == 0), "millisecond")
-        number = length // sizes.get(unit, 1)
-    return unit if number == 1 else count(number, unit)

@@ -15,10 +15,10 @@ from geointerp.io.readings.station_file import StationFile
 
 def read_file(file: StationFile, options: ReadOptions, selection: Selection) -> Readings:
     """The selected readings that have a position."""
-    readings = file.with_estimates(file.readings(file.choose(options.value)))
+    readings = file.rows(file.choose(options.value))
     if selection.aggregate is not None:
         readings = readings.with_step()
-    readings = complete_rows(select(file, readings, selection, options))
+    readings = complete_rows(file.with_estimates(select(file, readings, selection, options)))
     readings = observed(readings) if selection.raw else readings
     readings = set_aside(readings, readings.place < 0, "position")
     readings = settle_bounds(settle_repeats(file, readings, options.duplicates), options.censored)

@@ -2,11 +2,13 @@
 
 import json
 from dataclasses import replace
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from geointerp.archive import Precision
 from geointerp.errors import InputError, listing
 from geointerp.geo.crs import impossible, parse_crs
 from geointerp.io.atomic import PathLike
@@ -14,15 +16,20 @@ from geointerp.io.paths import expanded
 from geointerp.io.readings.bounds import settle_bounds
 from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.screening import nothing_selected, set_aside
-from geointerp.io.readings.selection import ReadOptions, Selection
+from geointerp.io.readings.selection import ReadOptions, Selection, Window
+from geointerp.io.readings.stamps import starts
+from geointerp.io.readings.steps import DAY, in_months
+from geointerp.io.readings.where import filtered
+from geointerp.periods import LATEST
 from geointerp.stores import opening
 from geointerp.stores.database import Database
 from geointerp.stores.fetch import fetch, time_range
-from geointerp.stores.variables import find_variable
+from geointerp.stores.variables import Variable, find_variable
 from geointerp.support.notices import log
 from geointerp.support.option_kinds import flag
 
-_FOR_FILES = ("station", "time", "stations", "encoding", "date_format", "decimal", "duplicates")
+_FOR_FILES = ("station", "time", "stations", "encoding", "date_format", "decimal", "duplicates",
+              "reader", "header", "separator", "degrees", "utm_zone")  # fmt: skip
 
 
 def read_store(source: PathLike, options: ReadOptions, selection: Selection) -> Readings:
@@ -31,7 +38,7 @@ def read_store(source: PathLike, options: ReadOptions, selection: Selection) -> 
         log.warning("Ignored %s, as the source is a store.", listing(idle))
     with opening.reading(expanded(source)) as database:
         variable = find_variable(database, options.value)
-        readings = fetch(database, variable, selection, options.zone)
+        readings = _fetched(database, variable, selection, options)
         if not len(readings):
             raise nothing_selected(readings, selection, time_range(database, variable))
         if not _means_stored_errors(database, readings, options.error_std):
@@ -43,6 +50,42 @@ def read_store(source: PathLike, options: ReadOptions, selection: Selection) -> 
     readings = set_aside(readings, readings.place < 0, "position")
     readings = settle_bounds(readings, options.censored)
     return readings if options.crs is None else _declared(readings, options)
+
+
+class _Later(Selection):
+    """A selection that also takes the readings whose periods begin within it, and end after it."""
+
+    def window(self, precision: Precision | None, zone: tzinfo, source: str) -> Window | None:
+        window = super().window(precision, zone, source)
+        return window and (window[0], min(window[1] + self.slack, LATEST))
+
+
+def _fetched(
+    database: Database, variable: Variable, selection: Selection, options: ReadOptions
+) -> Readings:
+    """The database selects, unless --where must see moved times, or what it rules out counts."""
+    late, zone = options.stamp == "end", options.zone
+    if not (late or (selection.aggregate == "count" and selection.where is not None)):
+        return fetch(database, variable, selection, zone)
+    wider = _Later(selection.without("where").given)
+    step = np.timedelta64(0, "ms") if variable.step is None else variable.step
+    vars(wider)["slack"] = DAY + (31 * DAY * step.astype(int) if in_months(step) else step)
+    readings = fetch(database, variable, wider, zone)
+    if late and len(readings):
+        time = starts(
+            readings.station,
+            readings.time,
+            readings.precision,
+            readings.step,
+            zone,
+            readings.source,
+        )
+        readings = replace(readings, time=time)
+    if window := selection.window(readings.precision, zone, readings.source):
+        readings = readings.take((readings.time >= window[0]) & (readings.time <= window[1]))
+    return (
+        readings if selection.where is None or not len(readings) else filtered(readings, selection)
+    )
 
 
 def _means_stored_errors(database: Database, readings: Readings, given: Any) -> bool:

@@ -81,7 +81,7 @@ class OtherVariables:
 def _in_file(
     source: Any, options: ReadOptions, selection: Selection, name: str
 ) -> tuple[Readings, Any] | None:
-    file = open_station_file(source, options)
+    file = open_station_file(source, options, where=selection.where)
     column = names.resolve(name, file.table.columns)
     variable = None if column else names.resolve(name, file.variables())
     if column is None and variable is None:

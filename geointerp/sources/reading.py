@@ -89,7 +89,9 @@ def _read(source: Any, keywords: Mapping[str, Any]) -> tuple[Readings, str | Non
 
         readings = read_store(source, options, selection)
     else:
-        readings = read_file(open_station_file(source, options), options, selection)
+        readings = read_file(
+            open_station_file(source, options, where=selection.where), options, selection
+        )
     if not len(readings):
         raise InputError(
             f"{readings.source} has no row with both a position and a value for {readings.name}."

@@ -10,12 +10,13 @@ from pyproj import CRS
 from geointerp.archive import Archive
 from geointerp.errors import InputError
 from geointerp.geo.crs import impossible, parse_crs
-from geointerp.io.readings.positions import coordinates, find_axes, no_axes
+from geointerp.io.readings.axes import find_axes, no_axes
+from geointerp.io.readings.positions import coordinates
 from geointerp.io.readings.register import read_companion
 from geointerp.io.readings.selection import ReadOptions
 from geointerp.io.tables import names
 from geointerp.io.tables.files import Source
-from geointerp.io.tables.frames import Layer
+from geointerp.io.tables.hints import Layer
 from geointerp.io.tables.table import Table
 from geointerp.io.tables.times import read_times, time_columns
 from geointerp.support.arrays import Floats, Integers
@@ -78,13 +79,20 @@ def read_targets(
     table = read_companion(source, Layer(targets_layer, "--targets-layer"), reading)
     given, theirs = parse_crs(targets_crs, "--targets-crs"), parse_crs(reading.crs)
     hints = [name for name in (reading.x, reading.y) if name is not None]
-    hinted = table.points is None and all(names.resolve(name, table.columns) for name in hints)
-    x, y = (reading.x, reading.y) if hinted else (None, None)
-    axes = find_axes(table, x, y, planar or bool(given and given.is_projected))
+    hinted = table.points is None and all(_has(table, name) for name in hints)
+    # A form of the degrees that could pass for decimals is meant for the stations' columns alone.
+    packing = None if reading.degrees == "dd.mmss" and not (hinted and hints) else reading.degrees
+    zones = names.resolve(reading.utm_zone or "", table.columns) or reading.says_none(
+        "utm_zone", table
+    )
+    asked = reading.replace(degrees=packing, utm_zone=reading.utm_zone if zones else None)
+    asked = asked if hinted else asked.without("x", "y")
+    flat = planar or bool(given and given.is_projected)
+    axes = find_axes(table, asked.replace(crs=given or theirs), flat)
     if axes is None:
         raise no_axes(table, ", which name the stations' columns too")
     by_name = bool(axes.columns) and table.crs is None and "crs" not in table.columns
-    alike = by_name and theirs and (theirs.is_geographic or (hinted and hints))
+    alike = by_name and theirs and (theirs.is_geographic or (hinted and hints) or axes.zone)
     own = given or (theirs if alike else axes.crs)
     east, north = coordinates(table, axes, own)
     for row in np.flatnonzero(impossible(east, north, own) & ~np.isnan(east + north))[:1]:
@@ -93,3 +101,9 @@ def read_targets(
             f"cannot be in {own.name if own else 'a plane'}."
         )
     return TargetFile(table.as_written(), east, north, own, table)
+
+
+def _has(table: Table, name: str) -> bool:
+    """Whether a table has the column, or all of several."""
+    parts = [name] if names.resolve(name, table.columns) else name.split(",")
+    return all(names.resolve(part.strip(), table.columns) for part in parts)

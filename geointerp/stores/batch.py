@@ -21,7 +21,8 @@ from geointerp.io.readings.selection import ReadOptions, Selection
 from geointerp.io.readings.station_file import StationFile, open_station_file
 from geointerp.io.tables.files import Source
 from geointerp.periods import MOMENT
-from geointerp.support.notices import log
+from geointerp.support.arrays import Flags
+from geointerp.support.notices import log, muted
 
 _OF_AN_EXPORT = ("status", "unit", "crs")
 
@@ -35,6 +36,33 @@ class Batch:
     """Every row that any variable uses, with the places and their attributes."""
     skipped: int
     midnights: bool
+    guessed_ids: bool
+    """Whether the ids were found by their cells alone."""
+
+    def named_as_in(self, stations: pd.DataFrame) -> "Batch":
+        """A store may know these stations by their positions, as it saw no ids before."""
+        if not self.guessed_ids:
+            return self
+        with muted():
+            by_position = _named_by_position(self.frame).ids
+        known = pd.Series(by_position).isin(stations.station).to_numpy() & (
+            by_position != self.frame.ids
+        )
+        if not known.any():
+            return self
+        log.info(
+            "%s keep the names that the store gave them by position.",
+            count(int(known.sum()), "station"),
+        )
+
+        def renamed(readings: Readings) -> Readings:
+            ids = readings.ids.astype(object)
+            ids[: len(known)][known] = by_position[known]
+            return replace(readings, ids=ids)
+
+        return replace(
+            self, frame=renamed(self.frame), variables=list(map(renamed, self.variables))
+        )
 
 
 def read_batch(
@@ -42,7 +70,7 @@ def read_batch(
 ) -> Batch:
     """The variables that --value names, or else all that the file holds."""
     options = options.replace(value=values[0] if len(values) == 1 else None)
-    file = open_station_file(source, options, placed=False)
+    file = open_station_file(source, options, placed=False, where=selection.where)
     frame = file.frame if file.roles.station else _named_by_position(file.frame)
     if len(np.unique(frame.places.station)) < len(frame.places):
         frame = part_namesakes(frame)
@@ -57,18 +85,22 @@ def read_batch(
         )
     variables, skipped, used = [], 0, np.zeros(len(frame), bool)
     for name in names:
-        selected = select(file, file.readings(name).with_step(), selection, options)
+        selected = select(file, file.rows(name).with_step(), selection, options)
         readings = observed(complete_rows(selected))
         if file.roles.station is None:
             readings = set_aside(readings, readings.place < 0, "position")
         readings = settle_repeats(file, readings, options.duplicates)
+        if len(readings.ids) > len(file.frame.ids):  # --duplicates keep has added stations
+            file = replace(
+                file, frame=replace(file.frame, ids=readings.ids, places=readings.places)
+            )
         readings = _with_errors(file, settle_bounds(readings, options.censored), options.error_std)
         skipped += len(selected) - len(readings)
         used[readings.row] = True
         variables += [readings] if len(readings) else []
     if not variables:
         raise InputError(f"{frame.source} has no readings of {listing(names)}.")
-    frame = frame.take(used)
+    frame = _with_replicates(file.frame, used, variables, len(frame.ids))
     marks = [f"{name}_qualifier" for name in names]
     marks += ["qualifier"] * any(readings.qualifier is not None for readings in variables)
     frame = file.with_attributes(frame, _measured(file, frame, names) + marks)
@@ -77,7 +109,20 @@ def read_batch(
         log.info(
             "Did not store %s. To choose rows by such a column, use --where now.", listing(left)
         )
-    return Batch(variables, frame, skipped, file.midnights)
+    return Batch(variables, frame, skipped, file.midnights, file.roles.station_is_attribute)
+
+
+def _with_replicates(frame: Readings, used: Flags, variables: list[Readings], own: int) -> Readings:
+    """The rows that are used, and once more those that went to stations past the file's ``own``."""
+    rows = frame.take(used)
+    twins = [readings.take(readings.station >= own) for readings in variables]
+    if not any(map(len, twins)):
+        return rows
+    fields = ("station", "place", "time", "row")
+    joined: Any = {
+        name: np.concatenate([getattr(part, name) for part in (rows, *twins)]) for name in fields
+    }
+    return replace(rows, value=np.full(len(joined["row"]), np.nan), estimated=None, **joined)
 
 
 def _with_errors(file: StationFile, readings: Readings, given: Any) -> Readings:

@@ -11,8 +11,9 @@ import pyarrow as pa
 from pyproj import CRS
 
 from geointerp.errors import InputError, count, listing
-from geointerp.io.readings.rows import Readings, usual_step
+from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.spans import find_spans, locate
+from geointerp.io.readings.steps import usual_step
 from geointerp.io.tables import names
 from geointerp.periods import MOMENT, label
 from geointerp.stations import QUALIFIERS
@@ -57,6 +58,7 @@ def add_batch(
 ) -> Ingested:
     """Add the stations and the readings, and record the run if anything changed."""
     run, stations, known = database.next_run(), database.stations(), read_variables(database)
+    batch = batch.named_as_in(stations)
     if options.get("value") is None:
         _refuse_station_list(database, batch, stations, known)
     _agree_on_crs(database, batch.frame, to_crs)

@@ -12,18 +12,18 @@ from pyproj import CRS
 from geointerp.errors import InputError, count, listing
 from geointerp.geo.crs import crs_text, reproject
 from geointerp.geo.datums import mention_datum_shift
-from geointerp.io.readings.positions import Axes, find_axes, station_positions
-from geointerp.io.readings.register import match_ids
+from geointerp.io.readings.axes import Axes, find_axes
+from geointerp.io.readings.joining import match_ids
+from geointerp.io.readings.positions import station_positions
 from geointerp.io.readings.selection import ReadOptions
 from geointerp.io.tables import names
 from geointerp.io.tables.table import Table
+from geointerp.io.tables.time_columns import TimeColumns
 from geointerp.io.tables.times import read_times
 from geointerp.periods import MOMENT, TICK, UNITS, edges_in_utc
 from geointerp.stores.database import STATION_COLUMNS, Database
 from geointerp.stores.variables import read_variables
 from geointerp.support.notices import log
-
-_COORDINATES = names.LONGITUDE + names.LATITUDE + names.EASTING + names.NORTHING
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ def read_list(
     # The store's own table of stations, written out and mended, needs no options.
     ours = set(STATION_COLUMNS) <= set(table.columns)
     column, station = _identify(table, ids, options.station or ("station" if ours else None))
-    axes = find_axes(table, options.x, options.y, options.projected)
+    axes = find_axes(table, options)
     x, y, converted = _positions(database, table, axes, options, ours)
     rows = pd.DataFrame({"station": station, "x": x, "y": y})
     instants = any(own.precision == "instant" for own in read_variables(database).values())
@@ -65,7 +65,7 @@ def _identify(table: Table, ids: list[str], named: str | None) -> tuple[str, pd.
     columns = [table.column(named)] if named else names.matching(table.columns, names.STATION)
     store = Table(pa.table({"station": pa.array(ids, pa.string())}), "the store")
     spelled: dict[str, list[Any]] = {
-        column: match_ids(store, table.labels(column)[1].tolist(), "station").partners
+        column: match_ids(store, table.labels(column)[1].tolist(), None, "station").partners
         for column in columns or table.columns[:1]
     }
     column = max(spelled, key=lambda name: sum(map(bool, spelled[name])), default="")
@@ -91,12 +91,12 @@ def _positions(
 ) -> tuple[Any, Any, bool]:
     """Each row's x and y in the store's CRS, and whether they were converted."""
     if axes is None:
-        for half in names.matching(table.columns, _COORDINATES)[:1]:
+        for half in names.matching(table.columns, tuple(sorted(names.COORDINATES)))[:1]:
             raise InputError(f'{table.source} has "{half}", but a position needs both coordinates.')
         return np.nan, np.nan, False
     crs: CRS | None = database.crs
     declared = options.crs or (crs_text(crs) if crs and ours and axes.crs is None else None)
-    x, y, given = station_positions(table, axes, declared)
+    x, y, given = station_positions(table, axes, options.replace(crs=declared))
     if crs is not None and given is None:
         raise InputError(
             f"{database.path} is in {crs.name}, but {table.source} has no CRS. Give --crs."
@@ -127,8 +127,8 @@ def _period_column(database: Database, table: Table, usual: tuple[str, ...]) -> 
 
 def _edges(table: Table, column: str, end: int, instants: bool, options: ReadOptions) -> Any:
     """The first or the last millisecond of each row's period."""
-    times = read_times(table, [column], options.date_format, UTC)
+    times = read_times(table, TimeColumns(column), options.date_format, UTC)
     if times.precision == "instant":
-        return read_times(table, [column], options.date_format, options.zone).values
+        return read_times(table, TimeColumns(column), options.date_format, options.zone).values
     days = (times.values.astype(f"M8[{UNITS[times.precision]}]") + end).astype(MOMENT)
     return (edges_in_utc(days, options.zone) if instants else days) - end * TICK

@@ -19,7 +19,7 @@ from geointerp.io.paths import expanded
 from geointerp.io.readings.register import read_companion
 from geointerp.io.readings.selection import ReadOptions, Selection
 from geointerp.io.tables.files import Source
-from geointerp.io.tables.frames import Layer
+from geointerp.io.tables.hints import Layer
 from geointerp.keywords import public
 from geointerp.options import FilterKeywords, IngestKeywords
 from geointerp.periods import parse_zone

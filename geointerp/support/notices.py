@@ -20,6 +20,7 @@ class Notice(NamedTuple):
 
 _muted = ContextVar("muted", default=False)
 _recorded: ContextVar[list[Notice] | None] = ContextVar("recorded", default=None)
+_held: ContextVar[list[Notice] | None] = ContextVar("held", default=None)
 _listener: ContextVar[Callable[[str, int, int], None] | None] = ContextVar("listener", default=None)
 
 
@@ -27,6 +28,9 @@ def _passes(level: int, text: str) -> bool:
     if _muted.get():
         return False
     notice, recorded = Notice(text, level >= logging.WARNING), _recorded.get()
+    if (waiting := _held.get()) is not None:
+        waiting += [notice] * (level >= logging.INFO)
+        return False
     if recorded is not None and level >= logging.INFO and notice not in recorded:
         recorded.append(notice)
     return True
@@ -60,6 +64,16 @@ def muted() -> Any:
 def recording() -> Any:
     """A context that gives a list of each distinct notice, while the user still gets them."""
     return _setting(_recorded, [])
+
+
+def held() -> Any:
+    """A context that gives a list of its notices, which nobody gets unless they are passed on."""
+    return _setting(_held, [])
+
+
+def say(notice: Notice) -> None:
+    """Pass on a notice that was held."""
+    log.log(logging.WARNING if notice.warning else logging.INFO, "%s", notice.text)
 
 
 def listening(listener: Callable[[str, int, int], None] | None) -> Any:

@@ -1,6 +1,7 @@
 """What an entry of the table of options holds, and the kinds of value that options take."""
 
 import math
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
@@ -164,12 +165,26 @@ def _params(keyword: str, given: Any) -> dict[str, Any]:
     return {key.strip(): value.strip() for key, value in (t.split("=", 1) for t in texts)}
 
 
-def _column_or_number(keyword: str, given: Any) -> Any:
-    try:
-        float(given)
-    except (TypeError, ValueError):
-        return given
-    return within(0, 1e100).parse(keyword, given)
+def column_or(kind: Kind) -> Kind:
+    """A number of that kind, which may be given as text, or else a column's name."""
+
+    def parse(keyword: str, given: Any) -> Any:
+        try:
+            size = float(given)
+        except (TypeError, ValueError):
+            return given
+        return kind.parse(keyword, size)
+
+    return Kind(str, parse)
+
+
+def _codes(keyword: str, given: Any) -> tuple[str, ...]:
+    """Commas part several codes, but -99,9 is one with a decimal comma."""
+    codes: list[str] = []
+    for code in (str(code).strip() for code in _parts(given, None)):
+        several = not re.fullmatch(r"[-+]?\d*,\d{0,2}", code)
+        codes += [code, *filter(None, map(str.strip, code.split(",") * several))]
+    return tuple(dict.fromkeys(codes))
 
 
 def _mark(keyword: str, given: Any) -> str:
@@ -178,10 +193,21 @@ def _mark(keyword: str, given: Any) -> str:
     return given
 
 
+def _separator(keyword: str, given: Any) -> str:
+    given = {"\\t": "tab", " ": "space"}.get(given, given)
+    mark = isinstance(given, str) and re.fullmatch(r"[\t!#-&(-,/:-@^_|~]", given)
+    if not (mark or given in ("tab", "space", "fixed")):
+        raise InputError(
+            f'--separator is a mark such as ";", or tab, space or fixed, not "{given}".'
+        )
+    return given
+
+
 TEXT, FILE, BOX = Kind(str), Kind(Path), Kind(tuple[float, float, float, float])
 SWITCH = Kind(bool, lambda keyword, value: bool(value), (True,))
 DISTANCE = Kind(str, lambda keyword, value: parse_distance(value, flag(keyword)))
-CODES = Kind(list[str], lambda _, value: tuple(str(code).strip() for code in _parts(value, None)))
+CODES = Kind(list[str], _codes)
+SEPARATOR = Kind(str, _separator)
 AZIMUTHS, MARK = Kind(str, _azimuths), Kind(str, _mark)
-COLUMN_OR_NUMBER = Kind(str, _column_or_number)
+COLUMN_OR_NUMBER = column_or(within(0, 1e100))
 RASTERS, PARAMS = Kind(list[str], _rasters), Kind(list[str], _params)

@@ -63,11 +63,11 @@ def test_a_row_for_each_variable(file):
     assert (stations.values.tolist(), stations.unit) == ([20, 30], "µg")
 
 
-def test_values_in_several_units_are_never_pooled(file):
-    path = file("site,x,y,parameter,value,unit\nA,0,0,no2,8,ppb\nB,1,1,no2,0.01,ppm\n")
-    with pytest.raises(gi.InputError, match="several units: ppb, ppm"):
+def test_values_in_units_that_do_not_convert_are_never_pooled(file):
+    path = file("site,x,y,parameter,value,unit\nA,0,0,no2,8,ppb\nB,1,1,no2,15,µg/m³\n")
+    with pytest.raises(gi.InputError, match="several units: ppb, µg/m³"):
         gi.read_stations(path)
-    assert gi.read_stations(path, where="unit = 'ppm'").unit == "ppm"
+    assert gi.read_stations(path, where="unit = 'ppb'").unit == "ppb"
 
 
 def test_swapped_coordinates_decimal_commas_and_a_trailing_separator(file):

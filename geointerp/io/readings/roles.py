@@ -3,17 +3,22 @@
 import re
 from dataclasses import dataclass, replace
 
+import pyarrow as pa
+
 from geointerp.errors import InputError, listing
-from geointerp.io.readings.positions import Axes, find_axes
-from geointerp.io.readings.register import match_ids
+from geointerp.io.readings import ids, periods_across
+from geointerp.io.readings.axes import Axes, find_axes
+from geointerp.io.readings.joining import ids_in_names, match_ids
 from geointerp.io.readings.selection import ReadOptions
+from geointerp.io.readings.timing import settled_time, stated_time
+from geointerp.io.readings.value_cells import limit_columns
 from geointerp.io.readings.wide import dated_columns, melt
 from geointerp.io.tables import names
 from geointerp.io.tables.table import Table
-from geointerp.io.tables.times import dates_by_content, time_columns
+from geointerp.io.tables.time_columns import TimeColumns, given_time, times_by_content
+from geointerp.support.guesses import guess
 
-_COORDINATES = names.LONGITUDE + names.LATITUDE + names.EASTING + names.NORTHING
-_NEVER_VALUES = frozenset(_COORDINATES + names.STATION + names.COUNTER + names.CALENDAR)
+_NEVER_VALUES = names.COORDINATES | {*names.STATION, *names.COUNTER, *names.CALENDAR}
 
 
 @dataclass(frozen=True)
@@ -21,96 +26,188 @@ class Roles:
     """The columns of a long table that are not measurements or attributes."""
 
     station: str | None
-    time: list[str]
+    time: TimeColumns | None
     axes: Axes | None
     value: str | None = None
     """The one column of values, where the layout leaves no choice."""
     variable: str | None = None
     """A column that says which variable each row's value is of."""
     error_std: str | None = None
+    station_is_attribute: bool = False
+    """Whether the ids were found by their cells alone, and so may be meant as something else."""
 
     @property
     def taken(self) -> list[str]:
-        axes = self.axes.columns if self.axes else ()
-        return [*filter(None, [self.station, self.variable, self.error_std]), *self.time, *axes]
+        axes, time = (own.columns if own else () for own in (self.axes, self.time))
+        return [*filter(None, [self.station, self.variable, self.error_std]), *time, *axes]
 
 
 def find_roles(table: Table, register: Table | None, options: ReadOptions) -> tuple[Table, Roles]:
     """The table in long form, and its columns' roles."""
-    axes = None if register else find_axes(table, options.x, options.y, options.projected)
+    if register is not None and table.origins is not None:
+        table = _named_by_files(table, register, options)
+    axes = None if register else find_axes(table, options)
     value = names.resolve(str(options.value), table.columns) if options.value is not None else None
-    taken = [*(axes.columns if axes else ()), *filter(None, [value])]
-    time = time_columns(table, options.time, taken)
-    free = [column for column in table.columns if column not in taken + time]
-    station = _station_column(table, free, register, options)
-    name = options.value or "value"
-    if not time and value is None and (dated := dated_columns(table)):
-        table, when, value = melt(table, dated, dated, "time", name)
-        return table, Roles(station, [when], axes, value)
-    if options.wide or (register and station is None):
-        index = time or time_columns(table, table.columns[0], [])
-        columns = [column for column in table.columns if column not in index]
-        ids = match_ids(register, columns, options.station).partners if register else columns
-        if options.wide or any(ids):
-            labels = [found or column for found, column in zip(ids, columns, strict=True)]
-            table, station, value = melt(table, columns, labels, "station", name)
-            return table, Roles(station, index, None, value)
-    if not time and _stations_repeat(table, station, axes):
-        time = dates_by_content(table, [column for column in free if column != station])
-    roles = Roles(station, time, axes)
-    variable, cells = names.find(free, names.VARIABLE), names.find(table.columns, names.VALUE)
-    if variable and cells and value in (None, cells):
-        roles = replace(roles, value=cells, variable=variable)
+    roles = Roles(None, None, axes)
+    roles = replace(roles, time=stated_time(table, _free(table, roles, value), options))
+    if roles.time is None and value is None and (dated := dated_columns(table)):
+        table, when, value = melt(table, dated, dated, "time", options.value or "value")
+        roles = replace(roles, time=TimeColumns(when), value=value)
+    elif options.wide and (runs := _runs(table, roles, register, options)):
+        table, roles = _by_period(table, roles, runs, register, options)
+    elif (
+        options.wide or (register and not _station(table, roles, register, options, value).station)
+    ) and (by_station := _by_station(table, roles.time, register, options)):
+        return by_station
+    roles = _with_variable(table, roles, options.value, value)
+    if roles.value is None or roles.variable is not None:
+        keys = _keys(table, roles, register, options, value)
+        table, time = settled_time(
+            table, roles.time, keys, _free(table, roles, value, *keys), options
+        )
+        roles = replace(roles, time=time)
+    if roles.station is None:
+        roles = _station(table, roles, register, options, value)
+    if roles.value is None and not options.wide:
+        periods_across.mention_runs(table, _free(table, roles), roles.time)
     return table, roles
 
 
-def _stations_repeat(table: Table, station: str | None, axes: Axes | None) -> bool:
-    """Whether many rows share a station. Only then is a date more than a station's attribute."""
-    keys = [station] if station else list(axes.columns if axes else ())
-    plain = [f"key{i}" for i in range(len(keys))]  # Arrow takes a name such as ".x" for a path
-    cells = table.data.select(keys).rename_columns(plain)
-    return bool(keys) and cells.group_by(plain).aggregate([]).num_rows <= 0.75 * len(table)
+def _named_by_files(table: Table, register: Table, options: ReadOptions) -> Table:
+    """The table with a last column of the ids in its files' names, if they hold any."""
+    assert table.origins is not None
+    codes, files = table.labels(table.origins.column)
+    found = ids_in_names(register, files.tolist(), options.stations_id)
+    if found == files.tolist():
+        return table
+    return table.with_column(ids.IN_FILE_NAME, pa.array(found, pa.string()).take(codes))[0]
 
 
-def _station_column(
-    table: Table, free: list[str], register: Table | None, options: ReadOptions
-) -> str | None:
-    if options.wide and not dated_columns(table):
+def _free(table: Table, roles: Roles, *others: str | None) -> list[str]:
+    taken = {*roles.taken, roles.value, *others}
+    return [column for column in table.columns if column not in taken]
+
+
+def _station(
+    table: Table, roles: Roles, register: Table | None, options: ReadOptions, value: str | None
+) -> Roles:
+    given, free = ids.given_ids(table, register, options), _free(table, roles, value)
+    if given or options.says_none("station", table):
+        return replace(roles, station=given)
+    if register is not None:
+        return replace(roles, station=ids.joining_ids(table, free, register, options))
+    station, by_content = ids.own_ids(table, free, roles.axes, roles.time)
+    return replace(roles, station=station, station_is_attribute=by_content)
+
+
+def _keys(
+    table: Table, roles: Roles, register: Table | None, options: ReadOptions, value: str | None
+) -> list[str]:
+    """The columns that tell one series of readings from another, before the time is known."""
+    if register is not None or options.station is not None:
+        station = _station(table, roles, register, options, value).station
+    else:
+        station = ids.first_label(table, _free(table, roles, value), roles.axes, roles.variable)
+    keys = [station] if station else list(roles.axes.columns if roles.axes else ())
+    return [*keys, roles.variable] if keys and roles.variable else keys
+
+
+def _runs(
+    table: Table, roles: Roles, register: Table | None, options: ReadOptions
+) -> list[periods_across.Run]:
+    """The columns that stand for periods. Numbered ones may be stations, if no row is."""
+    free = _free(table, roles)
+    runs = periods_across.find_runs(table, free, 2)
+    others = [column for column in free if not any(column in run.numbers for run in runs)]
+    by_row: object = (
+        roles.axes or ids.given_ids(table, register, options) or ids.named_ids(table, others)
+    )
+    if runs and not by_row and register and runs[0].kind != "month":
+        by_row = ids.joining_ids(table.only(others), others, register, options) if others else None
+    return runs if runs and (by_row or runs[0].kind == "month" or not register) else []
+
+
+def _by_period(
+    table: Table,
+    roles: Roles,
+    runs: list[periods_across.Run],
+    register: Table | None,
+    options: ReadOptions,
+) -> tuple[Table, Roles]:
+    time = roles.time
+    if options.time is None and (time is None or time.columns == [time.year]):
+        time = periods_across.row_time(
+            table, _free(table, replace(roles, time=None), options.station), runs
+        )
+    if time is None and options.time is None and runs[0].kind is None:
+        time = next((t for t in times_by_content(table, _free(table, roles), None) if t.date), None)
+    roles = replace(roles, time=time)
+    rows = replace(table, data=table.without([column for run in runs for column in run.numbers]))
+    roles = _station(rows, roles, register, options, None)
+    table, time, value = periods_across.melt_periods(table, runs, time, options)
+    return table, replace(roles, time=time, value=value)
+
+
+def _by_station(
+    table: Table, time: TimeColumns | None, register: Table | None, options: ReadOptions
+) -> tuple[Table, Roles] | None:
+    """A table with a column for each station, in long form. None if it is no such table."""
+    time = time or given_time(table, table.columns[0], table.columns[1:])
+    apart = [*time.columns, *ids.of_files(table)]
+    columns = [column for column in table.columns if column not in apart]
+    found: list[str | None] = list(columns)
+    if register is not None:
+        found = match_ids(register, columns, options.station, options.stations_id).partners
+    if not (options.wide or any(found)):
         return None
-    if options.station is not None:
-        in_register = register and names.resolve(options.station, register.columns)
-        if not in_register or names.resolve(options.station, table.columns):
-            return table.column(options.station)
-    sample = table.sample()
-    usual = names.matching(free, names.STATION)
-    usual = [c for c in usual if sample.filled(c).any() or table.filled(c).any()]
-    if register is None:
-        return next(iter(usual), None)
-    if not usual and match_ids(register, free, None).found > len(free) / 2:
-        return None  # the header holds the ids, whatever the cells look like
-    shared = [column for column in free if names.resolve(column, register.columns)]
-    for column in usual + shared + free[:1]:
-        ids = sample.labels(column)[1][:200].tolist()
-        found = match_ids(register, ids, column).found
-        if found > (0 if column in usual else 0.8 * len(ids)) and (column in usual or len(ids) > 2):
-            return column
-    return next(iter(usual), None)
+    labels = [partner or column for partner, column in zip(found, columns, strict=True)]
+    table, station, value = melt(table, columns, labels, "station", options.value or "value")
+    guess(table.source, "time", str(time), "it is the one column that is no station's", "--time")
+    return table, Roles(station, time, None, value)
+
+
+def _with_variable(table: Table, roles: Roles, wanted: str | None, value: str | None) -> Roles:
+    """With the column that names each row's variable, if the table has one."""
+    free = _free(table, roles)
+    cells = roles.value or names.find(free, names.VALUE + names.RESULT)
+    if value not in (None, cells):
+        return roles
+    variable = names.find(free, names.VARIABLE)
+    if wanted is not None and value is None:  # whichever column has it among its cells
+        holding = (c for c in [*filter(None, [variable]), *free[:100]] if _names(table, c, wanted))
+        variable = next(holding, None if roles.value else variable)
+        numeric = [
+            c for c in table.numeric_columns() if c in free and names.key(c) not in _NEVER_VALUES
+        ]
+        cells = cells or (numeric[0] if len(numeric) == 1 else None)
+    if not (variable and cells) or variable == cells:
+        return roles
+    guess(table.source, "variable", variable, f"it names what {cells} holds in each row", "--value")
+    return replace(roles, value=cells, variable=variable)
+
+
+def _names(table: Table, column: str, variable: str) -> bool:
+    if table.holds(column, r"[-\d.,:/ TZ+]+") and names.key(column) not in names.VARIABLE:
+        return False
+    return names.resolve(str(variable), table.labels(column)[1][:10_000]) is not None
 
 
 def value_columns(table: Table, roles: Roles) -> list[str]:
     """The columns that may hold measurements. A height counts only if nothing else does."""
     if roles.value is not None:
         return [roles.value]
-    numeric = [column for column in table.numeric_columns() if column not in roles.taken]
+    taken = {*roles.taken, *ids.of_files(table)}
+    numeric = [column for column in table.numeric_columns() if column not in taken]
     likely = [
         column
         for column in numeric
         if names.key(column) not in _NEVER_VALUES and not re.search(r"(?i)[_ ](id|code)$", column)
     ]
+    likely = [column for column in likely if column not in limit_columns(table)] or likely
     measured = [column for column in likely if names.key(column) not in names.HEIGHT]
     found = names.matching(likely, names.VALUE)[:1] or measured or likely
     if not found:
-        others = [column for column in table.columns if column not in roles.taken]
+        others = [column for column in table.columns if column not in taken]
         if len(others) == 1 and names.key(others[0]) not in _NEVER_VALUES:
             return others  # so that the error names the cell that is not a number
         raise InputError(

@@ -8,9 +8,20 @@ import pandas as pd
 from pyproj import CRS
 
 from geointerp.archive import Precision
+from geointerp.io.readings.steps import usual_step
 from geointerp.support.arrays import Flags, Floats, Integers
 
-_BY_ROW = ("station", "time", "value", "place", "row", "estimated", "qualifier", "error_std")
+_BY_ROW = (
+    "station",
+    "time",
+    "value",
+    "place",
+    "row",
+    "estimated",
+    "qualifier",
+    "error_std",
+    "counted",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +41,16 @@ class Places:
 
     def __len__(self) -> int:
         return len(self.station)
+
+    def take(self, places: Integers) -> "Places":
+        """Some of the places, which may repeat."""
+        arrays = {
+            name: getattr(self, name) for name in ("station", "x", "y", "valid_from", "valid_to")
+        }
+        taken = {name: array[places] for name, array in arrays.items() if array is not None}
+        return replace(
+            self, attributes=self.attributes.iloc[places].reset_index(drop=True), **taken
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +76,8 @@ class Readings:
     qualifier: Integers | None = None
     """-1 where the value is only a limit that the reading is under, and 1 where it is over it."""
     error_std: Floats | None = None
+    counted: Flags | None = None
+    """For ``--aggregate count``: which of them --where holds for. The others count as 0."""
     step: np.timedelta64 | None = None
     """The usual time between a station's readings, in the whole source."""
     excluded: Any = None
@@ -80,25 +103,3 @@ class Readings:
         steps *= int(who.max(initial=0)) + 1
         steps += who
         return steps
-
-
-def usual_step(station: Integers, time: Any, precision: Precision | None) -> np.timedelta64 | None:
-    """The commonest time between a station's readings, in months where that is what it is."""
-    if precision in (None, "year", "month"):
-        return precision and np.timedelta64(12 if precision == "year" else 1, "M")
-    # A few hundred thousand readings are evidence enough, if each station's are all there.
-    stride = len(time) // 300_000 + 1
-    sampled = np.arange(station.max(initial=0) + 2) % stride == 0
-    chosen = np.flatnonzero(sampled[station] & ~np.isnat(time))
-    station, time = station[chosen], time[chosen]
-    order = np.lexsort((time, station))
-    gaps = np.diff(time[order])[np.diff(station[order]) == 0]
-    lengths, counts = np.unique(gaps[gaps > np.timedelta64(0, "ms")], return_counts=True)
-    day = np.timedelta64(86_400_000, "ms")
-    if not lengths.size:
-        return day if precision == "day" else None
-    step, steps = lengths[counts.argmax()], len(np.unique(time))
-    if lengths[0] >= 28 * day and (step <= 31 * day or 365 * day <= step <= 366 * day):
-        return np.timedelta64(1 if step <= 31 * day else 12, "M")
-    regular = steps > 3 and not (lengths % step).any()
-    return day if precision == "day" and not regular else step

@@ -19,20 +19,21 @@ from geointerp.support.notices import log
 def select(
     file: StationFile, readings: Readings, selection: Selection, options: ReadOptions
 ) -> Readings:
-    """The rows within --at, --start and --end for which --where holds."""
+    """Of rows whose values are not read yet: those within the times for which --where holds.
+
+    Only their cells are read, so what other rows hold cannot spoil them.
+    """
     everything = readings
     if window := selection.window(readings.precision, options.zone, readings.source):
         readings = readings.take((readings.time >= window[0]) & (readings.time <= window[1]))
     if selection.where is not None and len(readings):
-        from geointerp.io.readings.where import holds
+        from geointerp.io.readings.where import filtered
 
-        kept = holds(selection.where, file, readings)
-        excluded = np.setdiff1d(pd.unique(readings.time), pd.unique(readings.time[kept]))
-        readings = replace(readings.take(kept), excluded=excluded)
+        readings = filtered(readings, selection, file)
     if not len(readings):
         times = everything.time[~np.isnat(everything.time)]
         raise nothing_selected(everything, selection, times)
-    return file.with_unit(readings)
+    return file.measured(readings, selection.where)
 
 
 def nothing_selected(readings: Readings, selection: Selection, times: Any) -> InputError:
@@ -80,6 +81,8 @@ def settle_repeats(file: StationFile, readings: Readings, rule: str | None) -> R
     rows = rows[rows.key.duplicated(keep=False)]
     if rows.empty:
         return readings
+    if rule == "keep":
+        return _replicates(readings, rows.groupby("key").cumcount())
     firsts = rows.groupby("key").transform("first")
     differing = rows.index[(rows.value != firsts.value) | (rows.qualifier != firsts.qualifier)]
     if rule is None and len(differing):
@@ -99,6 +102,34 @@ def settle_repeats(file: StationFile, readings: Readings, rule: str | None) -> R
         " and time" * (readings.precision is not None), rule if len(differing) else "shared",
     )  # fmt: skip
     return replace(readings, **settled).take(keep)
+
+
+def _replicates(readings: Readings, rank: pd.Series) -> Readings:
+    """Each repeat as a reading of a further station, ID~2 and so on, with the places of ID."""
+    rank, places = rank[rank > 0], readings.places
+    rows = rank.index.to_numpy()
+    codes, twins = pd.factorize(pd.MultiIndex.from_arrays([readings.station[rows], rank]))
+    ids = readings.ids.astype(object)
+    named = np.array([f"{ids[who]}~{n + 1}" for who, n in twins], object)
+    ids = np.append(ids, named[~pd.Series(named).isin(ids)])
+    owner = pd.Index(ids).drop_duplicates().get_indexer(named)
+    # Each takes the first id's places, unless an earlier variable's replicates have given it them.
+    own = pd.DataFrame({"station": places.station}).reset_index(names="place")
+    own["rank"] = own.groupby("station").cumcount()
+    wanted = pd.DataFrame({"station": twins.get_level_values(0), "owner": owner}).merge(own)
+    wanted = wanted[~wanted.owner.isin(places.station)]
+    places = places.take(np.append(np.arange(len(places)), wanted.place))
+    places = replace(places, station=np.append(readings.places.station, wanted.owner))
+    index = pd.MultiIndex.from_arrays([places.station, np.append(own["rank"], wanted["rank"])])
+    ranks = np.append(own["rank"], -1)[readings.place[rows]]
+    station, place = readings.station.copy(), readings.place.copy()
+    station[rows] = owner[codes]
+    place[rows] = index.get_indexer(pd.MultiIndex.from_arrays([owner[codes], ranks]))
+    log.info(
+        "Kept %s of %s that repeat a station, under the ids %s.",
+        count(len(rows), "row"), readings.source, listing(named, 3),
+    )  # fmt: skip
+    return replace(readings, ids=ids, station=station, place=place, places=places)
 
 
 def _all_differ(keys: Integers) -> bool:
@@ -125,8 +156,8 @@ def _disagreement(
         f"{file.table.at(readings.row[second])} repeats station "
         f"{readings.ids[readings.station[second]]}{when} with another {readings.name}: "
         f"{later} after {earlier} "
-        f"({count(len(differing), 'such row')} in all). Give --duplicates first, last or mean, "
-        "or tell the rows apart with --time, --station or --where."
+        f"({count(len(differing), 'such row')} in all). Give --duplicates first, last, mean "
+        "or keep, or tell the rows apart with --time, --station or --where."
     )
 
 

@@ -9,6 +9,8 @@ import numpy as np
 from geointerp.archive import Precision
 from geointerp.errors import InputError
 from geointerp.geo.crs import parse_crs
+from geointerp.io.tables import names
+from geointerp.io.tables.table import Table
 from geointerp.keywords import Options
 from geointerp.periods import EARLIEST, LATEST, parse_period, parse_zone
 
@@ -36,7 +38,13 @@ class ReadOptions(Options):
     @property
     def named_columns(self) -> list[str]:
         given = (self.value, self.x, self.y, self.station, self.time)
-        return [str(name) for name in given if name is not None]
+        whole = [str(name) for name in given if name is not None]
+        return whole + [part.strip() for name in whole if "," in name for part in name.split(",")]
+
+    def says_none(self, keyword: str, table: Table) -> bool:
+        """Whether an option that names a column says "none", and no column is called that."""
+        given = str(self.given.get(keyword, ""))
+        return given.lower() == "none" and not names.resolve(given, table.columns)
 
 
 class Selection(Options):

@@ -10,6 +10,7 @@ from geointerp.errors import InputError, count
 from geointerp.io.tables.dates import parse_stamp
 from geointerp.io.tables.names import distinct_names
 from geointerp.io.tables.table import Table, as_text
+from geointerp.support.guesses import guess
 from geointerp.support.notices import log
 
 
@@ -34,6 +35,8 @@ def melt(
     """
     if not columns:
         raise InputError(f"--wide needs a column for each station, but {table.source} has none.")
+    reason = "it was given, or the header holds ids or dates"
+    guess(table.source, "layout", f"a column for each {what}", reason, "--wide")
     log.info(
         "Read %s as wide, with a column for each of %s.", table.source, count(len(columns), what)
     )

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import lru_cache
 from typing import Literal
@@ -13,18 +13,18 @@ from geointerp.periods import parse_zone
 Order = Literal["day first", "month first"]
 
 _MONTH_NAMES = (
-    "january januar janvier enero janeiro gennaio janner",
-    "february februar fevrier febrero fevereiro febbraio",
-    "march marz mrz mars marzo marco",
+    "january januar janvier enero janeiro gennaio janner januari",
+    "february februar fevrier febrero fevereiro febbraio februari",
+    "march marz mrz mars marzo marco maart mrt maerz",
     "april avril abril aprile",
-    "may mai mayo maio maggio",
+    "may mai mayo maio maggio mei maj",
     "june juni juin junio junho giugno",
     "july juli juillet julio julho luglio",
-    "august aout agosto",
+    "august aout agosto augustus augusti",
     "september septembre septiembre setembro settembre",
     "october oktober octobre octubre outubro ottobre",
     "november novembre noviembre novembro",
-    "december dezember decembre diciembre dezembro dicembre",
+    "december dezember decembre diciembre dezembro dicembre desember",
 )
 _MONTHS = {
     spelling: number
@@ -33,6 +33,8 @@ _MONTHS = {
     for spelling in (word, word[:3], word[:4])
     if spelling != "jui"
 }
+LEAP_YEAR = 1904
+"""Dates with no year are put in 1900, as ``strptime`` puts them, or here if one is 29 February."""
 _NOISE = re.compile(
     r"\b(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?|de|of)\b"
     r"|(?<=\d)(?:st|nd|rd|th)\b|[년월일年月日]"
@@ -42,7 +44,8 @@ _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m)|시)"
     r" ?(?P<half>[ap]\.?m\.?)? ?(?P<zone>z|utc|gmt|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?)?$"
 )
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t _]?(\d\d)(\d\d)?(\d\d)?(z|[-+]\d{4})?)?")
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t _]?(\d\d):?(\d\d)?:?(\d\d)?(z|[-+]\d\d:?\d\d)?)?")
+_DAY_OF_YEAR = re.compile(r"\d{4}-\d{3}(?=[t ]|$)")
 _BARE_HOUR = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?)[t :](\d\d?)(\d\d)? ?(z|utc)?")
 
 
@@ -55,6 +58,16 @@ class Stamp:
     offset: timedelta | None = None
     """From UTC, if the text gives one."""
     short_year: bool = False
+    yearless: bool = False
+    hour_24: bool = False
+
+
+def month_number(text: str) -> int | None:
+    """The month that a name such as "Mar.", "März" or "3월" stands for."""
+    plain = unicodedata.normalize("NFKD", text[:20].lower().strip(" ."))
+    if match := re.fullmatch("(0?[1-9]|1[0-2]) ?[월月]", unicodedata.normalize("NFC", plain)):
+        return int(match[1])
+    return _MONTHS.get("".join(letter for letter in plain if not unicodedata.combining(letter)))
 
 
 def parse_stamp(text: str, order: Order) -> Stamp | None:
@@ -66,6 +79,11 @@ def parse_stamp(text: str, order: Order) -> Stamp | None:
     if len(text) > 80:
         return None
     text = " ".join(unicodedata.normalize("NFKC", text).lower().split()).lstrip("'")
+    if re.match(r"--\d\d\b", text):  # ISO 8601's form for a date with no year
+        stamp = parse_stamp(f"{LEAP_YEAR}{text[1:]}", order)
+        return replace(stamp, yearless=True) if stamp else None
+    if (match := _DAY_OF_YEAR.match(text)) and (counted := _strptime(match[0], "%Y-%j")):
+        text = f"{counted.date()}{text[8:]}" if counted.year == int(text[:4]) else ""
     if match := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second, zone = match.groups()
         clock = f" {hour}:{minute or '00'}:{second or '00'}{zone or ''}" if hour else ""
@@ -79,18 +97,24 @@ def parse_stamp(text: str, order: Order) -> Stamp | None:
         if date.precision != "day":
             return None
         offset = parse_zone(match["zone"]).utcoffset(None) if match["zone"] else None
-        return Stamp(date.wall + _time_of_day(match), "instant", offset, date.short_year)
+        wall = date.wall + _time_of_day(match)
+        return Stamp(wall, "instant", offset, date.short_year, hour_24=match["hour"] == "24")
     except (ValueError, OverflowError):
         return None
 
 
 def parse_formatted(text: str, form: str) -> Stamp | None:
     """A date or time in the user's ``strptime`` format."""
-    try:
-        time = datetime.strptime(text.strip(), form)
-    except (ValueError, re.error):
+    fields, text = set(re.findall("%(.)", form)), text.strip()
+    yearless = not fields & set("YyGcx")
+    if yearless:
+        text, form = f"{LEAP_YEAR} {text}", f"%Y {form}"
+    time = _strptime(text, form)
+    if hour_24 := time is None and "%H" in form:
+        time = _strptime(text, form.replace("%H", "24"))
+        time = (time and time.time() == datetime.min.time() and time + timedelta(days=1)) or None
+    if time is None:
         return None
-    fields = set(re.findall("%(.)", form))
     precision: Precision = "year"
     if fields & set("HIcX"):
         precision = "instant"
@@ -98,7 +122,14 @@ def parse_formatted(text: str, form: str) -> Stamp | None:
         precision = "day"
     elif fields & set("mbB"):
         precision = "month"
-    return Stamp(time.replace(tzinfo=None), precision, time.utcoffset())
+    return Stamp(time.replace(tzinfo=None), precision, time.utcoffset(), False, yearless, hour_24)
+
+
+def _strptime(text: str, form: str) -> datetime | None:
+    try:
+        return datetime.strptime(text, form)
+    except (ValueError, re.error):
+        return None
 
 
 def _time_of_day(match: re.Match[str]) -> timedelta:

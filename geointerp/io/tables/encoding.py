@@ -4,6 +4,7 @@ import codecs
 import re
 
 from geointerp.errors import InputError, count
+from geointerp.support.guesses import guess
 from geointerp.support.notices import log
 
 _MARKS = (
@@ -47,7 +48,8 @@ def _mended_utf8(data: bytes, source: str) -> bytes | None:
 
 
 def _guessed(data: bytes, source: str) -> bytes:
-    encoding = _guess(data, source)
+    encoding = _code_page(data, source)
+    guess(source, "encoding", encoding, "it is not UTF-8, and its letters fit", "--encoding")
     log.info("Read %s as %s. If its names look wrong, give --encoding.", source, encoding)
     return data.decode(encoding).encode("utf-8", "replace")
 
@@ -91,7 +93,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return None
 
 
-def _guess(data: bytes, source: str) -> str:
+def _code_page(data: bytes, source: str) -> str:
     """Try the two commonest code pages first: a table has too few words for statistics."""
     sample = _foreign_lines(data)
     runs = re.findall(rb"[\x80-\xff]+", sample)

@@ -1,56 +1,28 @@
 """Tables from formats that have types: DataFrames, vector files and Parquet."""
 
 import json
+import os
 import re
 import warnings
-from dataclasses import dataclass
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from geointerp.errors import InputError, count, did_you_mean, listing
+from geointerp.errors import InputError, count
 from geointerp.geo.crs import parse_crs
-from geointerp.io.tables import names
 from geointerp.io.tables.encoding import to_utf8
 from geointerp.io.tables.header import column_names
+from geointerp.io.tables.hints import Hints
 from geointerp.io.tables.table import Table, check_width
 from geointerp.io.unpacking import MOST_BYTES
 from geointerp.support.notices import log
 
 CRS_KEY = b"geointerp:crs"
 """Where a Parquet file's metadata names the CRS of its coordinate columns."""
-
-
-@dataclass(frozen=True)
-class Layer:
-    """The layer or sheet that the user asked for, if any, and the option that asks."""
-
-    name: str | None = None
-    option: str = "--layer"
-
-    def choose(self, every: list[str], likely: list[str], what: str, source: Path) -> str:
-        """That one, or else the only ``likely`` one."""
-        if self.name is not None:
-            if found := names.resolve(str(self.name), every):
-                return found
-            raise InputError(
-                f'{source} has no {what} "{self.name}".{did_you_mean(str(self.name), every)} '
-                f"Its {what}s are: {listing(every)}."
-            )
-        if not likely:
-            raise InputError(f"{source} is empty.")
-        if len(likely) > 1:
-            raise InputError(
-                f"{source} has the {what}s {listing(likely)}. Choose one with {self.option}."
-            )
-        if len(every) > 1:
-            log.info(
-                'Read the %s "%s" of %s. %s chooses another.', what, likely[0], source, self.option
-            )
-        return likely[0]
 
 
 def from_frame(frame: pd.DataFrame, source: str = "the table") -> Table:
@@ -98,22 +70,21 @@ def _points(shapes: Any, source: str) -> tuple[Any, Any]:
     return shapely.get_x(shapes), shapely.get_y(shapes)
 
 
-def read_vector(path: Path, layer: Layer, encoding: str | None) -> Table:
-    """A layer of points in any format that GDAL reads."""
+def read_vector(path: Path, hints: Hints, geojson: bytes | None = None) -> Table:
+    """A layer of points in any format that GDAL reads, or in GeoJSON that is already at hand."""
     import pyogrio
 
     from geointerp.io.ogr import opened
 
-    text = None
-    if path.suffix.lower() in (".geojson", ".json"):
-        text, encoding = to_utf8(path.read_bytes(), encoding, str(path)), None
+    text, encoding = None, hints.encoding
+    if geojson or path.suffix.lower() == ".geojson":
+        text, encoding = to_utf8(geojson or path.read_bytes(), encoding, str(path)), None
     try:
-        with opened(path) as name, warnings.catch_warnings():
+        with opened(path) if text is None else nullcontext(text) as data, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # GDAL's remarks on a file's form
-            data = name if text is None else text
             layers = dict(pyogrio.list_layers(data).tolist())
             points = [name for name, kind in layers.items() if "Point" in (kind or "")]
-            chosen = layer.choose(list(layers), points or list(layers), "layer", path)
+            chosen = hints.layer.choose(list(layers), points or list(layers), "layer", path)
             frame = pyogrio.read_dataframe(
                 data, layer=chosen if len(layers) > 1 else None, encoding=encoding
             )
@@ -133,34 +104,35 @@ def _count_features(geojson: bytes) -> int:
         return 0
 
 
-def _check_cells(cells: int, path: Path) -> None:
+def _check_cells(cells: int, size: int, source: str) -> None:
     """Parquet packs a run of equal cells into a few bytes, however long it is."""
-    if cells > min(MOST_BYTES // 8, max(10**7, 200 * path.stat().st_size)):
+    if cells > min(MOST_BYTES // 8, max(10**7, 200 * size)):
         raise InputError(
-            f"{path} unpacks to {cells:,} cells. The most is {MOST_BYTES // 8:,}, and 200 for "
+            f"{source} unpacks to {cells:,} cells. The most is {MOST_BYTES // 8:,}, and 200 for "
             "each byte of the file. Split it, and ingest the parts into a store."
         )
 
 
-def read_parquet(path: Path) -> Table:
+def read_parquet(stream: BinaryIO, source: str) -> Table:
     """Parquet, or GeoParquet."""
     import pyarrow.parquet as parquet
 
     try:
-        with path.open("rb") as stream, parquet.ParquetFile(stream) as file:
-            _check_cells(file.metadata.num_rows * file.metadata.num_columns, path)
+        size = stream.seek(0, os.SEEK_END)
+        with parquet.ParquetFile(stream) as file:
+            _check_cells(file.metadata.num_rows * file.metadata.num_columns, size, source)
             metadata = file.schema_arrow.metadata or {}
             if b"geo" in metadata:
                 import geopandas
 
-                return from_frame(geopandas.read_parquet(stream), str(path))
+                return from_frame(geopandas.read_parquet(stream), source)
             data = file.read()
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError) as error:
-        raise InputError(f"Cannot read {path} as Parquet: {error}") from error
+        raise InputError(f"Cannot read {source} as Parquet: {error}") from error
     data = data.drop_columns([name for name in data.column_names if name.startswith("__index_")])
     cells = [c.cast(c.type.value_type) if pa.types.is_dictionary(c.type) else c for c in data]
     crs = parse_crs(metadata[CRS_KEY].decode()) if CRS_KEY in metadata else None
-    table = Table(pa.table(cells, names=column_names(data.column_names)), str(path), crs=crs)
+    table = Table(pa.table(cells, names=column_names(data.column_names)), source, crs=crs)
     return table.with_usual_decimal()

@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -13,9 +14,12 @@ import pyarrow.compute as pc
 from geointerp.errors import InputError, count, listing
 from geointerp.io.tables import names
 from geointerp.io.tables.dates import parse_stamp
+from geointerp.io.tables.hints import Hints
 from geointerp.io.tables.names import FORMULA, distinct_names
-from geointerp.io.tables.numbers import BLANKS, parse_angle
+from geointerp.io.tables.numbers import BLANKS, LIMIT, UNDER, UNDETECTED, parse_angle
+from geointerp.io.tables.preamble import facts_in, with_facts
 from geointerp.io.tables.table import Table, check_width
+from geointerp.support.guesses import guess
 from geointerp.support.notices import log
 
 HEAD = 1000
@@ -43,9 +47,17 @@ class Header:
     """How many rows with any text come before the header."""
     body: int
     """The index of the first row of data."""
-    named: bool = True
+    line: int | None = None
+    """The line that names the columns, if one does."""
+    reason: str = ""
     repeated: Sequence[str] = ()
     """The names that several columns have."""
+    facts: dict[str, str] = field(default_factory=dict)
+    """What the lines above it say of the station."""
+
+
+class NoRows(InputError):
+    """A file is empty, or has only its header."""
 
 
 def is_numeric(cell: str) -> bool:
@@ -53,37 +65,158 @@ def is_numeric(cell: str) -> bool:
     return bool(_NUMERIC.fullmatch(cell))
 
 
-def find_header(rows: Sequence[Row], expected: Sequence[str], source: str) -> Header | None:
-    """The header is the row with most known names, or else the first one that is nearly full."""
+def find_header(
+    rows: Sequence[Row],
+    hints: Hints,
+    source: str,
+    lines: Sequence[int] | None = None,
+    spaced: bool = False,
+) -> Header | None:
+    """The header among the first rows of a file, whose ``lines`` may be given. None if no table.
+
+    If the cells are ``spaced``, the names of places may make rows longer than their header.
+    """
     sizes = [sum(bool(cell.strip()) for cell in row) for row in rows]
     numeric = [
         size for row, size in zip(rows, sizes, strict=True) if any(map(is_numeric, row[:50]))
     ]
-    usual = Counter(size for size in numeric or sizes if size > 1).most_common(1)
+    usual = Counter(
+        sorted((size for size in numeric or sizes if size > 1), reverse=True)
+    ).most_common(1)
     if not usual:
         return None
-    known = names.KNOWN | {names.key(name) for name in expected}
-    fit = [i for i, size in enumerate(sizes) if size >= max(usual[0][0] - 1, 2)]
-    plain = [i for i in fit if not rows[i][0].lstrip().startswith("#")][:_CANDIDATES] or fit
-    scores = {i: _score(rows[i], known) for i in fit if i <= plain[-1]}
-    header = max(scores, key=lambda i: (scores[i], -i))
-    if scores[header] <= 0:
-        header = next((i for i in plain[:5] if sizes[i] >= usual[0][0]), plain[0])
-        if header != plain[0] and any(map(is_numeric, rows[header])):
-            header = plain[0]
-    check_width(rows[header], source)
-    titles = sum(size > 0 for size in sizes[:header])
-    if all(is_numeric(cell) for cell in rows[header] if cell.strip()):
-        return Header(column_names([""] * len(rows[header])), {}, titles, header, named=False)
-    columns = column_names([rows[header][0].lstrip("# "), *rows[header][1:]])
+    if hints.header:
+        at = bisect_left(lines or range(1, len(rows) + 1), hints.header)
+        if at == len(rows) or sizes[at] < 2:
+            return None
+        index, named, reason = at, True, "it was given"
+    else:
+        index, named, reason = _search(rows, sizes, usual[0][0], hints, spaced)
+    check_width(rows[index], source)
+    titles = sum(size > 0 for size in sizes[:index])
+    facts = facts_in(rows[:index]) if titles else {}
+    if not named:
+        width = max(len(row) for row in rows[index:] if not "".join(row[:1]).startswith("#"))
+        check_width(range(width), source)
+        return Header(column_names([""] * width), {}, titles, index, None, reason, facts=facts)
+    columns = column_names([rows[index][0].lstrip("# "), *rows[index][1:]])
     units: dict[str, str] = {}
-    body = header + 1
-    while body < min(header + 4, len(rows)) and _holds_units(rows[body], rows[body + 1 :]):
+    body = index + 1
+    while body < min(index + 4, len(rows)) and _holds_units(rows[body], rows[body + 1 :]):
         cells = [cell.strip().strip("()[]-=") for cell in rows[body]]
         units = units or {name: unit for name, unit in zip(columns, cells, strict=False) if unit}
         body += 1
-    uses = Counter(cell.strip() for cell in rows[header] if cell.strip())
-    return Header(columns, units, titles, body, repeated=[n for n in uses if uses[n] > 1])
+    uses = Counter(cell.strip() for cell in rows[index] if cell.strip())
+    line = lines[index] if lines else index + 1
+    return Header(
+        columns, units, titles, body, line, reason, [n for n in uses if uses[n] > 1], facts
+    )
+
+
+def _search(
+    rows: Sequence[Row], sizes: list[int], usual: int, hints: Hints, spaced: bool
+) -> tuple[int, bool, str]:
+    """The row at which the table starts, whether that is a header, and why.
+
+    The header is the row with most known names, or else the first one that is nearly full.
+    """
+    known = hints.known
+    fit = [
+        i
+        for i, size in enumerate(sizes)
+        if size >= max(usual - 1, 2)
+        or (size > 1 and (spaced or _score(rows[i], known) > 3) and _tops(rows, i))
+    ]
+    plain = [i for i in fit if not rows[i][0].lstrip().startswith("#")][:_CANDIDATES] or fit
+    if hints.header == 0:
+        return plain[0], False, "it was given"
+    scores = {
+        i: _score(rows[i], known) * (not _states(rows, i, known)) for i in fit if i <= plain[-1]
+    }
+    index = max(scores, key=lambda i: (scores[i], -i))
+    # A station may be called East, or each of them Site and a number.
+    twin = any(_score(row, known) == scores[index] for row in rows[index + 1 : index + 3])
+    amid = index > plain[0] and scores[index] <= 2 and _follows_data(rows, index)
+    if scores[index] > 0 and not (amid or ((index > plain[0] or twin) and _is_data(rows, index))):
+        return index, True, "it has the most usual names"
+    topping = [i for i in plain[:5] if spaced and _tops(rows, i)]
+    index = next((i for i in topping or plain[:5] if topping or sizes[i] >= usual), plain[0])
+    if index != plain[0] and any(map(is_numeric, rows[index])):
+        index = plain[0]
+    wanted = any(cell.strip() in hints.expected for cell in rows[index])
+    if not wanted and _is_data(rows, index):
+        first = next((i for i in range(index) if sizes[i] > 1 and _is_data(rows, i)), index)
+        return first, False, "its first row has numbers where the others do"
+    return index, True, "it is the first full row"
+
+
+def _states(rows: Sequence[Row], index: int, known: frozenset[str]) -> bool:
+    """Whether a row is a name and its value, in a list of such."""
+    firsts = [names.key(row[0]) for row in rows[index : index + 2] if row]
+    return sum(map(bool, rows[index])) == len(firsts) == 2 and set(firsts) <= known
+
+
+def _follows_data(rows: Sequence[Row], index: int) -> bool:
+    """Whether a row has a datum, as have others of its length right above it."""
+    above = [row for row in rows[max(index - 4, 0) : index] if len(row) == len(rows[index])]
+    return any(map(_is_datum, rows[index][:200])) and any(
+        _is_datum(c) for r in above for c in r[:200]
+    )
+
+
+def _tops(rows: Sequence[Row], index: int) -> bool:
+    """Whether a row of words stands right on top of the numbers, and is over half as long."""
+    row, below = rows[index], rows[index + 1 : index + 3]
+    if below and all(re.fullmatch("[-=]*", cell) for cell in below[0]) and below[0]:
+        below = below[1:]
+    if not below or len(row) < 2 or 2 * len(row) < len(below[0]):
+        return False
+    return not any(map(is_numeric, row[:200])) and any(map(is_numeric, below[0][:200]))
+
+
+def _kind(cell: str) -> str:
+    """What a cell looks like: blank, a date, a number or a word."""
+    if cell.strip().lower() in BLANKS:
+        return "blank"
+    if re.match(r"\s*\d{1,4}[-/.]\d\d?[-/.]\d|\s*\d{4}-\d\d\s*$", cell):
+        return "date"
+    return "number" if is_numeric(cell.strip().lstrip("<>")) or _is_angle(cell) else "word"
+
+
+def _is_angle(cell: str) -> bool:
+    return bool(re.fullmatch(r"\s*\d[\d.]*[NSEW]\s*", cell) or ("°" in cell and parse_angle(cell)))
+
+
+def _is_data(rows: Sequence[Row], index: int) -> bool:
+    """Whether a row has numbers and dates just where those below it do, and they are no labels."""
+    row = rows[index][:200]
+    below = [other for other in rows[index + 1 : index + 21] if len(other) > 1]
+    if all(is_numeric(cell) for cell in row if cell.strip()):
+        return True
+    if _counts_up(row) and not (below and _counts_up(below[0][:200])):
+        return False
+    if sum(bool(re.fullmatch(r"\s*-?\d+[.,]\d\d+\s*", cell)) for cell in row) > 1 and not _score(
+        row, names.KNOWN
+    ):
+        return True
+    agreeing = 0
+    for i, cell in enumerate(row):
+        kinds = Counter(_kind(other[i]) for other in below if len(other) > i)
+        usual = max(("word", "number", "date"), key=kinds.__getitem__)
+        if usual != "word" and _kind(cell) not in (usual, "blank") and not kinds[_kind(cell)]:
+            return False
+        agreeing += usual != "word" and _kind(cell) == usual
+    return agreeing >= 2 or (agreeing == 1 and len(row) == 2)
+
+
+def _counts_up(row: Row) -> bool:
+    """Whether all the numbers in a row are labels, as years or the days of a month are."""
+    numbers = [cell.strip() for cell in row if is_numeric(cell)]
+    if len(numbers) < 2 or not all(re.fullmatch("[0-9]{1,4}", number) for number in numbers):
+        return False
+    steps = np.diff(list(map(int, numbers)))
+    years = all(1700 < int(number) < 2200 for number in numbers)
+    return bool((steps > 0).all() if years else len(steps) > 2 and (steps == 1).all())
 
 
 def _score(row: Row, known: frozenset[str]) -> int:
@@ -113,14 +246,22 @@ def _holds_units(row: Row, below: Sequence[Row]) -> bool:
 
 
 def _is_datum(cell: str) -> bool:
-    return is_numeric(cell) or bool(parse_angle(cell) or parse_stamp(cell, "day first"))
+    if is_numeric(cell) or re.search(r"\d{3}|\d\.\d\d", cell):
+        return True
+    limit = any(re.match(form, cell[:100]) for form in (LIMIT, UNDER, UNDETECTED))
+    return limit or bool(parse_angle(cell) or parse_stamp(cell, "day first"))
 
 
 def tidy(table: Table, header: Header) -> Table:
     """The table less empty rows, notes, totals, repeated headers and unnamed empty columns."""
+    if header.reason:
+        found = f"line {header.line}" if header.line else "none"
+        guess(table.source, "header", found, header.reason, "--header")
+    if header.reason and not header.line:
+        log.info("%s has no header, so its columns are called column1 and so on.", table.source)
     if header.titles:
         log.info("Skipped %s above the header of %s.", count(header.titles, "line"), table.source)
-    if header.units and header.named:
+    if header.units and header.line:
         units = listing(header.units.values(), 6)
         log.info("Took the line under the header of %s for units: %s.", table.source, units)
     if header.repeated:
@@ -131,8 +272,9 @@ def tidy(table: Table, header: Header) -> Table:
     unnamed = [name for name in table.columns if re.fullmatch(r"column\d+", name)]
     empty = [name for name in unnamed if not table.filled(name).any()]
     table = replace(table, data=table.without(empty), units=header.units)
+    table = replace(table, named=bool(header.line or not header.reason))
     if not (table.columns and len(table)):
-        raise InputError(f"{table.source} has a header but no rows.")
+        raise NoRows(f"{table.source} has a header but no rows.")
     first = pc.utf8_trim_whitespace(table.data.column(0)).fill_null("")
     rest = np.zeros(len(table), bool)
     for name in table.columns[1:]:
@@ -148,8 +290,8 @@ def tidy(table: Table, header: Header) -> Table:
         )  # fmt: skip
     keep = (started | rest) & ~notes
     if not keep.any():
-        raise InputError(f"{table.source} has a header but no rows.")
-    return table if keep.all() else table.take(np.flatnonzero(keep))
+        raise NoRows(f"{table.source} has a header but no rows.")
+    return with_facts(table if keep.all() else table.take(np.flatnonzero(keep)), header.facts)
 
 
 def _notes(table: Table, first: pa.ChunkedArray, rest: np.ndarray) -> np.ndarray:
@@ -161,10 +303,20 @@ def _notes(table: Table, first: pa.ChunkedArray, rest: np.ndarray) -> np.ndarray
         cell = first[row].as_py()
         if is_numeric(cell) or (rest[row] and not _SUMMARY.fullmatch(cell.rstrip(":"))):
             break
-        # A station may be called Max, but then its row is as full as the first.
-        filled = [sum(map(bool, table.data.slice(i, 1).to_pylist()[0].values())) for i in (0, row)]
-        name = _ALSO_NAMES.fullmatch(cell) and not is_numeric(first[0].as_py())
-        if rest[row] and filled[1] >= filled[0] and name:
+        if rest[row] and _ALSO_NAMES.fullmatch(cell) and _is_station(table, first, row):
             break
         notes[row] = True
     return notes
+
+
+def _is_station(table: Table, first: pa.ChunkedArray, row: int) -> bool:
+    """A station may be called Max. Then it has other rows, or a position, or a full row."""
+    if is_numeric(first[0].as_py()):
+        return False
+    if pc.sum(pc.equal(first, first[row])).as_py() > 1:
+        return True
+    telling = [
+        c for c in table.columns[1:] if names.key(c) in names.KNOWN or names.is_of_degrees(c)
+    ]
+    rows = table.only(telling or table.columns).take(np.array([0, row])).data.to_pylist()
+    return sum(map(bool, rows[1].values())) >= sum(map(bool, rows[0].values()))

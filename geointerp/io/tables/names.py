@@ -9,6 +9,7 @@ from functools import lru_cache
 # already has such apostrophes gets one more, so that reading can always take one away.
 FORMULA = r"'*[=+\-@\t\r]"
 
+_BETWEEN_WORDS = re.compile(r"[\W_]+|(?<=[^\W\dA-ZÀ-Þ])(?=[A-Z])|(?<=[緯纬経經经]度)|(?<=[위경]도)")
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 
 
@@ -19,8 +20,22 @@ def key(name: str) -> str:
     >>> key("Geogr. Länge (°)"), key("Station_ID")
     ('geogrlange', 'stationid')
     """
-    bare = unicodedata.normalize("NFKD", _UNIT.sub("", name[:200]) or name).casefold()
-    return "".join(letter for letter in bare if letter.isalnum())
+    return bare(_UNIT.sub("", name[:200]) or name)
+
+
+def bare(name: str) -> str:
+    """The same, with what it has in brackets."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name[:200]).casefold()))
+
+
+@lru_cache(maxsize=2**14)
+def words(name: str) -> tuple[str, ...]:
+    """The words of a name, each in the form of a `key`.
+
+    >>> words("dec_long_va"), words("SiteLatitude (°N)")
+    (('dec', 'long', 'va'), ('site', 'latitude', 'n'))
+    """
+    return tuple(filter(None, map(bare, _BETWEEN_WORDS.split(name[:200]))))
 
 
 def unit_in(name: str) -> str | None:
@@ -37,12 +52,15 @@ _DEGREES = "dd deg degrees dec decimal dms wgs84"
 LONGITUDE = _keys(
     "longitude lon long lng 경도 geogr.Laenge geogr.Länge geoLaenge Laenge Länge Längengrad "
     "Laengengrad longitud longitudine lengtegraad długość 経度 经度 долгота decimalLongitude "
-    "station_lon station_longitude site_longitude gps_lon",
+    "station_lon station_longitude site_longitude gps_lon lengdegrad længdegrad pituusaste boylam "
+    "bujur hosszúság délka długość_geograficzna zeměpisná_délka μήκος 經度",
     _DEGREES + " e east w west",
 )
 LATITUDE = _keys(
     "latitude lat 위도 geogr.Breite geoBreite Breite Breitengrad latitud latitudine breedtegraad "
-    "szerokość 緯度 纬度 широта decimalLatitude station_lat station_latitude site_latitude gps_lat",
+    "szerokość 緯度 纬度 широта decimalLatitude station_lat station_latitude site_latitude gps_lat "
+    "breddegrad leveysaste enlem lintang szélesség šířka szerokość_geograficzna zeměpisná_šířka "
+    "πλάτος",
     _DEGREES + " n north s south",
 )
 EASTING = _keys(
@@ -55,6 +73,14 @@ NORTHING = _keys(
     "좌표y Hochwert Nordwert",
     "m km ft utm",
 )
+COORDINATES = frozenset(LONGITUDE + LATITUDE + EASTING + NORTHING)
+EASTING_WORDS = _keys("easting eastings rechtswert ostwert este leste")
+NORTHING_WORDS = _keys("northing northings hochwert nordwert norte")
+COMPASS = _keys("e w n s east west north south")
+OF_COORDINATES = re.compile(
+    r"(?i)[ck]o?ord|utm|lambert|lv[09]|gk|etrs|epsg|grid|proj|pos|loc|site|station|well|mga|bng"
+)
+"""What marks an x or a y in a longer name as a coordinate."""
 GEOMETRY = _keys("geometry geom wkt the_geom")
 STATION = _keys(
     "station_id stations_id station_code station_no station_number stn_id stid 지점 지점번호 "
@@ -65,19 +91,29 @@ STATION = _keys(
     "sample_id point_id station_name site_name stationsname 지점명 관측소명 측정소명 name nome nom "
     "nombre location sample"
 )
+OF_STATIONS = re.compile(
+    r"stat(ion|ie|zion)|stn|sta[nc]|esta[ct]|site|well|gauge|monitor|sensor|post[eo]|loca[lt]i|"
+    r"messstelle|bore|punt?[ok]|" + "|".join(_keys("観測所 地点 站 지점 관측소 станци"))
+)
+"""What marks a name, once `bare`, as that of some label of a station."""
 TIME = _keys(
     "datetime timestamp date_time_utc observation_time obs_time valid_time date 일시 날짜 일자 "
     "관측일시 측정일시 관측일 측정일 년월일 datahora data_hora fecha_hora mess_datum datum "
     "zeitstempel fecha data_medicao observation_date obs_date sample_date date_local date_utc "
-    "time time_utc 日付 日時 日期 дата tm yyyymmdd yyyymmddhh aaaammjj aaaammjjhh"
+    "time time_utc 日付 日時 日期 дата tm yyyymmdd yyyymmddhh aaaammjj aaaammjjhh yyyymm aaaamm "
+    "年月日 年月日時"
 )
 MAYBE_TIME = _keys("data day month year_month period valid 년월 zeit")
 """Names that often mean something else, and so count only over cells that look like dates."""
-CLOCK = _keys("time time_utc hour hr hora hora_utc heure uhrzeit zeit stunde 시각 시간 시 hh")
-YEAR = _keys("year yr yyyy jahr ano année anno 년 연도 년도")
-MONTH = _keys("month mo mon mm monat mes mois mese 월")
-DAY = _keys("day dy dd tag dia jour giorno 일")
-MINUTE = _keys("minute minuto 분")
+CLOCK = _keys(
+    "time time_utc hour hr hora hora_utc heure uhrzeit zeit stunde 시각 시간 시 hh uur ora 時"
+)
+YEAR = _keys("year yr yyyy jahr ano année anno 년 연도 년도 yy anos jaar år rok vuosi yıl год 年")
+CALENDAR_MONTH = _keys("month monat mes meses mois mese 월 maand månad måned miesiąc месяц 月")
+MONTH = CALENDAR_MONTH + _keys("mo mon mm")
+DAY = _keys("day dy dd tag dia jour giorno 일 dias dag dzień день 日 date")
+DAY_OF_YEAR = _keys("doy day_of_year yday julian_day jday julian day")
+MINUTE = _keys("minute minuto 분 分 minuten minutes")
 CALENDAR = _keys("year yr yyyy month day hour minute 년 월 일")
 """The parts of a date under names that no measurement has, as ``mm`` and ``Jahr`` may."""
 VALID_FROM = _keys(
@@ -86,18 +122,45 @@ VALID_FROM = _keys(
 )
 VALID_TO = _keys("valid_to end_date date_end to_date date_to 종료일 bis_datum end to until bis")
 VALUE = _keys("value 값 wert valor valeur valore")
-VARIABLE = _keys("variable parameter element pollutant 항목")
-UNIT = _keys("unit units 단위 einheit")
+RESULT = _keys(
+    "result concentration conc measurement reading result_value result_va ResultMeasureValue "
+    "sample_measurement data_value obs_value measured_value messwert ergebnis resultat resultado "
+    "waarde 측정값"
+)
+"""Names for the values of whichever variable another column names."""
+VARIABLE = _keys(
+    "variable parameter element pollutant 항목 constituent analyte determinand substance param "
+    "parameter_name variable_name CharacteristicName chemical chemical_name compound component "
+    "datatype paramètre parametro contaminante polluant schadstoff determinand.label"
+)
+UNIT = _keys("unit units 단위 einheit uom unité unidad unidade eenheid units_of_measure 単位")
 HEIGHT = _keys(
     "elevation elev altitude alt atitude altitud stelev stationshoehe stationshöhe höhe hoehe "
     "height dem 고도 해발고도 노장해발고도 표고",
     "m ft",
 )
-COUNTER = _keys("fid objectid gid index row no nº n° unnamed:0 column1 fold")
+MADE_COUNTER = _keys("fid objectid gid index row unnamed:0")
+"""What programs call the row numbers that they add."""
+COUNTER = MADE_COUNTER + _keys("no nº n° column1 fold")
 
 KNOWN = frozenset(
-    LONGITUDE + LATITUDE + EASTING + NORTHING + GEOMETRY + STATION + TIME + YEAR + VALUE
+    LONGITUDE
+    + LATITUDE
+    + EASTING
+    + NORTHING
+    + GEOMETRY
+    + STATION
+    + TIME
+    + YEAR
+    + VALUE
+    + RESULT
+    + VARIABLE
 )
+
+
+def is_of_degrees(name: str) -> bool:
+    """Whether a name is that of a longitude or a latitude."""
+    return any(word in LONGITUDE + LATITUDE for word in (key(name), *words(name)))
 
 
 def matching(columns: Iterable[str], usual: tuple[str, ...]) -> list[str]:

@@ -18,9 +18,12 @@ BLANKS = (
 """What can only mean "no reading", in lower case."""
 
 CODE = re.compile(
-    r"-?(?:9{3,}(?:\.(?:9+|99?0*))?|99\.9+|32767|32768|1e\+2[01]|[\d.]+e\+3\d)|-(?:99|7777|8888)"
+    r"-?(?:9{3,}(?:\.(?:9+|99?0*))?|99\.9+|8{3,}(?:\.8+)?|7{4,}|32767|32768|1e\+2[01]|[\d.]+e\+3\d)"
+    r"|-(?:99|777|666+)"
 )
 """Numbers that agencies put for "no reading", printed with ``.10g``."""
+
+_USUAL_CODES = (-9999, -999, -99.9, -99, 99.9, 888, 999, 999.9, 8888, 9999)
 
 _UNDETECTED = (
     r"n\.?\s?d\.?|n\.n\.|b\.?[dq]\.?l\.?|bl[od]{1,2}q?|not detected|non-?detect(?:ed)?|불검출"
@@ -32,13 +35,22 @@ LIMIT = (
     rf"(?P<limit>[-+−]?[\d.,][\d.,e+ -]*?)\s*\)?\s*(?:{_UNDETECTED}|u)?\s*$"
 )
 """A cell such as <0.5, ND<0.5 or >100."""
+UNDER = (
+    rf"(?i)^\s*(?:(?:{_UNDETECTED})\s*(?:\(|@|at)\s*([\d.,][\d.,e+-]*)\s*\)?"
+    r"|([\d.,][\d.,e+-]*?)\s*(?:uj?|\(?nd\)?))\s*$"
+)
+"""A limit with no sign, as in ND (0.5) or 0.5 U. One of the two groups holds it."""
+WITH_UNIT = r"^\s*[<>]?\s*[\d.,]+\s*(?:[mnuµμ]g/\w{1,2}|pp[mb]|[mc]m|%|°[CF])\s*$"
+"""The commonest kinds of cell that hold a unit too."""
+TRACE = r"(?i)^\s*(?:t|tr\.?|traces?|ip|spur)\s*$"
+"""Rain that was too little to measure."""
 
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _WITH = {
     ".": rf"^[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:,\d\d\d)+)(?:\.\d*)?|\.\d+){_EXPONENT}$",
     ",": rf"^[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\.\d\d\d)+)(?:,\d*)?|,\d+){_EXPONENT}$",
 }
-_SPACED = r"^[-+]?\d{1,3}(?:[ '’\x{a0}\x{202f}\x{2009}]\d\d\d)+(?:[.,]\d*)?$"
+_SPACED = r"^[-+]?\d{1,3}(?:[ '’]\d\d\d)+(?:[.,]\d*)?$"
 _FULL_WIDTH = str.maketrans("＋，－．０１２３４５６７８９", "+,-.0123456789")
 _PART = r"(\d{1,3}(?:[.,]\d+)?)"
 _ANGLE = re.compile(
@@ -129,6 +141,29 @@ def extreme_codes(values: Floats) -> list[tuple[float, bool]]:
     return [(code, not (np.abs(rest - code) <= abs(code) / 2).any()) for code in codes]
 
 
+def hidden_codes(values: Floats) -> list[float]:
+    """Likely codes that do not lie far beyond the other values, but are too frequent to be true."""
+    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    codes = []
+    for code in (code for code in _USUAL_CODES if low < code < high or code == high):
+        same = np.count_nonzero(values == code)
+        if same > 2 and 2 * same > np.count_nonzero(np.abs(values - code) < abs(code) / 10):
+            codes.append(code)
+    # Among amounts, the only negative value is no amount.
+    if low in (-1, -2, -3, -9, -9.9, -9.99) and (values[values < 0] == low).all():
+        zeros, known = np.count_nonzero(values == 0), np.count_nonzero(values == values)
+        codes += [float(low)] * bool(known >= 10 and zeros >= known / 5)
+    return codes
+
+
+def plainly_spaced(text: Any) -> Any:
+    """Text with no padding, and with plain spaces for no-break ones and none for invisible ones."""
+    if not pc.all(pc.string_is_ascii(text)).as_py():
+        text = pc.replace_substring_regex(text, r"[\x{200b}\x{200e}\x{200f}\x{2060}\x{feff}]", "")
+        text = pc.replace_substring_regex(text, r"[\x{a0}\x{2007}\x{2009}\x{202f}]", " ")
+    return pc.utf8_trim_whitespace(text)
+
+
 def factorize(cells: Any) -> tuple[Any, Any]:
     """Each cell's index among the distinct cells, and those, with nulls as empty text."""
     encoded = pc.dictionary_encode(cells, null_encoding="encode")
@@ -143,7 +178,7 @@ def blank(text: Any) -> Flags:
 
 
 def _tidy(text: Any) -> Any:
-    text = pc.utf8_trim_whitespace(text.fill_null(""))
+    text = plainly_spaced(text.fill_null(""))
     if pc.any(pc.match_substring_regex(text, "[＋-９]")).as_py():
         text = pa.array([cell.translate(_FULL_WIDTH) for cell in text.to_pylist()])
     text = pc.replace_substring_regex(text, r"^'?[−–]([\d.,])", r"-\1")

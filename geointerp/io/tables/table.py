@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,20 +17,37 @@ from geointerp.errors import InputError, count, did_you_mean, listing
 from geointerp.io.tables import names
 from geointerp.io.tables.names import FORMULA
 from geointerp.io.tables.numbers import (
+    BLANKS,
     LIMIT,
+    TRACE,
+    UNDER,
     UNDETECTED,
+    WITH_UNIT,
     Parsed,
     blank,
     decimal_mark,
     extreme_codes,
     factorize,
+    hidden_codes,
     parse_numbers,
+    plainly_spaced,
 )
 from geointerp.support.arrays import Flags, Floats, Integers
+from geointerp.support.guesses import guess
 from geointerp.support.notices import log
 
 MOST_COLUMNS = 100_000
 _SAMPLE = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Origins:
+    """Which of several files each row of a table comes from."""
+
+    file: Integers
+    sources: list[str]
+    column: str
+    """The table's column of the files' names."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +70,30 @@ class Table:
     """The user's codes for "no reading"."""
     plain: bool = False
     """Whether it comes from a text file."""
+    origins: Origins | None = None
+    named: bool = True
+    """Whether the file names its columns."""
 
     def __len__(self) -> int:
         return self.data.num_rows if self.points is None else len(self.points[0])
 
-    @property
+    @cached_property
     def columns(self) -> list[str]:
         return self.data.column_names
+
+    @property
+    def line_numbers(self) -> Integers:
+        return np.arange(1, len(self) + 1, dtype=np.int32) if self.lines is None else self.lines
+
+    def only(self, columns: Sequence[str]) -> "Table":
+        """Some of the columns, which is all that `take` then copies."""
+        return replace(self, data=self.data.select(list(dict.fromkeys(columns))))
+
+    def with_column(self, name: str, cells: Any) -> tuple["Table", str]:
+        """The table with one more column, and the name that was free for it."""
+        (name,) = names.distinct_names([name], taken=tuple(self.columns))
+        data = pa.table([*self.data.columns, cells], names=[*self.columns, name])
+        return replace(self, data=data), name
 
     def without(self, columns: list[str]) -> pa.Table:
         """The cells of the other columns. Arrow's own ``drop_columns`` takes quadratic time."""
@@ -72,7 +107,42 @@ class Table:
             data=self.data.take(rows) if self.columns else self.data,
             lines=rows + 1 if self.lines is None else self.lines[rows],
             points=self.points and (self.points[0][rows], self.points[1][rows]),
+            origins=self.origins and replace(self.origins, file=self.origins.file[rows]),
         )
+
+    def part(self, rows: Integers, column: str) -> "Table":
+        """Some rows, in order, which keep the decimal mark that the whole of a column proves."""
+        if len(rows) == len(self):
+            return self
+        part, cells = self.take(rows), self.data[column]
+        if self.decimal is None and _is_text(cells):
+            mark = decimal_mark(self.only([column]).sample().data[column])
+            if (
+                mark is None
+                and (doubtful := part.parse(column).doubtful) is not None
+                and doubtful.any()
+            ):
+                mark = decimal_mark(factorize(cells)[1])
+            part = replace(part, usual_decimal=mark or self.usual_decimal)
+        return part
+
+    def head(self, rows: int) -> "Table":
+        """The first rows."""
+        return self if len(self) <= rows else self.take(np.arange(rows))
+
+    def distinct(self, columns: Sequence[str]) -> int:
+        """How many different rows some columns make."""
+        cells = self.only(columns).data
+        plain = [f"key{i}" for i in range(cells.num_columns)]  # Arrow takes ".x" for a path
+        cells = pa.table(
+            [c if not pa.types.is_nested(c.type) else as_text(c) for c in cells], plain
+        )
+        return cells.group_by(plain, use_threads=False).aggregate([]).num_rows
+
+    def stripped(self, column: str, pattern: str) -> "Table":
+        """The table with something taken out of each cell of a column."""
+        cells = pc.replace_substring_regex(self._text(column), pattern, "")
+        return replace(self, data=self.data.set_column(self.columns.index(column), column, cells))
 
     def sample(self) -> "Table":
         """Rows from all over the table, enough to tell what its columns hold."""
@@ -80,7 +150,30 @@ class Table:
             return self
         starts = np.linspace(0, len(self) - _SAMPLE // 20, 20).astype(int)
         parts = [self.data.slice(start, _SAMPLE // 20) for start in starts]
-        return replace(self, data=pa.concat_tables(parts), lines=None, points=None)
+        return replace(self, data=pa.concat_tables(parts), lines=None, points=None, origins=None)
+
+    def texts(self, column: str) -> list[str]:
+        """The distinct texts in a column of the sample, less those that mean "no reading"."""
+        if column not in self._texts:
+            found = self.only([column]).sample().labels(column)[1].tolist()
+            self._texts[column] = [
+                text for text in found if text.lower() not in BLANKS and text not in self.missing
+            ]
+        return self._texts[column]
+
+    def holds(self, column: str, pattern: str) -> bool:
+        """Whether a column of the sample has something, and all of it fits a pattern."""
+        texts = self.texts(column)
+        return bool(texts) and all(re.fullmatch(pattern, text) for text in texts)
+
+    @cached_property
+    def _texts(self) -> dict[str, list[str]]:
+        return {}
+
+    def beside(self, column: str, offset: int = 1) -> str | None:
+        """The column so many places to the right of another, if there is one."""
+        index = self.columns.index(column) + offset
+        return self.columns[index] if 0 <= index < self.data.num_columns else None
 
     def with_usual_decimal(self, fallback: str | None = None) -> "Table":
         """The table, told the decimal mark that most of its columns prove."""
@@ -92,7 +185,8 @@ class Table:
     def at(self, row: int) -> str:
         """Where a row is, to begin a sentence."""
         where = f"Row {row + 1:,}" if self.lines is None else f"Line {self.lines[row]:,}"
-        return f"{where} of {self.source}"
+        origins = self.origins
+        return f"{where} of {origins.sources[origins.file[row]] if origins else self.source}"
 
     def cell(self, column: str, row: int) -> str:
         """One cell, cut short for a message."""
@@ -109,11 +203,21 @@ class Table:
             f"Its {'numeric ' * numeric}columns are: {listing(choices, 20) or 'none'}."
         )
 
+    def columns_named(self, given: str) -> list[str]:
+        """The same for one name, or for several with commas between them."""
+        given = str(given)
+        one = "," not in given or names.resolve(given, self.columns)
+        return [self.column(name.strip()) for name in ([given] if one else given.split(","))]
+
     def unit(self, column: str) -> str | None:
         return self.units.get(column) or names.unit_in(column)
 
     def numeric_columns(self) -> list[str]:
         """The columns in which most of what is written is numbers."""
+        return self._numeric
+
+    @cached_property
+    def _numeric(self) -> list[str]:
         sample, found = self.sample(), []
         for column in self.columns:
             parsed = sample.parse(column)
@@ -124,7 +228,7 @@ class Table:
                 own = (sample if len(parsed.bad) == len(sample) else self)._text(column)
                 limits, bare = (
                     pc.sum(pc.match_substring_regex(own.filter(parsed.bad), form)).as_py() or 0
-                    for form in (LIMIT, UNDETECTED)
+                    for form in (f"{LIMIT}|{UNDER}|{WITH_UNIT}", UNDETECTED)
                 )
             if np.isfinite(parsed.values).sum() + limits >= max(
                 parsed.bad.sum() - limits - bare, 1
@@ -163,7 +267,9 @@ class Table:
             if not parse_numbers(pa.array([cell])).bad[0]:
                 advice = "Its decimal mark is not the column's. Use one mark throughout."
             if re.search(r"(?i)[<>].*\d|\d\s*u$|^nd\W+\d", cell):
-                advice = "A limit is read only among the values, and only as in <0.5, with no unit."
+                advice = "A limit is read only among the values, and only as in <0.5."
+            if re.match(TRACE, cell):
+                advice = f"For a trace, give the least reading as --detection-limit. {advice}"
             raise InputError(
                 f'{self.at(row)} has "{cell}" for {column}, which is not a number.{more} {advice}'
             )
@@ -187,18 +293,27 @@ class Table:
 
     def measurements(self, column: str, parsed: Parsed | None = None) -> Floats:
         """A column's numbers, less those that are plainly codes for "no reading", such as -999."""
-        values = self.numbers(column, parsed)
+        values, doubts = self.numbers(column, parsed), []
         for code, far in self._codes(values):
             coded = values == code
             found = f"{count(int(coded.sum()), 'row')} of {self.source} with {column} = {code:.10g}"
             if _is_certain(code, far):
                 values = np.where(coded, np.nan, values)
+                reason = "it is a usual code, and far from the other values"
+                guess(self.source, "missing code", f"{code:.10g}", reason, "--missing none")
                 log.warning(
                     "Took %s for missing, as that is a likely code. Confirm it with "
                     "--missing=%.10g, or keep it with --missing none.", found, code,
                 )  # fmt: skip
             elif far or code <= -999:
-                log.warning("Kept %s. If that means no reading, give --missing=%.10g.", found, code)
+                doubts.append(code)
+        for code in dict.fromkeys(
+            doubts + ([] if "none" in self.missing else hidden_codes(values))
+        ):
+            log.warning(
+                "Kept %s of %s with %s = %.10g. If that means no reading, give --missing=%.10g.",
+                count(int((values == code).sum()), "row"), self.source, column, code, code,
+            )  # fmt: skip
         return values
 
     def _codes(self, values: Floats) -> list[tuple[float, bool]]:
@@ -207,7 +322,7 @@ class Table:
     def labels(self, column: str) -> tuple[Integers, Any]:
         """Each row's index among a column's distinct texts, or -1 if it is empty, and the texts."""
         codes, distinct = factorize(self._text(column))
-        texts = _composed(self._unquoted(pc.utf8_trim_whitespace(distinct)))
+        texts = _composed(self._unquoted(plainly_spaced(distinct)))
         texts = texts.to_numpy(zero_copy_only=False)
         merged, texts = pd.factorize(np.where(texts == "", None, texts))
         return merged.astype(np.int32)[codes], texts
@@ -221,7 +336,7 @@ class Table:
         if _is_number(cells) or not (parsed.bad.any() or _has_leading_zeros(cells)):
             codes = [code for code, far in self._codes(parsed.values) if _is_certain(code, far)]
             return pd.Series(np.where(np.isin(parsed.values, codes), np.nan, parsed.values))
-        text = _composed(self._unquoted(pc.utf8_trim_whitespace(cells)))
+        text = _composed(self._unquoted(plainly_spaced(cells)))
         empty = blank(text) if np.isfinite(parsed.values).any() else pc.equal(text, "")
         return pc.if_else(empty, None, text).to_pandas()
 

@@ -3,10 +3,11 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,12 +15,23 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from geointerp.errors import InputError, count, listing
-from geointerp.io.tables import names
-from geointerp.io.tables.header import HEAD, Header, column_names, find_header, is_numeric, tidy
+from geointerp.io.tables import fixed_width, names
+from geointerp.io.tables.header import (
+    HEAD,
+    Header,
+    NoRows,
+    column_names,
+    find_header,
+    is_numeric,
+    tidy,
+)
+from geointerp.io.tables.hints import Hints
 from geointerp.io.tables.table import Table, check_width
+from geointerp.support.guesses import guess
 from geointerp.support.notices import log
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+_BY_NAME = {"tab": "\t", "space": " ", "fixed": " "}
 _HEAD_BYTES = 2**21
 _BATCH = 50_000
 
@@ -27,24 +39,88 @@ Numbered = tuple[int, list[str]]
 """The line on which a row ends, and its cells."""
 
 
-def read_text(data: bytes, source: str, expected: Sequence[str]) -> Table:
-    """The table in UTF-8 text. ``expected`` are names that help to find its header."""
+class _Dialect(NamedTuple):
+    separator: str
+    header: Header
+    skip: int
+    """How many lines lie above the data."""
+
+
+def read_text(data: bytes, source: str, hints: Hints) -> Table:
+    """The table in UTF-8 text."""
     if not data or data.isspace():
-        raise InputError(f"{source} is empty.")
+        raise NoRows(f"{source} is empty.")
     if re.match(rb"(?i)\s*<(!doctype|html|\?xml)", data[:200]):
         raise InputError(f"{source} is a web page or XML, not a table.")
     head = data[:_HEAD_BYTES]
-    separator, header, skip = _gslib(head, source) or _dialect(head, source, expected)
+    top = head[: _start(head, 1)]
+    if top in hints.dialects and re.search(rb"\d", head[len(top) : _start(head, 2)]):
+        dialect, decimal = hints.dialects[top]
+        return replace(_read(data, source, dialect, hints), usual_decimal=decimal)
+    dialect = (None if hints.is_plain_text else _gslib(head, source)) or _dialect(
+        head, source, hints
+    )
+    table = _read(data, source, dialect, hints)
+    table = table.with_usual_decimal("," if dialect.separator == ";" else None)
+    if dialect.header.line == dialect.skip == 1:
+        hints.dialects[top] = dialect, table.usual_decimal
+    return table
+
+
+def _read(data: bytes, source: str, dialect: _Dialect, hints: Hints) -> Table:
+    separator, header, skip = dialect
+    lined_up = separator == " " and header.reason and hints.separator in (None, "fixed")
+    if lined_up and (found := _read_fixed(data, source, dialect, bool(hints.separator))):
+        guess(source, "format", "fixed width", "its lines share their gaps", "--separator")
+        log.info("Read %s as columns of fixed width.", source)
+        return tidy(*found)
+    if hints.separator == "fixed":
+        raise InputError(f"--separator fixed needs columns that line up, but {source} has none.")
+    words = f"separated by {_SEPARATORS.get(separator, separator)}"
+    guess(source, "format", words, "that gives the most names and numbers", "--separator")
     if separator != ",":
-        log.info("Read %s as separated by %s.", source, _SEPARATORS[separator])
-    if _has_row_names(head, separator, header, skip):
+        log.info("Read %s as %s.", source, words)
+    if _has_row_names(data, separator, header, skip):
         header = replace(header, columns=column_names(["", *header.columns]))
     table = _read_regular(data, separator, header, skip, source)
     if table is None:
         table = _read_ragged(data, separator, header, skip, source)
-    return tidy(replace(table, plain=True), header).with_usual_decimal(
-        "," if separator == ";" else None
-    )
+    return tidy(replace(table, plain=True), header)
+
+
+def _start(data: bytes, skip: int) -> int:
+    """Where the rest begins after some lines, or 0 if there is no line end."""
+    start = 0
+    for line_end in islice(re.finditer(rb"\r\n?|\n", data), skip):
+        start = line_end.end()
+    return start
+
+
+def _read_fixed(
+    data: bytes, source: str, dialect: _Dialect, asked: bool
+) -> tuple[Table, Header] | None:
+    """Cut the lines by position, if to split them at their spaces would give other cells."""
+    _, header, skip = dialect
+    above, lines, numbers = fixed_width.body_lines(data, skip)
+    if not len(lines) or b"\t" in data[_start(data, skip) :]:
+        return None
+    title = above[header.line - 1] if header.line else None
+    title = title and re.sub(r"^\s*#+", lambda marks: " " * len(marks[0]), title)
+    if (title and '"' in title) or not (found := fixed_width.cut(lines, title)):
+        return None
+    titles, cells = found
+    sizes = pc.min_max(pc.count_substring_regex(lines, r'"[^"]*"|\S+')).as_py()
+    regular = sizes["min"] == sizes["max"] == len(header.columns)
+    if (
+        regular
+        and not asked
+        and (len(cells) != len(header.columns) or not any(c.null_count for c in cells))
+    ):
+        return None
+    columns = column_names(titles)
+    units = header.units if columns == header.columns else {}
+    table = Table(pa.table([c.cast(pa.string()) for c in cells], columns), source, numbers)
+    return replace(table, plain=True), replace(header, columns=columns, units=units)
 
 
 def _rows(data: bytes, separator: str) -> Iterator[Numbered]:
@@ -56,20 +132,25 @@ def _rows(data: bytes, separator: str) -> Iterator[Numbered]:
         yield reader.line_num, row
 
 
-def _dialect(head: bytes, source: str, expected: Sequence[str]) -> tuple[str, Header, int]:
+def _dialect(head: bytes, source: str, hints: Hints) -> _Dialect:
     """The separator that gives the most known names and numbers, and the lines above the data."""
-    known = names.KNOWN | {names.key(name) for name in expected}
+    known = hints.known
     best: tuple[tuple[int, int], str, Header, int] | None = None
-    for separator in _SEPARATORS:
+    even = False
+    for separator in (
+        _SEPARATORS if hints.separator is None else _BY_NAME.get(hints.separator, hints.separator)
+    ):
         if separator != " " and separator.encode() not in head:
             continue
-        if separator == " " and best is not None and best[0][0] > 0:
+        if separator == " " and best is not None and (best[0][0] > 0 or even):
             break  # names and titles hold spaces too, so any real separator comes first
         numbered: list[Numbered] = []
         with suppress(csv.Error):  # a quote that is never closed; the full read says where
             numbered.extend(islice(_rows(head, separator), HEAD))
         rows = [row for _, row in numbered]
-        if (header := find_header(rows, expected, source)) is None:
+        if (
+            header := find_header(rows, hints, source, [n for n, _ in numbered], separator == " ")
+        ) is None:
             continue
         body = rows[header.body : header.body + 50]
         score = (
@@ -77,16 +158,22 @@ def _dialect(head: bytes, source: str, expected: Sequence[str]) -> tuple[str, He
             sum(is_numeric(cell) and cell.count(",") < 2 for row in body for cell in row[:200]),
         )
         if best is None or score > best[0]:
+            even = {len(row) for row in body if row} == {len(header.columns)}
+            even &= separator != "," or bool(header.line)
             best = score, separator, header, numbered[header.body - 1][0] if header.body else 0
+    if best is None and hints.separator:
+        raise InputError(f'--separator "{hints.separator}" parts no line of {source} into cells.')
+    if best is None and hints.header:
+        raise InputError(f"--header {hints.header} names no line of {source} with several cells.")
     if best is None:
         raise InputError(
             f"{source} has no table: no line has several cells, separated by commas, "
             "semicolons, tabs, bars or spaces."
         )
-    return best[1:]
+    return _Dialect(*best[1:])
 
 
-def _gslib(head: bytes, source: str) -> tuple[str, Header, int] | None:
+def _gslib(head: bytes, source: str) -> _Dialect | None:
     """A title, the number of columns, a line to name each, and then numbers."""
     lines = head.decode("utf-8", "replace").splitlines()
     declared = re.fullmatch(r"\s*(\d{1,4})(\s+[-\d.\s]*)?", lines[1]) if len(lines) > 3 else None
@@ -103,12 +190,12 @@ def _gslib(head: bytes, source: str) -> tuple[str, Header, int] | None:
         columns, parts = column_names([title[0] for title in titles]), [[]] * width
     units = {name: p[1] for name, p in zip(columns, parts, strict=True) if p[1:] not in ([], ["-"])}
     log.info("Read %s as GSLIB.", source)
-    return " ", Header(columns, units, 0, width + 2, named=False), width + 2
+    return _Dialect(" ", Header(columns, units, 0, width + 2), width + 2)
 
 
-def _has_row_names(head: bytes, separator: str, header: Header, skip: int) -> bool:
+def _has_row_names(data: bytes, separator: str, header: Header, skip: int) -> bool:
     """R's ``write.table`` starts each row with its number in quotes, and gives that no header."""
-    first = b"".join(head.splitlines()[skip : skip + 1])
+    first = data[_start(data, skip) : _start(data, skip + 1) or None].rstrip(b"\r\n")
     numbered = re.match(rb'"\d+"', first) and len(first) < csv.field_size_limit()
     cells = next(_rows(first, separator))[1] if numbered else []
     return len(cells) == len(header.columns) + 1 and cells[-1] != ""
@@ -118,9 +205,7 @@ def _read_regular(
     data: bytes, separator: str, header: Header, skip: int, source: str
 ) -> Table | None:
     """The fast way, for a file whose rows all have as many cells as its first."""
-    start = 0
-    for line_end in islice(re.finditer(rb"\r\n?|\n", data), skip):
-        start = line_end.end()
+    start = _start(data, skip)
     try:
         _, first = next(_rows(data[start : start + _HEAD_BYTES], separator))
     except (StopIteration, csv.Error):
@@ -173,7 +258,7 @@ def _read_ragged(data: bytes, separator: str, header: Header, skip: int, source:
                 raise InputError(
                     f"Line {line:,} of {source} has {count(len(row), 'cell')}, but its header has "
                     f"{width}. Put quotes around text and numbers that hold "
-                    f"{_SEPARATORS[separator]}."
+                    f"{_SEPARATORS.get(separator, separator)}, or give --separator or --header."
                 )
             if 1 < len(row) < width - columns[-1].startswith("column"):
                 short.append(line)

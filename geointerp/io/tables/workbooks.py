@@ -1,7 +1,7 @@
 """Tables from Excel and OpenDocument workbooks."""
 
+import io
 import struct
-from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, time
 from pathlib import Path
@@ -15,10 +15,11 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from geointerp.errors import InputError
 from geointerp.io.tables import names
-from geointerp.io.tables.frames import Layer
 from geointerp.io.tables.header import HEAD, Header, find_header, tidy
+from geointerp.io.tables.hints import Hints
 from geointerp.io.tables.sheet_sizes import Extent, measured
 from geointerp.io.tables.table import Table
+from geointerp.io.unpacking import check_zip
 from geointerp.support.notices import log
 
 _DAMAGE = (CalamineError, ParseError, ExpatError, struct.error, ValueError, OverflowError)
@@ -30,13 +31,14 @@ class _Sheet(NamedTuple):
     cells: Any
 
 
-def read_workbook(path: Path, sheet: Layer, expected: Sequence[str]) -> Table:
+def read_workbook(content: bytes, path: str, hints: Hints) -> Table:
     """A sheet of a workbook: by default, the one with the most usual names."""
     try:
-        with path.open("rb") as file:
+        with io.BytesIO(content) as file:
+            check_zip(Path(path), file)
             safe, oversized = measured(file)
             with CalamineWorkbook.from_filelike(safe) as book:
-                _, header, cells = _choose(book, oversized, sheet, expected, path)
+                _, header, cells = _choose(book, oversized, hints, path)
                 rows = _rows(cells)[header.body :]
     except InputError:
         raise
@@ -44,19 +46,17 @@ def read_workbook(path: Path, sheet: Layer, expected: Sequence[str]) -> Table:
         raise InputError(f"Cannot read {path} as a workbook: {error}") from error
     columns = [[row[i] or None for row in rows] for i in range(len(header.columns))]
     data = pa.table([pa.array(column, pa.string()) for column in columns], names=header.columns)
-    table = tidy(Table(data, str(path), np.arange(len(rows)) + header.body + 1), header)
+    table = tidy(Table(data, path, np.arange(len(rows)) + header.body + 1), header)
     # Cells that are numbers were printed with a point, whatever the text cells use.
     return replace(table, usual_decimal=".")
 
 
-def _choose(
-    book: Any, oversized: dict[str, Extent], sheet: Layer, expected: Sequence[str], path: Path
-) -> _Sheet:
-    known, every = names.KNOWN | {names.key(name) for name in expected}, book.sheet_names
+def _choose(book: Any, oversized: dict[str, Extent], hints: Hints, path: str) -> _Sheet:
+    known, sheet, every = hints.known, hints.layer, book.sheet_names
     wanted, found = [sheet.choose(every, [], "sheet", path)] if sheet.name else every, {}
     for name in (name for name in wanted if name not in oversized):
         cells = book.get_sheet_by_name(name)
-        if header := find_header(_rows(cells, HEAD), expected, str(path)):
+        if header := find_header(_rows(cells, HEAD), hints, path):
             score = sum(names.key(column) in known for column in header.columns)
             found[name] = _Sheet(score, header, cells)
     best = max((one.known_names for one in found.values()), default=0)
