@@ -14,11 +14,12 @@ from geointerp.io.readings.axes import find_axes, no_axes
 from geointerp.io.readings.positions import coordinates
 from geointerp.io.readings.register import read_companion
 from geointerp.io.readings.selection import ReadOptions
+from geointerp.io.readings.timing import stated_time
 from geointerp.io.tables import names
 from geointerp.io.tables.files import Source
 from geointerp.io.tables.hints import Layer
 from geointerp.io.tables.table import Table
-from geointerp.io.tables.times import read_times, time_columns
+from geointerp.io.tables.times import read_times
 from geointerp.support.arrays import Floats, Integers
 
 
@@ -46,16 +47,15 @@ class TargetFile:
     def steps(self, archive: Archive, **options: Any) -> Integers | None:
         """Each row's step among an archive's, if the file has times."""
         reading, table = ReadOptions(options), self._cells
-        named = (
-            reading.time if reading.time and names.resolve(reading.time, table.columns) else None
-        )
-        if not (columns := time_columns(table, named, [])):
+        if reading.time and not _has(table, reading.time):
+            reading = reading.without("time")
+        if not (time := stated_time(table, table.columns, reading)):
             return None
-        times = read_times(table, columns, reading.date_format, reading.zone).values
+        times = read_times(table, time, reading.date_format, reading.zone).values
         steps = pd.Index(archive.times).get_indexer(pd.Index(times))
         for row in np.flatnonzero(steps < 0)[:1]:
             raise InputError(
-                f'{table.at(row)} has the time "{table.cell(columns[0], row)}", which is no step '
+                f'{table.at(row)} has the time "{table.cell(time.columns[0], row)}", which is no step '
                 f"of {archive.source}. Those run from {archive.labels[0]} to {archive.labels[-1]}."
             )
         return steps
