@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from geointerp.errors import InputError, count, listing
-from geointerp.periods import EARLIEST, LATEST, MOMENT
+from geointerp.periods import EARLIEST, LATEST, MOMENT, NEVER
 from geointerp.stores.database import STATION_COLUMNS, Database
 from geointerp.stores.runs import Run, read_runs
 from geointerp.support.notices import log
@@ -93,9 +93,11 @@ def replay_edits(database: Database, run: int, own: int) -> pd.DataFrame:
     origins = history[history.edit == "added"].set_index("place").run
     _check_not_built_on(history, runs[run])
     stations = _without_orphans(database, before, origins, runs)
-    returning = _returning(database, stations, history, origins, runs)
-    if len(returning):
-        stations = pd.concat([stations, returning]).sort_values("place", ignore_index=True)
+    bereft = before.station[~before.place.isin(stations.place)]
+    removals = _removals(history, stations, origins, runs)
+    concerned = (removals.origin == run) | (removals.run == run) | removals.station.isin(bereft)
+    returning = _returning(database, removals[concerned | (runs[run].holds & ~removals.wanted)])
+    stations = _joined(stations, returning) if len(returning) else stations
     changes = history[(history.edit == "changed") & history.place.isin(stations.place)]
     touched = (changes.run == run) | changes.place.isin(returning.place)
     stations = _with_cells(stations, changes.merge(changes[touched][["place", "field"]]))
@@ -134,35 +136,42 @@ def _without_orphans(
     return stations[~gone].reset_index(drop=True)
 
 
-def _returning(
-    database: Database,
-    stations: pd.DataFrame,
-    history: pd.DataFrame,
-    origins: pd.Series,
-    runs: dict[int, Run],
+def _removals(
+    history: pd.DataFrame, stations: pd.DataFrame, origins: pd.Series, runs: dict[int, Run]
 ) -> pd.DataFrame:
-    """The removed rows whose run holds again, or whose readings are back."""
+    """The removed rows that may come back, with their ``origin`` and whether that still holds."""
     removals = history[history.edit == "removed"].drop_duplicates("place", keep="last")
-    revisions = [number for number in runs if runs[number].kind == "revise" and runs[number].holds]
-    removals = removals[~removals.place.isin(stations.place) & ~removals.run.isin(revisions)]
+    removals = removals.assign(origin=origins.reindex(removals.place, fill_value=0).to_numpy())
+    revisions = [run for run in runs.values() if run.kind == "revise"]
+    final = removals.run.isin([run.number for run in revisions if run.holds])
+    final |= removals.origin.isin([run.number for run in revisions if not run.holds])
+    wanted = ~removals.origin.isin([number for number in runs if not runs[number].holds])
+    return removals.assign(wanted=wanted)[~final & ~removals.place.isin(stations.place)]
+
+
+def _returning(database: Database, removals: pd.DataFrame) -> pd.DataFrame:
+    """Of some removed rows, those whose run holds again, or whose readings are back."""
+    removals = removals.reset_index(drop=True)
     if removals.empty:
-        return stations[:0]
-    rows = pd.DataFrame(map(json.loads, removals.old_value)).assign(place=removals.place.to_numpy())
+        return removals
+    rows = pd.DataFrame(map(json.loads, removals.old_value)).assign(place=removals.place)
     rows = rows.astype({"station": object, "x": float, "y": float} | dict.fromkeys(EDGES, MOMENT))
-    origin = origins.reindex(rows.place, fill_value=0).to_numpy()
-    holds = np.array([number == 0 or runs[number].holds for number in origin])
-    ingested = np.isin(origin, [number for number in runs if runs[number].kind == "ingest"])
     since, until = (_closed(rows[edge], edge) for edge in EDGES)
     spans = rows[["place", "station"]].assign(
-        since=since, until=until, first_run=origin, last_run=removals.run.to_numpy()
-    )[ingested & ~holds]
-    timeless = spans.assign(since=spans.since.mask(since[spans.index] <= LATEST))
-    rows = rows[holds | rows.place.isin(_in_use(database, pd.concat([spans, timeless])))]
-    # A position that was ingested meanwhile for the same period is the better one.
-    rows, key = rows.sort_values("place", ascending=False), ["station", "valid_from"]
-    taken = pd.concat([stations[key], rows[key]]).duplicated().to_numpy()[len(stations) :]
-    rows = rows[~taken]
+        since=since, until=until, first_run=removals.origin, last_run=removals.run
+    )[~removals.wanted]
+    timeless = spans.assign(since=np.full(len(spans), NEVER))
+    rows = rows[removals.wanted | rows.place.isin(_in_use(database, pd.concat([spans, timeless])))]
     return rows.drop(columns=[c for c in rows if c not in STATION_COLUMNS and rows[c].isna().all()])
+
+
+def _joined(stations: pd.DataFrame, returning: pd.DataFrame) -> pd.DataFrame:
+    """Of a returning row and another for the same station and start, the newer one stays."""
+    rows = pd.concat([stations, returning]).sort_values("place", ignore_index=True)
+    key = ["station", "valid_from"]
+    back = rows.place.isin(returning.place)
+    contested = back.groupby([rows[name] for name in key], dropna=False).transform("any")
+    return rows[~(contested & rows.duplicated(key, keep="last"))].reset_index(drop=True)
 
 
 def _in_use(database: Database, spans: pd.DataFrame) -> list[int]:

@@ -83,6 +83,16 @@ def test_the_first_write_migrates_and_changes_no_row(released, rows, notices):
     assert [rows(released, f"FROM {view} ORDER BY ALL") for view in VIEWS] == before
 
 
+def test_an_ingest_of_format_1_can_be_retracted(released, rows, notices):
+    query = "SELECT value FROM readings WHERE variable = 'rain' ORDER BY 1"
+    released.retract(2)
+    assert rows(released, query) == [[1.5], [2], [2.5], [3], [4]]
+    last = released.retract(1)
+    assert rows(released, query) == [[2]] and "made in store format 1" in notices.text
+    released.undo(last)
+    assert rows(released, query) == [[1.5], [2], [2.5], [3], [4]]
+
+
 def test_a_users_own_table_in_an_older_store_stays_in_reach(tmp_path, rows):
     store = unpack(tmp_path / "a.duckdb")
     with duckdb.connect(store.path) as connection:

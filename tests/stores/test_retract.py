@@ -55,6 +55,19 @@ def test_the_mended_file_then_goes_in_without_a_conflict(empty, table, rows):
         empty.undo(2)
 
 
+def test_of_two_positions_for_one_period_the_newest_that_holds_is_used(store, table, rows):
+    query, first = "SELECT DISTINCT y FROM readings WHERE station = '007'", store.retract(1)
+    mended = store.ingest(
+        table.assign(lat=table.lat - 1, date=table.date.str.replace("-03", "-04"))
+    )
+    store.undo(first)
+    assert rows(store, query) == [[37]]
+    second = store.retract(mended.run)
+    assert rows(store, query) == [[38]]
+    store.undo(second)
+    assert rows(store, query) == [[37]] and len(store.sql("FROM stations")) == 2
+
+
 def test_what_a_later_file_also_holds_stays(cli, store, table, rows):
     store.ingest(table[1:].replace({RAIN: {4: 9}}), on_conflict="replace")
     outcome = cli("retract", store.path, 1)
