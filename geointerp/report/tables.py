@@ -118,7 +118,9 @@ def runs(study: Study) -> PageTable | None:
         return None
     found = open_store(study.source).sql(
         "SELECT run, strftime(time::TIMESTAMP, '%Y-%m-%dT%H:%M:%SZ') AS time, command, "
-        f"options, result FROM runs ORDER BY run DESC LIMIT {MOST_RUNS}"
+        "options, json_merge_patch(result, json_object('old', NULL, 'definitions', NULL, "
+        "'periods', NULL, 'format', NULL)) AS result "  # less what only undo needs
+        f"FROM runs ORDER BY run DESC LIMIT {MOST_RUNS}"
     )
     return _table("What was done to the store, the latest first", _columns(found))
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geointerp.archive import Precision
-from geointerp.errors import InputError, listing
+from geointerp.errors import InputError, count, listing
 from geointerp.geo.crs import impossible, parse_crs
 from geointerp.io.atomic import PathLike
 from geointerp.io.paths import expanded
@@ -49,6 +49,12 @@ def read_store(source: PathLike, options: ReadOptions, selection: Selection) -> 
     readings = set_aside(readings, np.isin(readings.value, codes.to_numpy(float)), readings.name)
     readings = set_aside(readings, readings.place < 0, "position")
     readings = settle_bounds(readings, options.censored)
+    if readings.error_std is not None and (unknown := int(np.isnan(readings.error_std).sum())):
+        log.warning(
+            "%s has an error_std for %s of %s, but not for the other %s. Kriging needs all or "
+            "none: --error-std 0 ignores the stored ones.", readings.source,
+            count(len(readings) - unknown, "reading"), readings.name, f"{unknown:,}",
+        )  # fmt: skip
     return readings if options.crs is None else _declared(readings, options)
 
 

@@ -12,7 +12,7 @@ from geointerp.periods import MOMENT, label
 from geointerp.stores.database import LARGE_TABLES, Database, moments
 from geointerp.stores.fetch import stored, window_of
 from geointerp.stores.runs import Run
-from geointerp.stores.variables import Variable
+from geointerp.stores.variables import Variable, forget_if_empty
 
 STATUSES = ("flagged", "corrected", "dropped", "filled")
 
@@ -115,6 +115,8 @@ def remove_estimates(database: Database, saved: Run, own: int) -> dict[str, Any]
         database.will_change(variable, None if None in edges else tuple(moments(edges)))
     for table in LARGE_TABLES:
         database.execute(f"DELETE FROM {table} WHERE run = ?", [saved.number])
+    for name in saved.result["variables"]:  # its fills may have outlasted a retraction
+        forget_if_empty(database, name)
     return {}
 
 

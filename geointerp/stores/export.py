@@ -52,6 +52,8 @@ def write_readings(
     overwrite: bool,
 ) -> int:
     """Write the readings in a long table that `read_archive` reads, and return their number."""
+    if not variables:
+        raise InputError(f"{source.path} holds no readings.")
     stations, crs = source.stations().set_index("place"), source.crs
     # One column of timestamps cannot tell dates from instants, or from months.
     kinds = {variable.precision for variable in variables}

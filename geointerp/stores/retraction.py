@@ -19,6 +19,7 @@ from geointerp.stores.edits import replay_edits
 from geointerp.stores.runs import Run, read_runs, run_to_retract, set_undone
 from geointerp.stores.variables import (
     Variable,
+    forget_if_empty,
     read_variables,
     variable_from,
     variable_row,
@@ -146,12 +147,8 @@ def _revert_variables(database: Database, ingest: Run, variables: list[Variable]
     later = [run for run in read_runs(database).values() if run.number > ingest.number]
     confirmed = {n for r in later if r.holds and r.kind == "ingest" for n in r.result["variables"]}
     earlier = {row["variable"]: variable_from(row) for row in ingest.result.get("redefined", ())}
-    query = "SELECT 1 FROM geointerp_records WHERE variable = ? AND NOT retracted LIMIT 1"
     for name in (variable.name for variable in variables):
-        if not database.execute(query, [name]):
-            database.execute("DELETE FROM variables WHERE variable = ?", [name])
-            log.info("%s has no readings left, so it is no longer among the variables.", name)
-        elif name in earlier and name not in confirmed:
+        if not forget_if_empty(database, name) and name in earlier and name not in confirmed:
             write_variable(database, earlier[name])
 
 

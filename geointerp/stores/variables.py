@@ -10,6 +10,7 @@ from geointerp.archive import Precision
 from geointerp.errors import InputError
 from geointerp.io.readings.station_file import choose_variable
 from geointerp.stores.database import Database
+from geointerp.support.notices import log
 
 _COLUMNS = ("variable", "unit", "precision", "step")
 
@@ -41,6 +42,16 @@ def write_variable(database: Database, variable: Variable) -> None:
         "INSERT INTO variables (variable, unit, precision, step) VALUES (?, ?, ?, ?)",
         list(variable_row(variable).values()),
     )
+
+
+def forget_if_empty(database: Database, name: str) -> bool:
+    """Remove a variable whose records are all retracted, and tell whether it was one."""
+    query = "SELECT 1 FROM geointerp_records WHERE variable = ? AND NOT retracted LIMIT 1"
+    if database.execute(query, [name]):
+        return False
+    database.execute("DELETE FROM variables WHERE variable = ?", [name])
+    log.info("%s has no readings left, so it is no longer among the variables.", name)
+    return True
 
 
 def variable_row(variable: Variable) -> dict[str, Any]:

@@ -89,6 +89,15 @@ def test_another_qualifier_or_error_is_a_conflict(empty, lab, rows):
     assert rows(empty, "SELECT station FROM readings WHERE qualifier IS NOT NULL") == [["D"]]
 
 
+def test_errors_that_only_some_readings_have_are_never_made_up(empty, lab, notices):
+    empty.ingest(lab[:3], error_std="sd")
+    empty.ingest(lab[3:], value="arsenic")
+    with pytest.raises(gi.InputError, match="missing or negative for 2 readings"):
+        predicted(empty)
+    assert "--error-std 0 ignores" in notices.text
+    np.testing.assert_allclose(predicted(empty, error_std=0), predicted(lab, value="arsenic"))
+
+
 def test_a_correction_is_no_limit_and_a_fill_is_exact(empty, lab):
     empty.ingest(lab, error_std="sd")
     empty.save(

@@ -107,6 +107,16 @@ def test_it_says_which_saved_runs_rested_on_the_ingest(store, table, notices, ro
     assert result["rested"] == {"3": {"corrected": 1, "flagged": 1}, "4": {"filled": 1}}
 
 
+def test_a_store_with_nothing_left_says_so(cli, store):
+    store.save(
+        pd.DataFrame({"station": ["007"], "time": "2005-03-12", "status": "filled", "value": 1})
+    )
+    store.retract(1)
+    store.undo(2)
+    assert "holds no readings" in cli("export", store.path, "-o", "a.csv").err
+    assert "holds no readings" in cli("grid", store.path, "-o", "a.tif").err
+
+
 def test_only_an_ingest_that_holds_can_be_retracted(store):
     store.retract(1)
     before = store.path.read_bytes()
