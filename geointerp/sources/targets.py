@@ -55,8 +55,9 @@ class TargetFile:
         steps = pd.Index(archive.times).get_indexer(pd.Index(times))
         for row in np.flatnonzero(steps < 0)[:1]:
             raise InputError(
-                f'{table.at(row)} has the time "{table.cell(time.columns[0], row)}", which is no step '
-                f"of {archive.source}. Those run from {archive.labels[0]} to {archive.labels[-1]}."
+                f'{table.at(row)} has the time "{table.cell(time.columns[0], row)}", which is no '
+                f"step of {archive.source}. Those run from {archive.labels[0]} to "
+                f"{archive.labels[-1]}."
             )
         return steps
 

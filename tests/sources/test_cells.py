@@ -133,3 +133,10 @@ def test_replicates_can_all_be_kept(file, tmp_path, store):
             [0, 0, 9],
             expected,
         ]
+
+
+def test_a_variables_spellings_are_one_variable_but_cobalt_is_no_gas(file, notices):
+    path = file(table("Analyte,Result", "Zinc,1", "ZINC,2", "Zinc.,3", "Zinc,4", "Co,5", "CO,6"))
+    assert gi.read_stations(path, value="Zinc").values.tolist() == [1, 2, 3, 4]
+    assert gi.read_stations(path, value="Co").values.tolist() == [5]
+    assert '"ZINC" for "Zinc"' in notices.text

@@ -64,6 +64,8 @@ def own_ids(
     if not (time and axes and (axes.columns or table.points)):
         bare = not axes or not table.named or table.origins
         return _by_name(table, named or (_labels(table, free, bool(time)) if bare else []))
+    if not free:
+        return _by_name(table, [])
     sample = table.sample()
     if len(named) == 1 and sample.distinct(named + time.columns) > 1.2 * sample.distinct(named):
         return _by_name(table, named)
@@ -200,6 +202,12 @@ class _Join:
         counting = counts_rows(table, column) or (
             match.found and counts_rows(register, match.column)
         )
+        if (
+            match.found
+            and names.key(column) not in names.STATION
+            and 4 * register.distinct([match.column]) <= len(register) + 2
+        ):
+            return cls(column, ids, 0, False)  # what many stations share is no id
         return cls(column, ids, match.found / max(len(ids), 1), bool(counting))
 
     def is_likely(self, usual: bool, hinted: bool) -> bool:

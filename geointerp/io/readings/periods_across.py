@@ -23,6 +23,7 @@ from geointerp.support.guesses import guess
 from geointerp.support.notices import log, muted
 
 _NUMBER = re.compile(r"(\D*?)(\d{1,4})(?:\.0|:00)?(\D*)")
+_YEAR = r"(1[7-9]|2[01])\d\d"
 _WATER_YEAR = re.compile(r"^wy|water|hydro|hidro")
 _RANGES = {"month": (1, 12), "day": (1, 31), "day of the year": (1, 366), "hour": (0, 24)}
 
@@ -141,7 +142,7 @@ def _starts(table: Table, time: TimeColumns | None, form: str | None) -> tuple[A
     """The start of the period that each row is for, and how long that is."""
     if time is None:
         return None, None
-    if time.year and table.holds(time.year, r"\d{4}[-/]\d{2,4}"):
+    if time.year and _spans_years(table, time.year):
         table = table.stripped(time.year, r"[-/]\d+\s*$")
     with muted() if time.month and not time.year else nullcontext():
         times = read_times(table, time, form, UTC)
@@ -172,7 +173,7 @@ def _in_year_before(table: Table, run: Run, year: str) -> Any:
     """By the number of a month, whether it lies a year before the row's, or (-1) a year after."""
     months, shift = list(run.numbers.values()), np.zeros(13, int)
     turn = next((i for i in range(1, len(months)) if (months[i - 1], months[i]) == (12, 1)), 0)
-    if turn and table.holds(year, r"\d{4}[-/]\d{2,4}"):
+    if turn and _spans_years(table, year):
         shift[months[turn:]] = -1
     elif turn and _WATER_YEAR.search(names.bare(year)):
         shift[months[:turn]] = 1
@@ -254,19 +255,9 @@ def _less_unreal(table: Table, value: str, real: Any) -> Table:
 def row_time(table: Table, free: list[str], runs: list[Run]) -> TimeColumns | None:
     """The year and the month of each row, under any names, for a table that has none by name."""
     free = [column for column in free if not any(column in run.numbers for run in runs)]
-    year = next(
-        (
-            c
-            for c in free
-            if table.holds(c, r"(1[7-9]|2[01])\d\d([-/]\d{2}(\d\d)?)?")
-            and (
-                names.key(c) in names.YEAR
-                or _WATER_YEAR.search(names.bare(c))
-                or _varies_in_station(table, c)
-            )
-        ),
-        None,
-    )
+    years = [column for column in free if table.holds(column, _YEAR) or _spans_years(table, column)]
+    years = [column for column in years if names.key(column) not in names.HEIGHT + names.STATION]
+    year = names.find(years, names.YEAR) or next(iter(years), None)
     if runs[0].kind == "month" or (runs[0].kind is None and max(runs[0].numbers.values()) <= 12):
         return TimeColumns(year=year) if year else None
     near = [table.beside(year), table.beside(year, -1)] if year else []
@@ -284,6 +275,8 @@ def row_time(table: Table, free: list[str], runs: list[Run]) -> TimeColumns | No
     return replace(time, day=day) if day in free and table.holds(day, r"[0-3]?\d") else time
 
 
-def _varies_in_station(table: Table, column: str) -> bool:
-    """A height may be in the range of years too, but it goes by a name that says so."""
-    return names.key(column) not in names.HEIGHT + names.STATION
+def _spans_years(table: Table, column: str) -> bool:
+    """Whether each cell is a year and the next, as 2020/21 is."""
+    if not table.holds(column, rf"{_YEAR}[-/](\d\d)?\d\d"):
+        return False
+    return all((int(text[:4]) + 1) % 100 == int(text[-2:]) for text in table.texts(column))

@@ -1,8 +1,10 @@
 """Deciding what each column of a table is for."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pyarrow as pa
 
 from geointerp.errors import InputError, listing
@@ -17,6 +19,7 @@ from geointerp.io.tables import names
 from geointerp.io.tables.table import Table
 from geointerp.io.tables.time_columns import TimeColumns, given_time, times_by_content
 from geointerp.support.guesses import guess
+from geointerp.support.notices import log
 
 _NEVER_VALUES = names.COORDINATES | {*names.STATION, *names.COUNTER, *names.CALENDAR}
 
@@ -60,6 +63,7 @@ def find_roles(table: Table, register: Table | None, options: ReadOptions) -> tu
     ) and (by_station := _by_station(table, roles.time, register, options)):
         return by_station
     roles = _with_variable(table, roles, options.value, value)
+    table = _spelled_alike(table, roles.variable) if roles.variable else table
     if roles.value is None or roles.variable is not None:
         keys = _keys(table, roles, register, options, value)
         table, time = settled_time(
@@ -186,10 +190,30 @@ def _with_variable(table: Table, roles: Roles, wanted: str | None, value: str | 
     return replace(roles, value=cells, variable=variable)
 
 
+def _spelled_alike(table: Table, column: str) -> Table:
+    """The table with ZINC and "Zinc." as their commonest spelling. CO and Co stay apart."""
+    codes, found = table.labels(column)
+    plain = [unicodedata.normalize("NFKC", name).rstrip(".") for name in found]
+    plain = [name.casefold() if len(name) > 2 else name for name in plain]
+    if len(set(plain)) == len(plain):
+        return table
+    usual: dict[str, str] = {}
+    for index in np.argsort(-np.bincount(codes + 1)[1:], kind="stable"):
+        usual.setdefault(plain[index], found[index])
+    changes = [
+        f'"{own}" for "{usual[k]}"' for own, k in zip(found, plain, strict=True) if own != usual[k]
+    ]
+    log.warning("In %s of %s, took %s.", column, table.source, listing(changes, 4))
+    cells = pa.array([*(usual[name] for name in plain), None], pa.string()).take(
+        codes % (len(plain) + 1)
+    )
+    return replace(table, data=table.data.set_column(table.columns.index(column), column, cells))
+
+
 def _names(table: Table, column: str, variable: str) -> bool:
     if table.holds(column, r"[-\d.,:/ TZ+]+") and names.key(column) not in names.VARIABLE:
         return False
-    return names.resolve(str(variable), table.labels(column)[1][:10_000]) is not None
+    return names.key(str(variable)) in map(names.key, table.labels(column)[1][:10_000])
 
 
 def value_columns(table: Table, roles: Roles) -> list[str]:

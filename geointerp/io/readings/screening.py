@@ -126,8 +126,8 @@ def _replicates(readings: Readings, rank: pd.Series) -> Readings:
     station[rows] = owner[codes]
     place[rows] = index.get_indexer(pd.MultiIndex.from_arrays([owner[codes], ranks]))
     log.info(
-        "Kept %s of %s that repeat a station, under the ids %s.",
-        count(len(rows), "row"), readings.source, listing(named, 3),
+        "Kept %s of %s in %s, under the ids %s.",
+        count(len(rows), "repeated reading"), readings.name, readings.source, listing(named, 3),
     )  # fmt: skip
     return replace(readings, ids=ids, station=station, place=place, places=places)
 

@@ -72,8 +72,6 @@ class StationFile:
         if self.roles.variable is None or variable == self.roles.value:
             return frame
         codes, variables = self.table.labels(self.roles.variable)
-        if twins := [v for v in variables if v != variable and v.lower() == variable.lower()]:
-            log.warning('Took "%s" in %s for another variable.', twins[0], frame.source)
         frame = frame.take(np.flatnonzero(codes == variables.tolist().index(variable)))
         return replace(frame, precision=self.precisions.get(variable))
 

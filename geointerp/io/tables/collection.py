@@ -201,7 +201,8 @@ def _concatenated(data: list[pa.Table], parts: list[Table]) -> pa.Table:
         data[index] = pa.table(own, names=cells.column_names)
     if lacking := [i for i, cells in enumerate(data) if cells.num_columns < len(types)]:
         absent = [name for name in types if name not in data[lacking[0]].column_names]
-        log.info(
+        # If no file has them all, a column has likely changed its name.
+        (log.warning if len(lacking) == len(data) else log.info)(
             "Of the files, %s lack some columns, which count as blank there. %s has no %s.",
             f"{len(lacking):,}", parts[lacking[0]].source, listing(absent, 6),
         )  # fmt: skip

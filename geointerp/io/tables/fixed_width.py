@@ -7,10 +7,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from geointerp.io.tables import names
+
 Span = tuple[int, int]
 """The first character of a column, and the one after its last."""
 
 MOST_WIDTH = 4096
+GAP = re.compile(r"\t|(?<!\d)\xa0|\xa0(?!\d{3})")
+"""What counts as a space. A no-break space does, unless it parts thousands."""
 _WORD, _PHRASE = re.compile(r"\S+"), re.compile(r"\S+(?: \S+)*")
 _NUMBER = r"[-+<>]?[.,]?\d[\d.,:/eETZ+-]*"
 
@@ -82,11 +86,13 @@ def _overlaps(one: Span, other: Span) -> bool:
 
 
 def _titles(spans: list[Span], header: str) -> list[Span]:
-    """Words with one space between them are one name, unless each has a column below it."""
+    """Words with one space between them are one name, if they are a usual one or share a column."""
     titles: list[Span] = []
     for phrase in _PHRASE.finditer(header):
         words = [word.span() for word in _WORD.finditer(header, *phrase.span())]
         below = [{span for span in spans if _overlaps(word, span)} for word in words]
+        if len(words) == 2 and names.key(phrase[0]) in names.STATION:
+            words, below = [phrase.span()], below[:1]
         titles.append(words[0])
         seen = below[0]
         for word, own in zip(words[1:], below[1:], strict=True):
@@ -131,7 +137,7 @@ def _by_order(spans: list[Span], header: str) -> list[tuple[str, Span]] | None:
 
 def body_lines(data: bytes, skip: int) -> tuple[list[str], Any, Any]:
     """The first ``skip`` lines, then those of the rest that hold data, and their numbers."""
-    lines = re.split(r"\r\n?|\n", data.decode("utf-8", "replace"))
+    lines = re.split(r"\r\n?|\n", data.decode("utf-8", "replace").replace("\xa0", " "))
     rest = pa.array(lines[skip:], pa.large_string())
     rows = np.flatnonzero(np.asarray(pc.match_substring_regex(rest, r"^\s*[^\s#]")))
     return lines[:skip], rest.take(rows), (rows + skip + 1).astype(np.int32)

@@ -30,7 +30,7 @@ _CANDIDATES = 100
 
 Row = Sequence[str]
 
-_NUMERIC = re.compile(r"\s*[-+−]?[.,]?\d[\d.,:/ TZeE+-]*")
+_NUMERIC = re.compile(r"\s*[-+−]?[.,]?\d[\d.,:/ TZeE+-]*\s*")
 _SUMMARY = re.compile(
     r"(?i)(grand |sub)?total|sum|summe|gesamt|mean|average|count|min|max|합계|총계|평균|계"
 )

@@ -1,6 +1,7 @@
 """Numbers and angles as people write them."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,6 +51,8 @@ _WITH = {
     ".": rf"^[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:,\d\d\d)+)(?:\.\d*)?|\.\d+){_EXPONENT}$",
     ",": rf"^[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\.\d\d\d)+)(?:,\d*)?|,\d+){_EXPONENT}$",
 }
+_NO_THOUSANDS = r"\.(?:\d?\d?|\d{4,})(?:$|[eE])|^[-+]?(?:0\d*|\d{4,})?\."
+"""A plain number whose point cannot part thousands."""
 _SPACED = r"^[-+]?\d{1,3}(?:[ '’]\d\d\d)+(?:[.,]\d*)?$"
 _FULL_WIDTH = str.maketrans("＋，－．０１２３４５６７８９", "+,-.0123456789")
 _PART = r"(\d{1,3}(?:[.,]\d+)?)"
@@ -102,6 +105,11 @@ def parse_numbers(cells: Any, decimal: str | None = None, fallback: str = ".") -
 
 def decimal_mark(cells: Any) -> str | None:
     """The decimal mark that some cells prove, by the greater number of them."""
+    with suppress(pa.ArrowInvalid):  # the commonest case, at a fraction of the cost
+        _floats(cells)
+        return "." if _matches(cells.fill_null(""), _NO_THOUSANDS).any() else None
+    if not _matches(cells.fill_null(""), "[.,．，]").any():
+        return None
     text = _tidy(cells)
     point, comma = (_matches(text, _WITH[mark]) for mark in ".,")
     lead = int((point & ~comma).sum()) - int((comma & ~point).sum())

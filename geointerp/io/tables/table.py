@@ -156,6 +156,8 @@ class Table:
         """The distinct texts in a column of the sample, less those that mean "no reading"."""
         if column not in self._texts:
             found = self.only([column]).sample().labels(column)[1].tolist()
+            if all(text.endswith(".0") for text in found):  # as pandas writes years among gaps
+                found = [text[:-2] for text in found]
             self._texts[column] = [
                 text for text in found if text.lower() not in BLANKS and text not in self.missing
             ]
@@ -359,8 +361,9 @@ class Table:
 
     def _unquoted(self, cells: Any) -> Any:
         """Undo what keeps a spreadsheet from running a cell, or from dropping its zeros."""
-        pattern = rf"""^'({FORMULA})|^="(\d+)"$"""
-        return pc.replace_substring_regex(cells, pattern, r"\1\2") if self.plain else cells
+        if not (self.plain and any(pc.any(pc.starts_with(cells, c)).as_py() for c in "'=")):
+            return cells
+        return pc.replace_substring_regex(cells, rf"""^'({FORMULA})|^="(\d+)"$""", r"\1\2")
 
 
 def as_text(cells: Any) -> Any:
@@ -404,6 +407,8 @@ def _has_leading_zeros(text: Any) -> bool:
 
 def _composed(text: Any) -> Any:
     """Join the accents and Hangul letters that macOS keeps apart, so that equal names match."""
+    if pc.all(pc.string_is_ascii(text)).as_py():
+        return text
     if not pc.any(pc.match_substring_regex(text, r"[\pM\x{1100}-\x{11ff}]")).as_py():
         return text
     return pa.array([cell and unicodedata.normalize("NFC", cell) for cell in text.to_pylist()])

@@ -111,6 +111,7 @@ def _read_fixed(
     titles, cells = found
     sizes = pc.min_max(pc.count_substring_regex(lines, r'"[^"]*"|\S+')).as_py()
     regular = sizes["min"] == sizes["max"] == len(header.columns)
+    regular &= not any(" " in name and names.key(name) in names.STATION for name in titles)
     if (
         regular
         and not asked
@@ -126,7 +127,7 @@ def _read_fixed(
 def _rows(data: bytes, separator: str) -> Iterator[Numbered]:
     lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(data), "utf-8", "replace", newline=None)
     if separator == " ":
-        lines = (line.strip().lstrip("# ").replace("\t", " ") + "\n" for line in lines)
+        lines = (fixed_width.GAP.sub(" ", line).strip().lstrip("# ") + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     for row in reader:
         yield reader.line_num, row
@@ -152,6 +153,8 @@ def _dialect(head: bytes, source: str, hints: Hints) -> _Dialect:
             header := find_header(rows, hints, source, [n for n, _ in numbered], separator == " ")
         ) is None:
             continue
+        if separator == " ":
+            header = _by_wide_gaps(head, source, hints, header, rows)
         body = rows[header.body : header.body + 50]
         score = (
             sum(names.key(name) in known for name in header.columns[:200]),
@@ -173,8 +176,26 @@ def _dialect(head: bytes, source: str, hints: Hints) -> _Dialect:
     return _Dialect(*best[1:])
 
 
+def _by_wide_gaps(
+    head: bytes, source: str, hints: Hints, found: Header, words: list[list[str]]
+) -> Header:
+    """A better header, if two spaces or more part the cells, so that a cell may hold one."""
+    even = all(len(row) == len(found.columns) for row in words[found.body :] if row)
+    if even and not found.titles:
+        return found
+    lines = re.split(r"\r\n?|\n", head[: _start(head, HEAD) or None].decode("utf-8", "replace"))
+    rows = [re.split("  +", line.strip()) if line.strip() else [] for line in lines]
+    header = find_header(rows, hints, source)
+    if header is None or not header.line or (even and header.line == found.line):
+        return found
+    sizes = [len(row) for row in rows[header.body :] if row]
+    return header if sizes and max(sizes) == len(header.columns) else found
+
+
 def _gslib(head: bytes, source: str) -> _Dialect | None:
     """A title, the number of columns, a line to name each, and then numbers."""
+    if not re.fullmatch(rb"[-\d.\s]+", head[_start(head, 1) : _start(head, 2)]):
+        return None
     lines = head.decode("utf-8", "replace").splitlines()
     declared = re.fullmatch(r"\s*(\d{1,4})(\s+[-\d.\s]*)?", lines[1]) if len(lines) > 3 else None
     width = int(declared[1]) if declared else 0

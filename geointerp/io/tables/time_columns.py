@@ -5,6 +5,7 @@ from dataclasses import astuple, dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -216,8 +217,10 @@ def _dated(table: Table, column: str, form: str | None, pattern: str = "") -> bo
 
 def joined(table: Table, time: TimeColumns) -> Any:
     """Each row's time as one text. A date with no year starts with two hyphens."""
-    if time.columns == [time.date] or time.columns == [time.year]:
-        return as_text(table.data[time.columns[0]])
+    if time.date and time.columns == [time.date] and not table.holds(time.date, r"\d+"):
+        return as_text(table.data[time.date])
+    if len(time.columns) == 1 and not time.month:
+        return _cells(table, time.columns[0])
     parts = {column: _cells(table, column) for column in time.columns}
     if time.date:
         date = pc.replace_substring_regex(parts[time.date], r"[ T]00:00:00[.0]*$", "")
@@ -244,8 +247,11 @@ def joined(table: Table, time: TimeColumns) -> Any:
 
 def _cells(table: Table, column: str) -> Any:
     codes, texts = factorize(as_text(table.data[column]))
-    texts = plainly_spaced(texts).cast(pa.string())
-    return pc.if_else(blank(texts), None, texts).take(codes)
+    texts = pc.replace_substring_regex(
+        plainly_spaced(texts).cast(pa.string()), r"^(\d+)\.0$", r"\1"
+    )
+    coded = np.asarray(pc.is_in(texts, pa.array(table.missing, pa.string())))
+    return pc.if_else(blank(texts) | coded, None, texts).take(codes)
 
 
 def _month_numbers(cells: Any) -> Any:

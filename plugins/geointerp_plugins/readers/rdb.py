@@ -7,7 +7,7 @@ import pandas as pd
 
 from geointerp.plugin import Document, InputError, Reader, Records, log
 
-_WIDTHS = re.compile(r"(?im)^\d*[sndm](?:\t\d*[sndm])+\t*$")
+_WIDTHS = re.compile(r"(?im)^\d*[sndm](?:\t\d*[sndm])+[\t ]*$")
 _SERIES = re.compile(r"^\d+_(?=\d{5})")
 """Each site numbers its own series, ahead of the parameter's code: 68478_00060."""
 _NO_READING = "Ice Eqp Ssn Bkw Dis Dry Fld Mnt Pmp Pr Rat Tst Zfl ZFl *** -- _".split()  # noqa: SIM905
