@@ -120,8 +120,8 @@ def retract(
 
 
 @command(
-    *("x", "y", "station", "crs", "missing", "layer", "encoding"),
-    *("date_format", "timezone", "decimal"),
+    *("x", "y", "station", "crs", "degrees", "utm_zone", "missing", "layer"),
+    *("reader", "header", "separator", "encoding", "date_format", "timezone", "decimal"),
     examples=[
         "geointerp ingest data/korea_rain_intensity.csv rain.gpkg",
         'geointerp sql rain.gpkg "SELECT station, x + 0.01 AS lon, y AS lat FROM stations LIMIT 1" '

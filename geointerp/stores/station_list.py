@@ -1,6 +1,6 @@
 """Reading the list of stations that `Store.revise` takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC
 from typing import Any
 
@@ -17,6 +17,8 @@ from geointerp.io.readings.joining import match_ids
 from geointerp.io.readings.positions import station_positions
 from geointerp.io.readings.selection import ReadOptions
 from geointerp.io.tables import names
+from geointerp.io.tables.files import Source, read_table
+from geointerp.io.tables.hints import Hints, Layer
 from geointerp.io.tables.table import Table
 from geointerp.io.tables.time_columns import TimeColumns
 from geointerp.io.tables.times import read_times
@@ -39,6 +41,13 @@ class StationList:
     """Whether the positions came in another CRS, and so are rounded differently."""
 
 
+def read_list_table(source: Source, options: ReadOptions) -> Table:
+    """The cells of a list. It is read before the store is opened, as it may lie in that file."""
+    form = options.reader, options.header, options.separator
+    hints = Hints(Layer(options.layer), options.encoding, options.named_columns, *form)
+    return replace(read_table(source, hints), missing=options.missing, decimal=options.decimal)
+
+
 def read_list(
     database: Database, table: Table, ids: list[str], options: ReadOptions
 ) -> StationList:
@@ -51,8 +60,8 @@ def read_list(
     rows = pd.DataFrame({"station": station, "x": x, "y": y})
     instants = any(own.precision == "instant" for own in read_variables(database).values())
     taken = {column, *(axes.columns if axes else ()), *STATION_COLUMNS * ours, "crs"}
-    for end, usual in enumerate((names.VALID_FROM, names.VALID_TO)):
-        if edge := _period_column(database, table, usual):
+    for end, edge in enumerate(_period_columns(database, table, station)):
+        if edge is not None:
             rows[("valid_from", "valid_to")[end]] = _edges(table, edge, end, instants, options)
             taken.add(edge)
     attributes = {name: table.typed(name) for name in table.columns if name not in taken}
@@ -94,6 +103,11 @@ def _positions(
         for half in names.matching(table.columns, tuple(sorted(names.COORDINATES)))[:1]:
             raise InputError(f'{table.source} has "{half}", but a position needs both coordinates.')
         return np.nan, np.nan, False
+    if len(axes.columns) == 2:
+        for row in np.flatnonzero(np.not_equal(*map(table.filled, axes.columns)))[:1]:
+            raise InputError(
+                f"{table.at(row)} has half a position. Give both coordinates, or none."
+            )
     crs: CRS | None = database.crs
     declared = options.crs or (crs_text(crs) if crs and ours and axes.crs is None else None)
     x, y, given = station_positions(table, axes, options.replace(crs=declared))
@@ -118,11 +132,13 @@ def _positions(
     return east, north, True
 
 
-def _period_column(database: Database, table: Table, usual: tuple[str, ...]) -> str | None:
-    """A date of opening that the store keeps as an attribute stays one."""
-    column = names.find(table.columns, usual)
+def _period_columns(database: Database, table: Table, station: pd.Series) -> list[str | None]:
+    """A date of opening is an attribute if the store has it as one, or it stands alone."""
     attributes = database.frame("FROM stations LIMIT 0").columns.difference(STATION_COLUMNS)
-    return None if column is None or names.resolve(column, attributes) else column
+    found = (names.find(table.columns, usual) for usual in (names.VALID_FROM, names.VALID_TO))
+    start, end = (None if name and names.resolve(name, attributes) else name for name in found)
+    lone = end is None and station.dropna().is_unique and names.key(start or "") != "validfrom"
+    return [None if lone else start, end]
 
 
 def _edges(table: Table, column: str, end: int, instants: bool, options: ReadOptions) -> Any:

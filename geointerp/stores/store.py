@@ -1,7 +1,7 @@
 """`open_store`, and all that can be done with a store."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from html import escape
 from pathlib import Path
 from typing import Any, Self, Unpack
@@ -16,10 +16,8 @@ from geointerp.io import sandbox
 from geointerp.io.atomic import PathLike, check_target, check_writable
 from geointerp.io.locks import alone
 from geointerp.io.paths import expanded
-from geointerp.io.readings.register import read_companion
 from geointerp.io.readings.selection import ReadOptions, Selection
 from geointerp.io.tables.files import Source
-from geointerp.io.tables.hints import Layer
 from geointerp.keywords import public
 from geointerp.options import FilterKeywords, IngestKeywords
 from geointerp.periods import parse_zone
@@ -31,6 +29,7 @@ from geointerp.stores.export import copy_store, write_readings
 from geointerp.stores.ingest import Ingested, add_batch
 from geointerp.stores.retraction import retract_run
 from geointerp.stores.revision import revise_stations
+from geointerp.stores.station_list import read_list_table
 from geointerp.stores.undoing import undo_run
 from geointerp.stores.variables import find_variable, read_variables
 
@@ -240,8 +239,13 @@ class Store:
         y: str | None = None,
         station: str | None = None,
         crs: Any = None,
+        degrees: str | None = None,
+        utm_zone: str | None = None,
         missing: Any = None,
         layer: str | None = None,
+        reader: Any = None,
+        header: int | None = None,
+        separator: str | None = None,
         encoding: str | None = None,
         date_format: str | None = None,
         timezone: str | None = None,
@@ -260,11 +264,10 @@ class Store:
         Args:
             source: The list of stations: a path, a DataFrame or a GeoDataFrame.
         """
-        given = {"x": x, "y": y, "station": station, "crs": crs, "missing": missing, "layer": layer}
-        given |= {"encoding": encoding, "date_format": date_format, "timezone": timezone}
-        reading = ReadOptions(given | {"decimal": decimal})
+        given = {key: value for key, value in locals().items() if key not in ("self", "source")}
+        reading = ReadOptions(given)
         self._check_exists()
-        table = replace(read_companion(source, Layer(layer), reading), decimal=reading.decimal)
+        table = read_list_table(source, reading)
         with opening.writing(self.path) as database:
             return revise_stations(database, table, reading, {"source": source, **reading.given})
 

@@ -129,6 +129,8 @@ def test_qgis_counts_a_large_store_and_zooms_to_its_readings(qgis, tmp_path):
     gi.open_store(tmp_path / "a.gpkg").ingest(days.assign(rain=1.5), stations=places)
     layer = qgis("describe", f"{tmp_path / 'a.gpkg'}|layername=readings")
     assert (layer["count"], layer["extent"]) == (100_100, [126, 37, 129, 37])
+    day = "subset=\"time\" = '2000-01-02T00:00:00.000Z'"
+    assert qgis("describe", f"{tmp_path / 'a.gpkg'}|layername=readings|{day}")["count"] == 100
 
 
 def test_the_forms_have_every_option_of_their_commands(forms, cli):
@@ -154,6 +156,29 @@ def test_grid_maps_the_selected_points_and_loads_the_styled_result(toolbox, gaug
         np.testing.assert_allclose(raster.read(1), expected["prediction"], rtol=1e-5)
     assert result["renderers"] == ["singlebandpseudocolor"] and result["progress"][-1] == 100
     assert geopandas.read_file(result["ISOBANDS"]).is_valid.all()
+
+
+def test_a_stores_layer_of_readings_is_an_input(qgis, toolbox, tmp_path):
+    store = gi.open_store(tmp_path / "a.gpkg")
+    store.ingest(
+        DATA / "germany_pm10_2005.csv", stations=DATA / "germany_pm10_stations.csv", at="2005-01"
+    )
+    layer = qgis("add_layer", f"{store.path}|layername=readings", "readings")
+    form = {
+        "INPUT": layer,
+        "FIELD": "value",
+        "AT": "2005-01-05",
+        "METHOD": "idw",
+        "RESOLUTION": "1",
+    }
+    result = toolbox("grid", form | {"OUTPUT": tmp_path / "a.tif"})
+    expected = gi.fit(gi.read_stations(store, at="2005-01-05"), method="idw").to_arrays(
+        resolution=1
+    )
+    with rasterio.open(result["OUTPUT"]) as raster:
+        np.testing.assert_allclose(raster.read(1), expected["prediction"], rtol=1e-6)
+    refused = toolbox("outliers", {"INPUT": layer, "OUTPUT": store.path})
+    assert "is an input" in refused["error"]
 
 
 def test_zonal_means_of_a_file(toolbox, tmp_path):

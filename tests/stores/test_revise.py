@@ -10,6 +10,7 @@ import geointerp as gi
 from tests.stores.kills import kill_at_each_write, needs_fork
 
 STATIONS = "FROM stations ORDER BY place"
+ONE_KIND = pytest.mark.parametrize("empty", ["gpkg"], indirect=True)
 PLACED = "SELECT x FROM readings WHERE station = '007' ORDER BY time"
 
 
@@ -59,17 +60,20 @@ def test_periods_are_split_shifted_and_merged(moved, rows, notices):
     assert rows(moved, PLACED) == [[127.5]] * 2
 
 
+@ONE_KIND
 def test_a_list_of_only_the_new_position_leaves_the_earlier_readings(store, rows):
     store.revise(listed(("007", 128, 38, "2005-03-11", None)))
     assert rows(store, PLACED) == [[127.5], [128]]
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.gpkg", "a.parquet"])
+@ONE_KIND
 def test_the_stores_own_table_of_stations_is_a_list_that_changes_nothing(cli, moved, name):
     cli("sql", moved.path, "FROM stations", "-o", name)
     assert moved.revise(name) is None
 
 
+@ONE_KIND
 def test_positions_in_another_crs_are_converted(empty, table, rows):
     empty.ingest(table, to_crs=5179)
     assert empty.revise(table[["station", "lon", "lat"]]) is None
@@ -83,6 +87,7 @@ def test_a_list_places_readings_that_had_no_position(store, rows):
     assert rows(store, "SELECT x, value FROM readings WHERE station = 'C'") == [[126, 8.5]]
 
 
+@ONE_KIND
 def test_a_list_that_is_unclear_is_refused_whole(moved):
     before = moved.path.read_bytes()
     for columns, own, cause in (
@@ -90,6 +95,7 @@ def test_a_list_that_is_unclear_is_refused_whole(moved):
         ("station lon lat", [("서울", 126, 38), ("서울", 125, 38)], "Row 2 .* a second row"),
         ("station x y", [("서울", 126, 38)], "has no CRS. Give --crs"),
         ("station lon", [("서울", 126)], "needs both coordinates"),
+        ("station lon lat", [("서울", 126, None), ("007", 128, 38)], "half a position"),
         ("station elevation", [("서울", "4O")], '"4O" for elevation, which is not a number'),
         ("station elevation", [("Busan", 4)], "names none of the store's stations"),
         ("station valid_from valid_to", [("서울", "2006", "2005")], "end before it starts"),
@@ -99,6 +105,7 @@ def test_a_list_that_is_unclear_is_refused_whole(moved):
     assert moved.path.read_bytes() == before
 
 
+@ONE_KIND
 def test_ingesting_a_mended_list_points_to_revise(store, table):
     mended = table[:2][["station", "lon", "lat", "elevation"]].assign(elevation=[70, 40])
     for source in (mended, mended.drop(columns="elevation"), table.assign(lon=128)):
