@@ -8,7 +8,7 @@ import numpy as np
 
 from geointerp.archive import Precision
 from geointerp.errors import InputError
-from geointerp.io.readings.station_file import choose_variable
+from geointerp.io.readings.variables import choose_variable
 from geointerp.stores.database import Database
 from geointerp.support.notices import log
 

@@ -140,3 +140,9 @@ def test_a_variables_spellings_are_one_variable_but_cobalt_is_no_gas(file, notic
     assert gi.read_stations(path, value="Zinc").values.tolist() == [1, 2, 3, 4]
     assert gi.read_stations(path, value="Co").values.tolist() == [5]
     assert '"ZINC" for "Zinc"' in notices.text
+
+
+@pytest.mark.parametrize("header", ["elevation,elevation_units,rain", "elevation,unit,rain"])
+def test_another_columns_unit_leaves_the_value_alone(file, header):
+    stations = gi.read_stations(file(table(header, "10,m,2", "30,ft,4", "5,m,6")), value="rain")
+    assert (stations.values.tolist(), stations.unit) == ([2, 4, 6], None)

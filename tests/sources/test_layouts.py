@@ -214,3 +214,37 @@ def test_the_limit_on_files(tmp_path, monkeypatch):
     monkeypatch.setattr(members, "MOST_FILES", 2)
     with pytest.raises(gi.InputError, match="over 2 files"):
         gi.read_archive(folder(tmp_path, {f"{n}.csv": ONE_DAY for n in np.arange(3)}))
+
+
+def test_a_station_sheet_with_its_place_in_prose_and_marks_on_its_numbers(file, notices):
+    text = (
+        "Old Mill\nLocation: 450900E 207200N, Lat 51.5 Lon -1.25, 63 metres amsl\n"
+        "   yyyy  mm    tmax    rain\n               degC      mm\n"
+        "   2021   1     8.4    62.8*\n   2021   2     ---    29.3  Provisional\n"
+    )
+    archive = gi.read_archive(file(text, "a.txt"), value="rain")
+    assert (archive.values.ravel().tolist(), archive.x[0]) == ([62.8, 29.3], -1.25)
+    assert archive.labels == ["2021-01", "2021-02"] and "footnote" in notices.text
+
+
+def test_where_sees_the_columns_that_gave_a_wide_tables_times(file):
+    path = file("id,x,y,year,month,D1,D2\nA,0,0,2021,1,1,2\nA,0,0,2021,2,3,4\n")
+    assert series(path, wide=True, where="month = 2") == {"2021-02-01": 3, "2021-02-02": 4}
+
+
+def test_a_date_format_is_for_the_rows_of_a_wide_table(file):
+    path = file("id,x,y,date,D30,D31\nA,0,0,01/03/2021,1,2\n")
+    assert series(path, wide=True, date_format="%d/%m/%Y") == {"2021-03-30": 1, "2021-03-31": 2}
+
+
+def test_an_hour_may_end_as_the_clocks_jump(file):
+    path = file("id,x,y,date,H01,H02,H03,H04\nA,0,0,2021-03-28,1,2,,4\n")
+    found = series(path, wide=True, stamp="end", timezone="Europe/Madrid")
+    assert [time[11:13] for time in found] == ["23", "00", "01"]
+
+
+def test_an_id_may_run_on_into_a_files_name(tmp_path):
+    source = folder(
+        tmp_path, {"A7h2021.txt": TWO_DAYS.format(1, 2), "B9h2021.txt": TWO_DAYS.format(3, 4)}
+    )
+    assert gi.read_archive(source, stations=REGISTER).ids.tolist() == ["A7", "B9"]

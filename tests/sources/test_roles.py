@@ -313,3 +313,29 @@ def test_inspect_gives_each_guess_with_its_reason_and_its_option(cli, file):
 def test_inspect_shows_what_it_found_before_an_error(cli, file):
     outcome = cli("inspect", file("station;x;y;rain\nA;0;0;wet\n"))
     assert outcome.status == 2 and "semicolons" in outcome.out and '"wet"' in outcome.err
+
+
+def test_a_compass_direction_is_no_hemisphere(file):
+    text = rows("lat,lon,dir", "50,8.5,W", "51,9.5,E")
+    assert gi.read_stations(file(text)).x.tolist() == [8.5, 9.5]
+
+
+def test_zones_of_a_field_move_nothing(file):
+    text = rows("zone,easting,northing", "31,500000,5500000", "33,501000,5500000")
+    assert gi.read_stations(file(text), value="rain", crs=32632).x.tolist() == [500_000, 501_000]
+
+
+@pytest.mark.parametrize(("name", "dropped"), [("Mo", True), ("month", False)])
+def test_a_part_that_scatters_a_full_table_of_times(file, notices, name, dropped):
+    lines = (f"S{s},{s},0,{2000 + y},{(s + 5 * y) % 12 + 1}" for s in range(6) for y in range(4))
+    path = file(rows(f"station,x,y,year,{name}", *lines))
+    assert (len(gi.read_archive(path, value="rain").times) == 4) == dropped
+    assert dropped or '--time "year,none"' in notices.text
+    assert len(gi.read_archive(path, value="rain", time="year,none").times) == 4
+
+
+def test_a_time_of_day_goes_with_its_own_date(file):
+    line = "{},{},{},2021-03-05,2{step}:00,2021-03-06,0{step}:00"
+    path = file(series("station,x,y,Date Local,Time Local,Date GMT,Time GMT", line))
+    assert gi.read_archive(path).labels[0] == "2021-03-05T21:00:00Z"
+    assert gi.read_archive(path, time="Date GMT").labels[0] == "2021-03-06T01:00:00Z"

@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from geointerp.errors import InputError
+from geointerp.io.readings.selection import ReadOptions
 from geointerp.io.tables import names
 from geointerp.io.tables.table import Table
 from geointerp.support.arrays import Flags, Floats
@@ -27,7 +28,7 @@ _FINER = (
     re.compile(r"(?i)min|(?<![a-z])(m|mm|mn)(?![a-z])|['′分분]|мин|perc|dakika|menit"),
     re.compile(r"(?i)se[ckg]|(?<![a-z])(s|ss)(?![a-z])|[\"″秒초]|сек|saniye|detik"),
 )
-_HEMISPHERE = re.compile(r"(?i)hemi|dir|ref|card|^[nsewo]\W?[nsewo]$")
+_HEMISPHERE = re.compile(r"(?i)hemi|^(n\W?s|e\W?[wo]|w\W?e)$")
 _ANGLE = r"(?i)[NSEW] ?\d[\d.,°º'′\"″ :]*|\d[\d.,°º'′’\"″ :-]*[NSEWO]|-?\d+ ?[°º].*\d.*"
 
 
@@ -52,13 +53,14 @@ def holds_angles(table: Table, column: str) -> bool:
     return table.holds(column, _ANGLE)
 
 
-def with_parts(table: Table, east: str, north: str, asked: bool) -> tuple[Parts, Parts]:
+def with_parts(table: Table, east: str, north: str, options: ReadOptions) -> tuple[Parts, Parts]:
     """Each column of degrees with the others that complete it. Both axes must be written alike."""
     found: list[Parts] = [(east,), (north,)]
+    asked, value = options.x is not None, names.resolve(str(options.value), table.columns)
     for finer in _FINER:
         if not all(table.holds(parts[-1], r"[-+−]?\d{1,3}([.,]0*)?") for parts in found):
             break
-        taken = {column for parts in found for column in parts}
+        taken = {*found[0], *found[1], *filter(None, [value])}
         sure = [_finer_part(table, parts, finer, taken) for parts in found]
         if not (sure[0] and sure[1] and sure[0] != sure[1]):
             if not asked:
@@ -69,7 +71,12 @@ def with_parts(table: Table, east: str, north: str, asked: bool) -> tuple[Parts,
     for index, (parts, side) in enumerate(zip(found, sides, strict=True)):
         if side and (all(sides) or _related(parts[0], side) or _HEMISPHERE.search(side)):
             found[index] = (*parts, side)
-        elif side and not asked and set(_sides(table, side)) & set("SWO"):
+        elif (
+            side
+            and not asked
+            and set(_sides(table, side)) & set("SWO")
+            and table.holds(parts[0], r"[^-−].*")
+        ):
             log.warning(
                 'Did not take "%s" in %s for a hemisphere. If it is one, give --%s "%s".',
                 side, table.source, "xy"[index], ",".join((*parts, side)),
@@ -122,7 +129,7 @@ def _sides(table: Table, column: str) -> list[str]:
 
 def _side_column(table: Table, parts: Parts, axis: str) -> str | None:
     near = [table.beside(parts[-1]), table.beside(parts[0], -1)]
-    named = [c for c in table.columns[:300] if _HEMISPHERE.search(c) and _related(parts[0], c)]
+    named = [c for c in table.columns[:300] if _related(parts[0], c)]
     for column in filter(None, near + named):
         if (sides := _sides(table, column)) and set(sides) <= set(axis):
             return column

@@ -14,7 +14,6 @@ from geointerp.io.readings import angle_parts, grid_references, utm_zones
 from geointerp.io.readings.selection import ReadOptions
 from geointerp.io.tables import names
 from geointerp.io.tables.table import Table
-from geointerp.support.arrays import Floats
 from geointerp.support.guesses import guess
 from geointerp.support.notices import log
 
@@ -109,7 +108,7 @@ def _degrees(table: Table, crs: CRS | None) -> Pair | None:
     def likeliest(usual: tuple[str, ...], most: float) -> str | None:
         filled = [c for c in names.matching(table.columns, usual) if _has_digits(table, c)]
         filled = [column for column in filled if not angle_parts.follows_degrees(table, column)]
-        fitting = (c for c in filled if not np.abs(_numbers(table, c)).max(initial=0) > most)
+        fitting = (c for c in filled if not np.abs(table.sampled(c)).max(initial=0) > most)
         return (
             next(fitting, next(iter(filled), None)) if len(filled) > 1 else next(iter(filled), None)
         )
@@ -139,7 +138,7 @@ def _worded_degrees(table: Table, crs: CRS | None) -> Pair | None:
     """Names such as dec_lat_va and dec_long_va, which differ only in the word for their axis."""
     pairs = _mirrored(table, names.LONGITUDE, names.LATITUDE)
     pairs = [pair for pair in pairs if not angle_parts.is_finer_part(pair[0])] or pairs
-    decimal = [pair for pair in pairs if np.abs(_numbers(table, pair[1])).max(initial=0) <= 90]
+    decimal = [pair for pair in pairs if np.abs(table.sampled(pair[1])).max(initial=0) <= 90]
     return _one_of(table, decimal or pairs, None)
 
 
@@ -173,20 +172,9 @@ def _has_digits(table: Table, column: str) -> bool:
     )
 
 
-def _numbers(table: Table, column: str) -> Floats:
-    values = table.only([column]).sample().parse(column).values
-    return values[~np.isnan(values)]
-
-
-def _sampled(table: Table, *columns: str) -> Floats:
-    sample = table.only(columns).sample()
-    values = np.array([sample.parse(column).values for column in columns])
-    return values[:, ~np.isnan(values).any(axis=0)]
-
-
 def _commensurate(table: Table, pair: Pair) -> bool:
     """Whether two columns could be in one unit. Yttrium in ppm and an easting cannot."""
-    values = _sampled(table, *pair)
+    values = table.sampled(*pair)
     if not values.size:
         return True
     sizes, spreads = np.abs(values).max(axis=1), np.ptp(values, axis=1)
@@ -210,13 +198,13 @@ def _one_of(table: Table, pairs: list[Pair], crs: CRS | None) -> Pair | None:
 
 
 def _at_home(table: Table, pair: Pair, crs: CRS) -> bool:
-    x, y = _sampled(table, *pair)
+    x, y = table.sampled(*pair)
     return outside_area(x, y, crs) < 0.5
 
 
 def _same_map(table: Table, one: Pair, other: Pair, crs: CRS | None) -> bool:
     """In a CRS, whether they coincide. In a plane, whether one is the other moved or scaled."""
-    values = _sampled(table, *one, *other).T
+    values = table.sampled(*one, *other).T
     if len(values) < 2:
         return True
     first, second = values[:, :2], values[:, 2:]
@@ -265,7 +253,7 @@ def _completed(table: Table, axes: Axes, options: ReadOptions) -> Axes:
     degrees |= all(angle_parts.holds_angles(table, column) for column in (east, north))
     crs = parse_crs(options.crs)
     if (degrees or (crs and crs.is_geographic)) and not (more or others):
-        found = angle_parts.with_parts(table, east, north, asked=options.x is not None)
+        found = angle_parts.with_parts(table, east, north, options)
         axes = replace(axes, east=found[0], north=found[1])
     if degrees:
         own = table.crs if table.crs and table.crs.is_geographic else CRS.from_epsg(_WGS84)

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -65,11 +66,16 @@ def ids_in_names(register: Table, files: Sequence[str], given: str | None) -> li
     best: list[str | None] = [None] * len(files)
     for column in [register.column(given)] if given else dict.fromkeys(columns):
         known = {_loose(name): name for name in register.labels(column)[1]}
-        found = [known.get(_loose(name)) or known.get(_loose(_within(name, known))) for name in own]
+        found = [
+            known.get(_loose(_within(short, known))) or known.get(_loose(_within(name, known)))
+            for short, name in zip(own, files, strict=True)
+        ]
         if found.count(None) < best.count(None) and (
             given or not counts_rows(register, column) or None not in found
         ):
             best = found
+        if None not in best:
+            break
     return [partner or name for partner, name in zip(best, files, strict=True)]
 
 
@@ -148,9 +154,11 @@ def _match(register: Table, column: str, ids: Sequence[str]) -> Match:
 
 
 def _within(name: str, known: Container[str]) -> str:
-    """The one word of a longer name that is an id."""
-    found = {word for word in re.split(r"[_ /.-]", name[:200]) if _loose(word) in known}
-    return found.pop() if len(found) == 1 else name
+    """The longest run of a name's words and numbers that is an id, if only one is."""
+    parts = re.findall(r"\d+|[^\W\d_]+|.", name[:200])[:40]
+    runs = ("".join(parts[a:b]) for a, b in combinations(range(len(parts) + 1), 2))
+    found = sorted({run for run in runs if _loose(run) in known}, key=len)
+    return found[-1] if found and sum(len(run) == len(found[-1]) for run in found) == 1 else name
 
 
 def _loose(name: str) -> str:

@@ -17,7 +17,7 @@ from geointerp.io.readings.wide import melt
 from geointerp.io.tables import names
 from geointerp.io.tables.dates import LEAP_YEAR, month_number
 from geointerp.io.tables.table import Table
-from geointerp.io.tables.time_columns import TimeColumns, holds_months
+from geointerp.io.tables.time_columns import TimeColumns, holds_months, times_by_content
 from geointerp.io.tables.times import read_times
 from geointerp.support.guesses import guess
 from geointerp.support.notices import log, muted
@@ -95,7 +95,7 @@ def melt_periods(
     """A row for each filled cell of a run, with its columns of times and of values."""
     run = _chosen(table, runs, options.value)
     days = names.find([c for c in table.columns if c not in run.numbers], names.DAY)
-    start, precision = _starts(table, time, options.date_format)
+    start, precision = _starts(table, time, options.date_format, max(run.numbers.values()))
     kind = run.kind or _kind(table, run, precision)
     if (kind == "year" and precision == "year") or (
         kind == "month" and precision not in (None, "year")
@@ -115,16 +115,11 @@ def melt_periods(
     times, real = _times(
         table, kind, start, at, number, days if precision in (None, "year") else None
     )
-    used = [
-        row,
-        label,
-        *(time.columns if time else ()),
-        *([days] if days and kind == "month" else ()),
-    ]
+    used = [row, label]
     long, when = replace(long, data=long.without(used)).with_column(
         "time", _texts(times, start is None or precision == "yearless month")
     )
-    return _less_unreal(long, value, real), TimeColumns(when), value
+    return _less_unreal(long, value, real), TimeColumns(when, made=True), value
 
 
 def _chosen(table: Table, runs: list[Run], value: str | None) -> Run:
@@ -138,8 +133,13 @@ def _chosen(table: Table, runs: list[Run], value: str | None) -> Run:
     return (named or rivals)[0]
 
 
-def _starts(table: Table, time: TimeColumns | None, form: str | None) -> tuple[Any, str | None]:
-    """The start of the period that each row is for, and how long that is."""
+def _starts(
+    table: Table, time: TimeColumns | None, form: str | None, most: int
+) -> tuple[Any, str | None]:
+    """The start of the period that each row is for, and how long that is.
+
+    Over columns that count to more than 24, the first of a month stands for the month.
+    """
     if time is None:
         return None, None
     if time.year and _spans_years(table, time.year):
@@ -151,7 +151,9 @@ def _starts(table: Table, time: TimeColumns | None, form: str | None) -> tuple[A
         if times.precision != "month":
             raise InputError(f"--wide needs a year for the dates of {table.source}.")
         return np.datetime64(str(LEAP_YEAR), "M") + months, "yearless month"
-    return times.values, times.precision
+    known = times.values[~np.isnat(times.values)]
+    firsts = times.precision == "day" and (known.astype("M8[M]") == known).all()
+    return times.values, "month" if firsts and most > 24 else times.precision
 
 
 def _kind(table: Table, run: Run, precision: str | None) -> str:
@@ -252,27 +254,25 @@ def _less_unreal(table: Table, value: str, real: Any) -> Table:
     return table.take(np.flatnonzero(real))
 
 
-def row_time(table: Table, free: list[str], runs: list[Run]) -> TimeColumns | None:
-    """The year and the month of each row, under any names, for a table that has none by name."""
-    free = [column for column in free if not any(column in run.numbers for run in runs)]
+def row_time(table: Table, free: list[str], run: Run) -> TimeColumns | None:
+    """The period that each row is for, under any names, in a table less its runs."""
     years = [column for column in free if table.holds(column, _YEAR) or _spans_years(table, column)]
     years = [column for column in years if names.key(column) not in names.HEIGHT + names.STATION]
-    year = names.find(years, names.YEAR) or next(iter(years), None)
-    if runs[0].kind == "month" or (runs[0].kind is None and max(runs[0].numbers.values()) <= 12):
-        return TimeColumns(year=year) if year else None
+    year, most = names.find(years, names.YEAR) or next(iter(years), None), max(run.numbers.values())
+    year = None if run.kind == "year" else year
     near = [table.beside(year), table.beside(year, -1)] if year else []
-    months = [
-        c
-        for c in [*names.matching(free, names.MONTH), *near]
-        if c in free and holds_months(table, str(c))
-    ]
-    if not (year or months):
-        return None
-    time = TimeColumns(None, year, next(iter(months), None))
-    day = (
-        table.beside(months[0]) if year and months and max(runs[0].numbers.values()) <= 24 else None
-    )
-    return replace(time, day=day) if day in free and table.holds(day, r"[0-3]?\d") else time
+    months = (c for c in [*names.matching(free, names.MONTH), *near] if c in free)
+    month = next((c for c in months if holds_months(table, str(c))), None)
+    if run.kind == "month" or (
+        run.kind is None and most <= 12 and not names.find(free, names.MONTH)
+    ):
+        return TimeColumns(year=year) if year else None
+    if not (year or month):
+        dates = times_by_content(table, free, None) if run.kind is None else []
+        return next((time for time in dates if time.date), None)
+    day = table.beside(month) if year and month and most <= 24 and run.kind is None else None
+    hourly = day in free and len(run.numbers) > 3 and table.holds(day, r"[0-3]?\d")
+    return TimeColumns(None, year, month, day if hourly else None)
 
 
 def _spans_years(table: Table, column: str) -> bool:

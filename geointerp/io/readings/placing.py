@@ -10,7 +10,7 @@ from geointerp.io.readings.joining import checked, match_ids
 from geointerp.io.readings.positions import station_positions
 from geointerp.io.readings.register import join_register
 from geointerp.io.readings.roles import Roles
-from geointerp.io.readings.rows import Places, Readings
+from geointerp.io.readings.rows import Places, Readings, combinations
 from geointerp.io.readings.selection import ReadOptions
 from geointerp.io.readings.spans import find_spans, locate
 from geointerp.io.readings.wobble import steadied
@@ -76,13 +76,11 @@ def _identify(
 def _own_places(station: Integers, x: Floats, y: Floats, crs: Any) -> tuple[Integers, Places]:
     """A place for each position of each station, in the order of the rows."""
     known = np.flatnonzero(~np.isnan(x))
-    codes = station[known].astype(np.int64)
+    codes: Integers = station[known].astype(np.int64)
     last = np.zeros(station.max() + 1, np.int64)
     last[codes] = known
     if (x[known] != x[last[codes]]).any() or (y[known] != y[last[codes]]).any():
-        for axis in (x, y):
-            along, distinct = pd.factorize(axis[known])
-            codes = pd.factorize(codes * len(distinct) + along)[0]
+        codes = combinations(codes, x[known], y[known])
     codes, distinct = pd.factorize(codes)
     rows = np.zeros(len(distinct), np.int64)
     rows[codes] = known

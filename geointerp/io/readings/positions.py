@@ -128,7 +128,15 @@ def station_positions(
     """Each row's x and y, with NaN for both where a station has no position, and their CRS."""
     given = options.crs
     crs = axes.crs if given is None else parse_crs(given)
-    reason = "it was given" if given is not None else "the file tells it" if crs else "none is told"
+    reason = (
+        "it was given"
+        if given is not None
+        else "the columns imply it"
+        if crs and axes.columns
+        else "the file tells it"
+        if crs
+        else "none is told"
+    )
     guess(table.source, "CRS", crs.name if crs else "a plane", reason, "--crs")
     if given is None and crs is None:
         log.info(

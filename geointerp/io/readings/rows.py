@@ -103,3 +103,12 @@ class Readings:
         steps *= int(who.max(initial=0)) + 1
         steps += who
         return steps
+
+
+def combinations(*keys: Any) -> Integers:
+    """A number for each distinct row of some arrays, counted in the order of their first rows."""
+    codes = np.zeros(len(keys[0]), np.int64)
+    for key in keys:
+        own, distinct = pd.factorize(key, use_na_sentinel=False)
+        codes = pd.factorize(codes * len(distinct) + own)[0]
+    return codes

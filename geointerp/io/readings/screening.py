@@ -89,7 +89,11 @@ def settle_repeats(file: StationFile, readings: Readings, rule: str | None) -> R
         raise _disagreement(file, readings, rows, differing)
     if rule == "mean":  # a limit says nothing beside a measurement
         measured = rows.qualifier == 0
-        rows.loc[~measured & measured.groupby(rows.key).transform("any"), "value"] = np.nan
+        outweighed = ~measured & measured.groupby(rows.key).transform("any")
+        rows.loc[outweighed, "value"] = np.nan
+        if outweighed.any():
+            limits = count(int(outweighed.sum()), "limit")
+            log.warning("Left %s out of the means, where a repeat was measured.", limits)
     kept, settled = rows.groupby("key").transform(rule or "first"), {}
     for name in (name for name in kept if getattr(readings, name) is not None):
         settled[name] = getattr(readings, name).copy()

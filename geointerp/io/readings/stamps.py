@@ -6,11 +6,11 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from geointerp.archive import Precision
 from geointerp.errors import InputError
 from geointerp.io.readings.roles import Roles
+from geointerp.io.readings.rows import combinations
 from geointerp.io.readings.selection import ReadOptions
 from geointerp.io.readings.steps import (
     in_months,
@@ -57,7 +57,9 @@ def row_times(
 
 def _stamped(table: Table, roles: Roles, options: ReadOptions, station: Integers) -> Times:
     assert roles.time is not None
-    times = read_times(table, roles.time, options.date_format, options.zone, station)
+    times = read_times(
+        table, roles.time, options.date_format, options.zone, station, options.stamp == "end"
+    )
     if times.hour_24 and options.stamp is None:
         guess(table.source, "stamp", "start", "that is the default, despite 24:00", "--stamp")
         log.warning(
@@ -68,18 +70,13 @@ def _stamped(table: Table, roles: Roles, options: ReadOptions, station: Integers
     if options.stamp != "end":
         return times
     if roles.station is None and roles.axes is not None:
-        station = _by_position(table, roles.axes.columns)
+        cells: Any = [table.labels(column)[0] for column in roles.axes.columns] or table.points
+        station = combinations(*cells)
     step = usual_step(station, times.values, times.precision)
     return replace(
         times,
         values=starts(station, times.values, times.precision, step, options.zone, table.source),
     )
-
-
-def _by_position(table: Table, columns: tuple[str, ...]) -> Integers:
-    cells: Any = [table.labels(column)[0] for column in columns] or list(table.points or ())
-    frame = pd.DataFrame(dict(enumerate(cells)))
-    return frame.groupby(list(frame), dropna=False).ngroup().to_numpy()
 
 
 def starts(

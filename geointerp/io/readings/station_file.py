@@ -9,18 +9,19 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from geointerp.archive import Precision
-from geointerp.errors import InputError, did_you_mean, listing
+from geointerp.errors import InputError, listing
 from geointerp.io.paths import expanded
 from geointerp.io.readings import unit_columns
 from geointerp.io.readings.axes import no_axes
-from geointerp.io.readings.ids import IN_FILE_NAME
+from geointerp.io.readings.ids import IN_FILE_NAME, of_files
 from geointerp.io.readings.placing import by_own_positions, by_register
 from geointerp.io.readings.register import read_companion
-from geointerp.io.readings.roles import Roles, find_roles, value_columns
+from geointerp.io.readings.roles import Roles, find_roles
 from geointerp.io.readings.rows import Places, Readings
 from geointerp.io.readings.selection import ReadOptions
 from geointerp.io.readings.stamps import row_times
 from geointerp.io.readings.value_cells import Values, qualifier_column, read_values, sides_in
+from geointerp.io.readings.variables import choose_variable, value_columns
 from geointerp.io.tables import names
 from geointerp.io.tables.files import Source, read_table
 from geointerp.io.tables.hints import Hints, Layer
@@ -48,7 +49,9 @@ class StationFile:
         """The names of all that the file may measure."""
         if self.roles.variable is not None:
             return self.table.labels(self.roles.variable)[1].tolist()
-        return value_columns(self.table, self.roles)
+        if self.roles.value is not None:
+            return [self.roles.value]
+        return value_columns(self.table, {*self.roles.taken, *of_files(self.table)})
 
     def choose(self, value: str | None) -> str:
         """The variable that --value names, or the only one that there is."""
@@ -103,7 +106,7 @@ class StationFile:
         if self.roles.value or names.key(column) in names.VALUE + names.RESULT:
             return []
         try:
-            return [other for other in value_columns(self.table, self.roles) if other != column]
+            return [other for other in self.variables() if other != column]
         except InputError:
             return []
 
@@ -183,25 +186,6 @@ def _same(cells: Any, rows: Integers, twins: Integers) -> bool:
     return all(
         pc.all(pc.equal(text.take(rows[part]), text.take(twins[part]))).as_py()
         for part in (slice(2000), slice(None))  # the first settles most columns
-    )
-
-
-def choose_variable(value: str | None, variables: list[str], source: str) -> str:
-    """The variable that --value names, or the only one that there is."""
-    if value is None and len(variables) == 1:
-        guess(source, "value", variables[0], "it is the only variable", "--value")
-        if variables != ["value"]:
-            log.info('Took "%s" for the value.', variables[0])
-        return variables[0]
-    if value is None:
-        raise InputError(
-            f"{source} holds several variables. Choose one with --value: {listing(variables, 20)}."
-        )
-    if found := names.resolve(str(value), variables):
-        return found
-    raise InputError(
-        f'{source} has no variable "{value}".{did_you_mean(str(value), variables)} '
-        f"Its variables are: {listing(variables, 20)}."
     )
 
 

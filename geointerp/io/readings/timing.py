@@ -1,6 +1,7 @@
 """Choosing a table's time: by the user's word, by names, or as what tells repeated rows apart."""
 
 import re
+from dataclasses import replace
 from datetime import UTC
 
 import numpy as np
@@ -48,11 +49,12 @@ def settled_time(
     """
     if options.time is not None:
         return table, time
-    if time is None and table.origins and _repeat(table, keys):
+    candidates = times_by_content(table, free, time) if keys else []
+    dated = any(one.date and not _repeat(table, keys + one.columns) for one in candidates)
+    if time is None and table.origins and not dated and _repeat(table, keys):
         table, time = _from_file_names(table, free)
         if time is not None:
             return table, time
-    candidates = times_by_content(table, free, time) if keys else []
     if options.duplicates is not None:  # the user expects repeats
         candidates = [one for one in candidates if time is None and is_plainly_dated(table, one)]
     repeating = candidates and _repeat(table, keys + (time.columns if time else []))
@@ -62,10 +64,34 @@ def settled_time(
     if time is None:
         guess(table.source, "time", "none", "no column is named or shaped like one", "--time")
         return table, None
+    time = _less_measurements(table, time, keys)
     guess(table.source, "time", str(time), "its name and its cells agree", "--time")
     if names.key(time.columns[0]) not in ("time", "date"):
         log.info('Took "%s" for the time.', '" and "'.join(time.columns))
     return table, time
+
+
+def _less_measurements(table: Table, time: TimeColumns, keys: list[str]) -> TimeColumns:
+    """The time less a last part that only scatters a full table of stations and times."""
+    coarser, last = time.coarser(), time.columns[-1]
+    if coarser is None or not keys or len(table) < 12:
+        return time
+    head = table.only(keys + time.columns).head(_ENOUGH_ROWS)
+    steps = head.distinct(coarser.columns)
+    full = head.distinct(keys + coarser.columns) == len(head) > 0.8 * steps * head.distinct(keys)
+    if not (full and steps > 1 and head.distinct(time.columns) > 2 * steps):
+        return time
+    if names.key(last) in names.ALSO_MEASURED:
+        log.info(
+            'Took "%s" for no part of the time, as the rows differ without it. See --time.', last
+        )
+        return coarser
+    log.warning(
+        'Each station of %s has one row for each %s, but "%s" gives them different times. '
+        'If it is no part of the time, give --time "%s,none".',
+        table.source, coarser, last, ",".join(coarser.columns),
+    )  # fmt: skip
+    return time
 
 
 def _repeat(table: Table, keys: list[str]) -> bool:
@@ -149,6 +175,6 @@ def _from_file_names(table: Table, free: list[str]) -> tuple[Table, TimeColumns 
         clock = f" {hour}:{minute or '00'}" if hour else ""
         texts.append("-".join(filter(None, (year, month, day))) + clock)
     table, column = table.with_column("date", pa.array(texts).take(codes))
-    time = given_time(table, column, free)
+    time = replace(given_time(table, column, free), made=True)
     announce(table.source, "date", "each file's name", f"{stems[0]} has {texts[0]}", "--time")
     return table, time

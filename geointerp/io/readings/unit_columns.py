@@ -35,21 +35,30 @@ def unit_column(table: Table, column: str, alone: Callable[[], bool]) -> tuple[s
     ``alone`` tells whether the table has no other variable.
     """
     found = [other for other in unit_columns(table) if other != column]
+    if not found:
+        return None, False
     stem = {*names.words(column)} - {"value", "val", "va"}
     for other in found:
         if stem and stem <= set(names.words(other)):
             return other, True
+    # One that is named for another column, or follows other numbers, is theirs.
+    stems = {word for other in table.numeric_columns() for word in names.words(other)[:1]}
+    stems -= {*names.words(column), *names.UNIT}
+    plain = names.key(column) in names.VALUE + names.RESULT
+    found = [other for other in found if not set(names.words(other)) & stems]
     for offset in (1, 2):
         if (after := table.beside(column, offset)) in found:
             return after, True
-        if after and table.only([after]).numeric_columns():
+        if after in table.numeric_columns():
             break
     general = [other for other in found if names.key(other) in names.UNIT]
-    if table.unit(column) is None and (general or len(found) == 1):
-        sure = names.key(column) in names.VALUE + names.RESULT or alone()
-        if general or sure:
-            return (general or found)[0], sure
-    return None, False
+    if table.unit(column) is not None or not (general or len(found) == 1):
+        return None, False
+    chosen = (general or found)[0]
+    before = table.beside(chosen, -1)
+    theirs = before in table.numeric_columns() and names.key(before) not in names.KNOWN
+    sure = plain or (not theirs and alone())
+    return (chosen, sure) if general or sure else (None, False)
 
 
 def commonest(units: Any) -> str | None:

@@ -42,6 +42,11 @@ def find_zones(
     own = zone_of(crs)
     if not zones.size or (own and zones.tolist() == [own[0]]):
         return None, None
+    # Real zones meet at their edges, so eastings from both sides of one lie far apart.
+    compact = len(zones) > 1 and np.ptp(table.sampled(*pair)[0]) < 100_000
+    if compact and not (given or _SURE.search(names.bare(column))):
+        guess(table.source, "UTM zone", "none", "the eastings are all alike", "--utm-zone")
+        return None, None
     if crs is None and not letters:
         return _without_crs(table, column, zones, sure)
     # Zones of soil or of a plan are numbered too, but not from beside the CRS's own.
@@ -67,10 +72,9 @@ def _without_crs(table: Table, column: str, zones: Floats, sure: bool) -> tuple[
 
 
 def _looks_like_utm(table: Table, pair: tuple[str, str]) -> bool:
-    sample = table.only(pair).sample()
-    east, north = (sample.parse(column).values for column in pair)
+    east, north = table.sampled(*pair)
     fits = (east > 1e5) & (east < 9e5) & (north >= 0) & (north <= 1e7)
-    return 2 * fits.sum() > np.isfinite(east + north).sum()
+    return 2 * fits.sum() > len(east)
 
 
 def zone_of(crs: CRS | None) -> tuple[int, bool] | None:

@@ -54,7 +54,7 @@ def read_values(
     bare = np.array([cell.bare for cell in cells], bool)[codes]
     if sides is not None:
         bare |= (sides[rows] < 0) & blank(plainly_spaced(texts))[codes]
-    if not (bare.any() or any(cell.side or cell.unit for cell in cells)):
+    if not (bare.any() or any(cell.understood for cell in cells)):
         return Values(table.measurements(column, parsed), sides)
     text = as_text(table.data[column]).to_numpy(zero_copy_only=False).copy()
     text[rows] = np.where(bare, "", np.array([cell.number for cell in cells], object)[codes])
@@ -67,6 +67,12 @@ def read_values(
         example = texts[int(codes[bare.argmax()])].as_py().strip() or "<"
         numbers[rows[bare]] = _limits(table, column, rows[bare], limit, example)
         own[rows[bare]] = -1
+    if (marked := np.array([cell.marked for cell in cells])[codes]).any():
+        log.warning(
+            'Kept %s of %s in %s with a footnote\'s mark, such as "%s".',
+            count(int(marked.sum()), "value"), column, table.source,
+            table.cell(column, rows[marked.argmax()]),
+        )  # fmt: skip
     units = None
     if any(cell.unit for cell in cells):
         units = np.full(len(table), None, object)
@@ -83,6 +89,12 @@ class _Cell:
     unit: str | None = None
     bare: bool = False
     """Whether it says "not detected", and gives no limit."""
+    marked: bool = False
+    """Whether it points to a footnote."""
+
+    @property
+    def understood(self) -> bool:
+        return bool(self.side or self.unit or self.bare or self.marked)
 
     @classmethod
     def of(cls, text: str, missing: tuple[str, ...], limit: float | str | None) -> "_Cell":
@@ -90,6 +102,8 @@ class _Cell:
             return cls(text)
         if re.match(UNDETECTED, text) or (limit is not None and re.match(TRACE, text)):
             return cls("", bare=True)
+        if marked := re.fullmatch(r"(-?[\d.,]+) ?[*#†]{1,2}", text):
+            return cls(marked[1], marked=True)
         unit = None
         if (split := re.fullmatch(r"(.*?\d) ?([^\d\s.,].*)", text)) and is_unit(split[2]):
             text, unit = split.groups()
@@ -130,7 +144,7 @@ def unreadable(table: Table, column: str) -> Flags:
     bad = table.parse(column).bad
     codes, texts = factorize(as_text(table.data[column].filter(bad)))
     cells = [_Cell.of(text, table.missing, None) for text in plainly_spaced(texts).to_pylist()]
-    bad[bad] = ~np.array([bool(c.side or c.unit or c.bare) for c in cells], bool)[codes]
+    bad[bad] = ~np.array([cell.understood for cell in cells], bool)[codes]
     return bad
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from geointerp.errors import count
 from geointerp.geo.crs import unit_size
-from geointerp.io.readings.rows import Places
+from geointerp.io.readings.rows import Places, combinations
 from geointerp.support.arrays import Floats, Integers
 from geointerp.support.guesses import guess
 from geointerp.support.notices import log
@@ -25,19 +25,12 @@ def clusters(owner: Integers, x: Floats, y: Floats, size: float) -> Integers:
     labels = np.arange(len(x))
     size = size or 1.0
     cells = [
-        _codes(owner, np.floor(x / size + s), np.floor(y / size + s)) for s in (0, 1 / 3, 2 / 3)
+        combinations(owner, np.floor(x / size + s), np.floor(y / size + s))
+        for s in (0, 1 / 3, 2 / 3)
     ]
     for cell in cells * 2:
         labels = pd.Series(labels).groupby(cell).transform("min").to_numpy()
     return pd.factorize(labels)[0]
-
-
-def _codes(*keys: Any) -> Integers:
-    codes = np.zeros(len(keys[0]), np.int64)
-    for key in keys:
-        own, distinct = pd.factorize(key)
-        codes = pd.factorize(codes * len(distinct) + own)[0]
-    return codes
 
 
 def steadied(

@@ -44,7 +44,7 @@ _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m)|시)"
     r" ?(?P<half>[ap]\.?m\.?)? ?(?P<zone>z|utc|gmt|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?)?$"
 )
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t _]?(\d\d):?(\d\d)?:?(\d\d)?(z|[-+]\d\d:?\d\d)?)?")
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t _:]?(\d\d):?(\d\d)?:?(\d\d)?(z|[-+]\d\d:?\d\d)?)?")
 _DAY_OF_YEAR = re.compile(r"\d{4}-\d{3}(?=[t ]|$)")
 _BARE_HOUR = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?)[t :](\d\d?)(\d\d)? ?(z|utc)?")
 

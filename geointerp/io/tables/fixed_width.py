@@ -29,7 +29,11 @@ def cut(lines: Any, header: str | None) -> tuple[list[str], list[Any]] | None:
         return None
     spans = _filled_spans(lines, width)
     if header:
-        named = _by_overlap(spans, header) or _by_order(_joined(spans, lines), header)
+        numbers = (
+            len(spans) > 1 and _share(_cells(lines, spans[-2]), f"^({_NUMBER}|-+)[*#]?$") > 0.5
+        )
+        remarks = numbers and _share(_cells(lines, spans[-1]), r"^\pL{3}") == 1
+        named = _by_overlap(spans, header, remarks) or _by_order(_joined(spans, lines), header)
     else:
         named = [("", span) for span in _joined(spans, lines)]
     if named is None or len(named) < 2:
@@ -104,12 +108,21 @@ def _titles(spans: list[Span], header: str) -> list[Span]:
     return titles
 
 
-def _by_overlap(spans: list[Span], header: str) -> list[tuple[str, Span]] | None:
-    """Each column under the name above it. A name with nothing below it is a blank column."""
+def _by_overlap(spans: list[Span], header: str, remarks: bool) -> list[tuple[str, Span]] | None:
+    """Each column under the name above it. A name with nothing below it is a blank column.
+
+    The last span may be ``remarks``, which have no name.
+    """
     titles = _titles(spans, header)
     owners = [[title for title in titles if _overlaps(title, span)] for span in spans]
+    # A short name may just miss a short cell.
+    spare = [title for title in titles if not any(title in own for own in owners)]
+    near = ([t for t in spare if _overlaps(t, (start - 1, stop + 1))] for start, stop in spans)
+    owners = [own or beside for own, beside in zip(owners, near, strict=True)]
     if any(len(own) > 1 for own in owners):
         return None
+    if remarks and not owners[-1] and spans[-1][0] >= len(header):
+        titles, owners[-1] = [*titles, spans[-1]], [spans[-1]]
     # The words of a cell that no name is above belong to the span that is one space away.
     for step, order in ((-1, range(1, len(spans))), (1, range(len(spans) - 2, -1, -1))):
         for index in order:

@@ -6,6 +6,7 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -77,6 +78,11 @@ def find_header(
     If the cells are ``spaced``, the names of places may make rows longer than their header.
     """
     sizes = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    # "Latitude:" and a number are a line of a preamble, however many such there are.
+    sizes = [
+        1 if n == 2 and r[0].rstrip().endswith((":", "=")) else n
+        for r, n in zip(rows, sizes, strict=True)
+    ]
     numeric = [
         size for row, size in zip(rows, sizes, strict=True) if any(map(is_numeric, row[:50]))
     ]
@@ -167,7 +173,8 @@ def _follows_data(rows: Sequence[Row], index: int) -> bool:
 def _tops(rows: Sequence[Row], index: int) -> bool:
     """Whether a row of words stands right on top of the numbers, and is over half as long."""
     row, below = rows[index], rows[index + 1 : index + 3]
-    if below and all(re.fullmatch("[-=]*", cell) for cell in below[0]) and below[0]:
+    ruled = below and below[0] and all(re.fullmatch("[-=]*", cell) for cell in below[0])
+    if ruled or (below and _score(row, names.KNOWN) and _holds_units(below[0], below[1:])):
         below = below[1:]
     if not below or len(row) < 2 or 2 * len(row) < len(below[0]):
         return False
@@ -222,7 +229,10 @@ def _counts_up(row: Row) -> bool:
 def _score(row: Row, known: frozenset[str]) -> int:
     """Known names count for a header. Numbers beside one such name mark a line of metadata."""
     found = len({names.key(cell) for cell in row[:200] if not is_numeric(cell)} & known)
-    return 2 * found - (found > 0 and any(map(is_numeric, row[:200])))
+    stated = sum(
+        names.key(name) in known and is_numeric(cell) for name, cell in pairwise(row[:200])
+    )
+    return 0 if stated == found > 1 else 2 * found - (found > 0 and any(map(is_numeric, row[:200])))
 
 
 def column_names(cells: Sequence[object]) -> list[str]:

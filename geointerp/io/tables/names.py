@@ -101,7 +101,7 @@ TIME = _keys(
     "관측일시 측정일시 관측일 측정일 년월일 datahora data_hora fecha_hora mess_datum datum "
     "zeitstempel fecha data_medicao observation_date obs_date sample_date date_local date_utc "
     "time time_utc 日付 日時 日期 дата tm yyyymmdd yyyymmddhh aaaammjj aaaammjjhh yyyymm aaaamm "
-    "年月日 年月日時"
+    "年月日 年月日時 utc_date date_gmt"
 )
 MAYBE_TIME = _keys("data day month year_month period valid 년월 zeit")
 """Names that often mean something else, and so count only over cells that look like dates."""
@@ -114,6 +114,8 @@ MONTH = CALENDAR_MONTH + _keys("mo mon mm")
 DAY = _keys("day dy dd tag dia jour giorno 일 dias dag dzień день 日 date")
 DAY_OF_YEAR = _keys("doy day_of_year yday julian_day jday julian day")
 MINUTE = _keys("minute minuto 분 分 minuten minutes")
+ALSO_MEASURED = _keys("mo mm dd dias min mi mn hr")
+"""Names of a time's parts that also mean molybdenum, degree days, a minimum and the like."""
 CALENDAR = _keys("year yr yyyy month day hour minute 년 월 일")
 """The parts of a date under names that no measurement has, as ``mm`` and ``Jahr`` may."""
 VALID_FROM = _keys(

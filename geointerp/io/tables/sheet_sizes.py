@@ -15,7 +15,7 @@ from xml.etree import ElementTree
 from xml.parsers import expat
 
 MOST_CELLS = 100_000_000
-MOST_IF_SPARSE = 2_000_000
+MOST_IF_SPARSE = 10_000_000
 """The most cells of a sheet in which fewer than one in twenty is filled."""
 
 _CELL = re.compile(

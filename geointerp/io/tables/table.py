@@ -141,7 +141,10 @@ class Table:
 
     def stripped(self, column: str, pattern: str) -> "Table":
         """The table with something taken out of each cell of a column."""
-        cells = pc.replace_substring_regex(self._text(column), pattern, "")
+        return self.with_cells(column, pc.replace_substring_regex(self._text(column), pattern, ""))
+
+    def with_cells(self, column: str, cells: Any) -> "Table":
+        """The table with other cells in a column."""
         return replace(self, data=self.data.set_column(self.columns.index(column), column, cells))
 
     def sample(self) -> "Table":
@@ -162,6 +165,12 @@ class Table:
                 text for text in found if text.lower() not in BLANKS and text not in self.missing
             ]
         return self._texts[column]
+
+    def sampled(self, *columns: str) -> Floats:
+        """The numbers of each column, in those rows of the sample that have them all."""
+        sample = self.only(columns).sample()
+        values = np.array([sample.parse(column).values for column in columns])
+        return values[:, ~np.isnan(values).any(axis=0)]
 
     def holds(self, column: str, pattern: str) -> bool:
         """Whether a column of the sample has something, and all of it fits a pattern."""

@@ -1,7 +1,7 @@
 """Which columns of a table tell the time: one, a date and a clock, or a column for each part."""
 
 import re
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass, fields, replace
 from functools import partial
 from typing import Any
 
@@ -17,6 +17,7 @@ from geointerp.io.tables.table import Table, as_text
 
 _DATE = r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\w{1,3}[-/.]\d{4})([T ].*)?"
 _YEAR = r"(1[7-9]|2[01])\d\d"
+_WHOLE_DATE = rf"{_DATE}|{_YEAR}[01]\d[0-3]\d.*"
 _YEAR_AND_MONTH = rf"{_YEAR}[-/.]?(0[1-9]|1[0-2])"
 _NO_YEAR = r"\d\d?[-/]\d\d?|\d\d?\.\d\d?\.|\d\d?[- ][^\W\d]{3,9}|[^\W\d]{3,9}[- ]\d\d?"
 _CLOCK = r"\d\d?[:h]\d\d.*"
@@ -34,10 +35,18 @@ class TimeColumns:
     day_of_year: str | None = None
     hour: str | None = None
     minute: str | None = None
+    made: bool = False
+    """Whether ``date`` was made by the reader, in ISO 8601."""
 
     @property
     def columns(self) -> list[str]:
-        return list(filter(None, astuple(self)))
+        return [part for part in astuple(self) if isinstance(part, str)]
+
+    def coarser(self) -> "TimeColumns | None":
+        """The same less its finest part, if it has several."""
+        parts = [field.name for field in fields(self) if getattr(self, field.name) in self.columns]
+        finest: Any = {parts[-1]: None}
+        return replace(self, **finest) if len(parts) > 1 else None
 
     def __str__(self) -> str:
         return " and ".join(self.columns)
@@ -45,12 +54,14 @@ class TimeColumns:
 
 def given_time(table: Table, given: str, free: list[str]) -> TimeColumns:
     """What --time names: parts from the coarsest down, or one column and those that refine it."""
-    first, *others = table.columns_named(given)
+    alone = str(given).lower().endswith(",none")
+    first, *others = table.columns_named(given[:-5] if alone else given)
     time = _start(table, first)
-    if not others:
+    if not (others or alone):
         return _refined(table, time, free)
     for column in others:
-        time = replace(time, **{_next_part(table, time, column): column})
+        part: Any = {_next_part(table, time, column): column}
+        time = replace(time, **part)
     return time
 
 
@@ -97,10 +108,8 @@ def _refined(table: Table, time: TimeColumns, free: list[str]) -> TimeColumns:
     if time.month or (time.date and table.holds(time.date, _YEAR_AND_MONTH)):
         time = replace(time, day=part(names.DAY, lambda c: table.holds(c, r"[0-3]?\d")))
     elif time.date and not _has_clock(table, time.date):
-        return _with_clock(table, time, part(names.CLOCK, lambda c: table.holds(c, _HOUR)), free)
-    if time.day or time.day_of_year:
-        return _with_clock(table, time, part(names.CLOCK, lambda c: table.holds(c, _HOUR)), free)
-    return time
+        return _with_clock(table, time, free)
+    return _with_clock(table, time, free) if time.day or time.day_of_year else time
 
 
 def _days_of_year(table: Table, column: str) -> bool:
@@ -110,7 +119,19 @@ def _days_of_year(table: Table, column: str) -> bool:
     )
 
 
-def _with_clock(table: Table, time: TimeColumns, hour: str | None, free: list[str]) -> TimeColumns:
+def _goes_with(table: Table, clock: str, time: TimeColumns) -> bool:
+    """A time of day that follows another date is that date's."""
+    before = table.beside(clock, -1)
+    return before is None or before in time.columns or not table.holds(before, _WHOLE_DATE)
+
+
+def _with_clock(table: Table, time: TimeColumns, free: list[str]) -> TimeColumns:
+    clocks = [column for column in names.matching(free, names.CLOCK) if column not in time.columns]
+    if time.date and (after := table.beside(time.date)) in free:  # as UTC_TIME after UTC_DATE
+        words = set(names.words(after))
+        clocks += [after] * bool(words & set(names.CLOCK) and words & set(names.words(time.date)))
+    clocks = [c for c in clocks if table.holds(c, _HOUR) and _goes_with(table, c, time)]
+    hour = next((c for c in clocks if _upto(table, c, 24, 0) or not table.holds(c, r"\d\d?")), None)
     if hour is None or not table.holds(hour, r"\d\d?"):
         return replace(time, hour=hour)
     after = table.beside(hour)  # elsewhere, these would be a minimum or millimetres
@@ -121,11 +142,12 @@ def _with_clock(table: Table, time: TimeColumns, hour: str | None, free: list[st
 
 def times_by_content(table: Table, free: list[str], known: TimeColumns | None) -> list[TimeColumns]:
     """Whatever could be the time, or a finer one than is ``known``, whatever its name."""
+    free = free[:300]
     clocks = [column for column in free if table.holds(column, _CLOCK)]
     if known and (known.hour or (known.date and _has_clock(table, known.date))):
         return []
     if known and (known.day or known.day_of_year or (known.date and _is_day(table, known.date))):
-        return [replace(known, hour=clock) for clock in clocks]
+        return [replace(known, hour=clock) for clock in clocks if _goes_with(table, clock, known)]
     found = [_refined(table, TimeColumns(c), free) for c in free if _all_dates(table, c)]
     years = [known.year] if known and known.year else free
     for year in (column for column in years if table.holds(column, _YEAR)):
@@ -136,7 +158,12 @@ def times_by_content(table: Table, free: list[str], known: TimeColumns | None) -
             _refined(table, TimeColumns(month=c), free) for c in months if holds_months(table, c)
         ]
     days = [t for t in found if not t.hour and (t.day or (t.date and _is_day(table, t.date)))]
-    return found + [replace(time, hour=clock) for time in days for clock in clocks]
+    return found + [
+        replace(time, hour=clock)
+        for time in days
+        for clock in clocks
+        if _goes_with(table, clock, time)
+    ]
 
 
 def _around_year(table: Table, time: TimeColumns, free: list[str]) -> list[TimeColumns]:
@@ -158,9 +185,7 @@ def _around_year(table: Table, time: TimeColumns, free: list[str]) -> list[TimeC
 
 def is_plainly_dated(table: Table, time: TimeColumns) -> bool:
     """Whether its cells can be nothing but dates, as mere digits can."""
-    return time.date is not None and table.holds(
-        time.date, rf"{_DATE}|{_YEAR}[01]\d[0-3]\d.*|.*[^\W\d]{{3}}.*"
-    )
+    return time.date is not None and table.holds(time.date, rf"{_WHOLE_DATE}|.*[^\W\d]{{3}}.*")
 
 
 def holds_months(table: Table, column: str) -> bool:

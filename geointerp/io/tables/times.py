@@ -16,7 +16,7 @@ from geointerp.io.tables.dates import LEAP_YEAR, Stamp, parse_formatted, parse_s
 from geointerp.io.tables.numbers import blank, factorize, plainly_spaced
 from geointerp.io.tables.table import Table
 from geointerp.io.tables.time_columns import TimeColumns, joined
-from geointerp.periods import MOMENT, localized
+from geointerp.periods import MOMENT, TICK, localized
 from geointerp.support.arrays import Flags, Integers
 from geointerp.support.guesses import guess
 from geointerp.support.notices import log
@@ -44,8 +44,12 @@ def read_times(
     form: str | None,
     zone: tzinfo,
     stations: Integers | None = None,
+    ends: bool = False,
 ) -> Times:
-    """Each row's time. ``stations`` tells apart the two hours that share a name in autumn."""
+    """Each row's time. ``stations`` tells apart the two hours that share a name in autumn.
+
+    Times that are the ``ends`` of periods may be the very one from which the clocks jump.
+    """
     cells = table.data[time.columns[0]]
     typed = len(time.columns) == 1 and pa.types.is_timestamp(cells.type)
     if typed:
@@ -53,6 +57,7 @@ def read_times(
         times, fixed = Times(wall, "instant"), np.full(len(wall), cells.type.tz is not None)
     else:
         codes, texts = factorize(joined(table, time))
+        form = None if time.made or not (time.date or len(time.columns) == 1) else form
         times, fixed = _Column(table, str(time), codes, plainly_spaced(texts)).parse(form)
     wall = times.values
     known = wall[~np.isnat(wall)]
@@ -64,6 +69,11 @@ def read_times(
         days &= (known.astype("M8[D]") == known).all()
         precision: Precision = "day" if days else "instant"
         return replace(times, values=wall[codes], precision=precision, midnights=bool(days))
+    if ends:
+        jumping = np.isnat(localized(wall, zone, True, "NaT")) & ~fixed
+        before = localized(wall - TICK, zone, True, "NaT") + TICK
+        jumping &= ~np.isnat(before)
+        wall, fixed = np.where(jumping, before, wall), fixed | jumping
     return replace(times, values=_in_utc(table, wall, fixed, codes, zone, stations))
 
 

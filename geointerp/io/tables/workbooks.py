@@ -44,9 +44,10 @@ def read_workbook(content: bytes, path: str, hints: Hints) -> Table:
         raise
     except _DAMAGE as error:
         raise InputError(f"Cannot read {path} as a workbook: {error}") from error
-    columns = [[row[i] or None for row in rows] for i in range(len(header.columns))]
+    filled = [index for index, row in enumerate(rows) if any(row)]
+    columns = [[rows[index][i] or None for index in filled] for i in range(len(header.columns))]
     data = pa.table([pa.array(column, pa.string()) for column in columns], names=header.columns)
-    table = tidy(Table(data, path, np.arange(len(rows)) + header.body + 1), header)
+    table = tidy(Table(data, path, np.array(filled, int) + header.body + 1), header)
     # Cells that are numbers were printed with a point, whatever the text cells use.
     return replace(table, usual_decimal=".")
 
@@ -76,7 +77,7 @@ def _choose(book: Any, oversized: dict[str, Extent], hints: Hints, path: str) ->
 
 def _rows(cells: Any, most: int | None = None) -> list[list[str]]:
     rows = cells.to_python(skip_empty_area=False, nrows=most)
-    return [[_written(cell) for cell in row] for row in rows]
+    return [list(map(_written, row)) if row.count("") < len(row) else row for row in rows]
 
 
 def _written(cell: Any) -> str:
