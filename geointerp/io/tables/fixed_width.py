@@ -11,6 +11,7 @@ from geointerp.io.tables import names
 
 Span = tuple[int, int]
 """The first character of a column, and the one after its last."""
+Named = list[tuple[str, Span]]
 
 MOST_WIDTH = 4096
 GAP = re.compile(r"\t|(?<!\d)\xa0|\xa0(?!\d{3})")
@@ -28,14 +29,13 @@ def cut(lines: Any, header: str | None) -> tuple[list[str], list[Any]] | None:
     if not 0 < width <= MOST_WIDTH:
         return None
     spans = _filled_spans(lines, width)
-    if header:
-        numbers = (
-            len(spans) > 1 and _share(_cells(lines, spans[-2]), f"^({_NUMBER}|-+)[*#]?$") > 0.5
-        )
-        remarks = numbers and _share(_cells(lines, spans[-1]), r"^\pL{3}") == 1
-        named = _by_overlap(spans, header, remarks) or _by_order(_joined(spans, lines), header)
+    if header is None:
+        named: Named | None = [("", span) for span in _joined(spans, lines)]
     else:
-        named = [("", span) for span in _joined(spans, lines)]
+        in_order = _by_order(_joined(spans, lines), header)
+        # A header with no padding was not written to stand over its columns.
+        padded = "  " in header.strip() or in_order is None
+        named = (padded and _by_overlap(spans, header, _ends_in_remarks(lines, spans))) or in_order
     if named is None or len(named) < 2:
         return None
     cells = [_cells(lines, span) for _, span in named]
@@ -85,6 +85,12 @@ def _continues(lines: Any, last: Span, span: Span) -> bool:
     return wordy and after.null_count > 0 and pc.all(reaching.filter(pc.is_valid(after))).as_py()
 
 
+def _ends_in_remarks(lines: Any, spans: list[Span]) -> bool:
+    """Whether the last span has only words, and the one before it numbers."""
+    numbers = len(spans) > 1 and _share(_cells(lines, spans[-2]), f"^({_NUMBER}|-+)[*#]?$") > 0.5
+    return numbers and _share(_cells(lines, spans[-1]), r"^\pL{3}") == 1
+
+
 def _overlaps(one: Span, other: Span) -> bool:
     return min(one[1], other[1]) > max(one[0], other[0])
 
@@ -108,7 +114,7 @@ def _titles(spans: list[Span], header: str) -> list[Span]:
     return titles
 
 
-def _by_overlap(spans: list[Span], header: str, remarks: bool) -> list[tuple[str, Span]] | None:
+def _by_overlap(spans: list[Span], header: str, remarks: bool) -> Named | None:
     """Each column under the name above it. A name with nothing below it is a blank column.
 
     The last span may be ``remarks``, which have no name.
@@ -140,7 +146,7 @@ def _by_overlap(spans: list[Span], header: str, remarks: bool) -> list[tuple[str
     return columns
 
 
-def _by_order(spans: list[Span], header: str) -> list[tuple[str, Span]] | None:
+def _by_order(spans: list[Span], header: str) -> Named | None:
     """Some agencies write the names one after another, wherever the columns are."""
     for titles in (_PHRASE.findall(header), header.split()):
         if len(titles) == len(spans):
