@@ -339,3 +339,9 @@ def test_a_time_of_day_goes_with_its_own_date(file):
     path = file(series("station,x,y,Date Local,Time Local,Date GMT,Time GMT", line))
     assert gi.read_archive(path).labels[0] == "2021-03-05T21:00:00Z"
     assert gi.read_archive(path, time="Date GMT").labels[0] == "2021-03-06T01:00:00Z"
+
+
+def test_an_id_that_is_typed_in_two_ways_is_one_station(file, notices):
+    path = file("well,date,rain\nMW 1,2021-03-01,1\nmw1,2021-03-02,2\nMW 2,2021-03-01,3\n")
+    archive = gi.read_archive(path, stations=file("well,x,y\nMW 1,0,0\nMW 2,5,5\n", "s.csv"))
+    assert archive.values[:, 0].tolist() == [1, 2] and '"mw1" for "MW 1"' in notices.text

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geointerp.errors import listing
 from geointerp.io.readings.joining import checked, match_ids
 from geointerp.io.readings.positions import station_positions
 from geointerp.io.readings.register import join_register
@@ -16,6 +17,7 @@ from geointerp.io.readings.spans import find_spans, locate
 from geointerp.io.readings.wobble import steadied
 from geointerp.io.tables.table import Table
 from geointerp.support.arrays import Floats, Integers
+from geointerp.support.notices import log
 
 
 def by_own_positions(frame: Readings, table: Table, roles: Roles, options: ReadOptions) -> Readings:
@@ -40,6 +42,7 @@ def by_register(
     frame: Readings, register: Table, column: str | None, yearless: bool, options: ReadOptions
 ) -> Readings:
     """The rows with the places that a stations file gives the ids in a column."""
+    frame = _respelled(frame, register, options.station or column, options)
     ids, column = frame.ids.tolist(), options.station or column
     match = match_ids(register, ids, column, options.stations_id)
     if options.stations_id is None:
@@ -48,6 +51,24 @@ def by_register(
     ids, places = join_register(register, match, frame.ids, precision, options)
     place = place_readings(places, frame.station, frame.time, len(ids))
     return replace(frame, ids=ids, place=place, places=places)
+
+
+def _respelled(
+    frame: Readings, register: Table, column: str | None, options: ReadOptions
+) -> Readings:
+    """The rows with an id such as "mw 1" taken for MW1, if the stations file lists only that."""
+    plain = pd.Series(["".join(name.casefold().split()) for name in frame.ids], dtype=object)
+    if not plain.duplicated().any():
+        return frame
+    partners = match_ids(register, frame.ids.tolist(), column, options.stations_id).partners
+    listed = pd.Series(partners, dtype=object).notna()
+    owners = pd.Series(plain.index[listed], plain[listed])
+    owners = owners[~owners.index.duplicated(keep=False)]
+    meant = plain.map(owners).where(~listed).fillna(pd.Series(plain.index)).to_numpy(int)
+    if changes := [f'"{frame.ids[i]}" for "{frame.ids[j]}"' for i, j in enumerate(meant) if i != j]:
+        log.warning("Among the ids of %s, took %s.", frame.source, listing(changes, 4))
+    codes, kept = pd.factorize(meant)
+    return replace(frame, ids=frame.ids[kept], station=np.append(codes, -1)[frame.station])
 
 
 def _identify(
