@@ -97,9 +97,8 @@ class Extrapolation:
                 *(f"{own.places:,}", count(total, noun), name, side, end, own.x, own.y, own.value),
             )
         for one in covariates:
-            if sizes := {
-                one.unseen[-1 - c]: n for (of, c), n in self.unseen.items() if of == one.name
-            }:
+            names = {code: label for label, code in one.unseen.items()}
+            if sizes := {names[c]: n for (of, c), n in self.unseen.items() if of == one.name}:
                 log.warning(
                     'At %s of %s, "%s" has a class that no station has: %s. The prediction there '
                     "is that of an average class, and its interval is wider.",

@@ -22,6 +22,9 @@ N = TypeVar("N", bound=Network)
 
 MOST_CLASSES = 256
 
+_MOST_UNSEEN = 16 * MOST_CLASSES
+_FEW_CODES, _STATIONS_PER_CODE = range(3, 16), 4
+"""So few whole numbers, each at so many stations, look like classes."""
 _LEAST_CERTAIN_CODE = 9999
 """A lone 999 may well be a height."""
 
@@ -37,7 +40,7 @@ class Covariate:
     """Those of the stations, if it is no quantity. A value is then the number of its class."""
     aliases: dict[str, str] = field(default_factory=dict)
     """The class that each code of the raster stands for, where the column spells them out."""
-    unseen: list[str] = field(default_factory=list)
+    unseen: dict[str, int] = field(default_factory=dict)
     """Classes met so far that no station has. Their numbers are -1, -2 and so on."""
 
     def encoded(self, values: Any) -> Floats:
@@ -47,10 +50,15 @@ class Covariate:
         codes, labels = labels_of(values)
         numbers = {label: number for number, label in enumerate(self.classes)}
         labels = [self.aliases.get(label, label) for label in labels]
-        self.unseen.extend(
-            label for label in labels if label not in numbers and label not in self.unseen
-        )
-        own = [numbers[at] if at in numbers else -1 - self.unseen.index(at) for at in labels]
+        new = [label for label in labels if label not in numbers and label not in self.unseen]
+        if len(self.unseen) + len(new) > _MOST_UNSEEN:
+            raise InputError(
+                f'"{self.name}" has over {_MOST_UNSEEN:,} classes that no station has, such as '
+                f"{listing(new, 3)}. If it is a quantity, leave out --categorical."
+            )
+        for label in new:
+            self.unseen.setdefault(label, -1 - len(self.unseen))
+        own = [numbers[label] if label in numbers else self.unseen[label] for label in labels]
         return np.array([*own, np.nan])[codes]
 
     @property
@@ -81,6 +89,8 @@ def at_stations(data: N, options: Options) -> tuple[N, dict[Covariate, Floats]]:
     for name, path in options.covariate.items():
         covariate, column = _one(data, name, path, options)
         found[covariate] = covariate.encoded(column)
+        if covariate.classes is None and column.ndim == 1:
+            _mention_codes(name, column)
         if column.ndim == 1 and name not in data.attributes:
             data = replace(data, attributes=data.attributes.assign(**{name: column}))
     return data, found
@@ -165,6 +175,17 @@ def _without_codes(data: Network, name: str, values: Floats) -> Floats:
                 *(name, code, stations, code),
             )
     return values
+
+
+def _mention_codes(name: str, values: Floats) -> None:
+    codes = np.unique(values[~np.isnan(values)])
+    common = len(values) >= _STATIONS_PER_CODE * len(codes)
+    if len(codes) in _FEW_CODES and common and not (codes % 1).any():
+        log.warning(
+            '"%s" is taken for a quantity, though it has only the whole numbers %s. If those are '
+            "classes, give --categorical %s.",
+            *(name, listing(f"{code:g}" for code in codes), name),
+        )
 
 
 def _classes(name: str, column: Any) -> tuple[str, ...]:

@@ -176,9 +176,14 @@ class Effects(Terms):
             for form in one.variances
         ]
 
+    @cached_property
+    def owners(self) -> list[str]:
+        """The covariate of each column."""
+        return [one.covariate for one, _, size in self.groups for _ in range(size)]
+
     @property
     def shrunk(self) -> int:
-        return sum(size for *_, size in self.groups)
+        return len(self.owners)
 
     def without(self, name: str) -> Self:
         """The effects of the other covariates."""

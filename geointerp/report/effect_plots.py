@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from scipy.special import ndtri
 
 from geointerp.errors import InputError
+from geointerp.io.scales import Style
 from geointerp.report.figure import BLUE, GREY, Panel, chart
 from geointerp.report.labels import Quantity
 from geointerp.report.lettering import short
@@ -20,13 +21,16 @@ MOST_PANELS, MOST_CLASSES = 12, 20
 _Z = ndtri(0.975)
 
 
-def effects(thing: Surface | VariogramFit, data: Network | None = None, **_: Any) -> list[Panel]:
+def effects(
+    thing: Surface | VariogramFit, data: Network | None = None, unit: str | None = None, **_: Any
+) -> list[Panel]:
     """A panel for each covariate that the model uses, the most helpful first."""
     fit, data = (thing.variogram_fit, thing.data) if isinstance(thing, Surface) else (thing, data)
     if fit is None or not thing.contributions:
         raise InputError(
             "There are no effects to plot. They come from fitting a kriging with --covariate."
         )
+    data = None if data is None else Style(unit=unit).labelled(data)
     used = [one for one in thing.contributions if one.covariate in fit.used]
     shown = sorted(used or thing.contributions, key=lambda one: -one.gain)[:MOST_PANELS]
     quantity = Quantity.of(data)._replace(unit=None) if fit.transform else Quantity.of(data)

@@ -148,7 +148,9 @@ def _covariates(study: Study) -> dict[str, Any] | None:
         "automatic": fit.drift == "auto",
         "transformed": fit.transform is not None,
         "table": tables.contributions(surface.contributions, fit),
-        "pictures": _pictures(effect_plots.effects(surface) if fit.used else []),
+        "pictures": _pictures(
+            effect_plots.effects(surface, unit=study.style.unit) if fit.used else []
+        ),
     }
 
 

@@ -24,7 +24,7 @@ from geointerp.periods import LATEST
 from geointerp.stores import opening
 from geointerp.stores.database import Database
 from geointerp.stores.fetch import fetch, time_range
-from geointerp.stores.variables import Variable, find_variable
+from geointerp.stores.variables import Variable, find_variable, read_variables
 from geointerp.support.notices import log
 from geointerp.support.option_kinds import flag
 
@@ -32,12 +32,15 @@ _FOR_FILES = ("station", "time", "stations", "encoding", "date_format", "decimal
               "reader", "header", "separator", "degrees", "utm_zone")  # fmt: skip
 
 
-def read_store(source: PathLike, options: ReadOptions, selection: Selection) -> Readings:
-    """The selected readings that have a position."""
+def read_store(
+    source: PathLike, options: ReadOptions, selection: Selection
+) -> tuple[Readings, list[str]]:
+    """The selected readings that have a position, and the names of the other variables."""
     if idle := [flag(name) for name in _FOR_FILES if getattr(options, name) is not None]:
         log.warning("Ignored %s, as the source is a store.", listing(idle))
     with opening.reading(expanded(source)) as database:
         variable = find_variable(database, options.value)
+        others = [name for name in read_variables(database) if name != variable.name]
         readings = _fetched(database, variable, selection, options)
         if not len(readings):
             raise nothing_selected(readings, selection, time_range(database, variable))
@@ -55,7 +58,7 @@ def read_store(source: PathLike, options: ReadOptions, selection: Selection) -> 
             "none: --error-std 0 ignores the stored ones.", readings.source,
             count(len(readings) - unknown, "reading"), readings.name, f"{unknown:,}",
         )  # fmt: skip
-    return readings if options.crs is None else _declared(readings, options)
+    return readings if options.crs is None else _declared(readings, options), others
 
 
 class _Later(Selection):

@@ -31,15 +31,22 @@ _STEADY = 2
 """What takes no more values than this at most stations, as a revised height, is never summed."""
 
 
-def origin_of(source: Any, keywords: Mapping[str, Any]) -> Origin:
-    """What readings keep of how they were read."""
+def origin_of(source: Any, keywords: Mapping[str, Any], held: list[str]) -> Origin:
+    """What readings keep of how they were read. ``held`` names what else the source has."""
     options = ReadOptions(keywords)
-    keywords = {**keywords, "stations": _held(keywords.get("stations"))}
-    others = OtherVariables(_held(source), keywords)
+    keywords = {**keywords, "stations": _kept(keywords.get("stations"))}
+    others = OtherVariables(_kept(source), keywords, held) if held else None
     return Origin(options.missing, options.zone, options.aggregate, options.every, others)
 
 
-def _held(source: Any) -> Any:
+def others_in(file: StationFile, readings: Readings) -> list[str]:
+    """A file's columns and variables, but for that of the readings."""
+    variables = file.variables() if file.roles.variable else []
+    own = readings.name, file.roles.value, file.roles.variable
+    return [name for name in dict.fromkeys([*file.table.columns, *variables]) if name not in own]
+
+
+def _kept(source: Any) -> Any:
     """The source, whatever becomes of the working folder or of the caller's columns."""
     if isinstance(source, str | os.PathLike):
         return expanded(source).absolute()
@@ -52,23 +59,22 @@ class OtherVariables:
 
     source: Any
     keywords: Mapping[str, Any]
-    _tables: dict[str, pd.DataFrame | None] = field(default_factory=dict)
+    held: list[str]
+    _tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     def __call__(self, name: str, data: Network) -> Any:
         """The variable at each of the data's readings, or None if the source has no such one."""
-        if name not in self._tables:
-            self._tables[name] = self._read(name)
-        table = self._tables[name]
-        return None if table is None else _laid_out(table, data)
+        if (own := names.resolve(name, self.held)) is None:
+            return None
+        if own not in self._tables:
+            self._tables[own] = self._read(own)
+        return _laid_out(self._tables[own], data)
 
-    def _read(self, name: str) -> pd.DataFrame | None:
+    def _read(self, name: str) -> pd.DataFrame:
         options, selection = ReadOptions(self.keywords), Selection(self.keywords)
         of_source = _in_store if is_store(self.source, options.layer) else _in_file
         with muted():  # all that there is to say of the readings has been said
-            found = of_source(self.source, options, selection, name)
-        if found is None:
-            return None
-        readings, values = found
+            readings, values = of_source(self.source, options, selection, name)
         if selection.aggregate or selection.every:
             readings = _combined(replace(readings, name=name), values, selection, options)
             values = readings.value
@@ -80,44 +86,24 @@ class OtherVariables:
 
 def _in_file(
     source: Any, options: ReadOptions, selection: Selection, name: str
-) -> tuple[Readings, Any] | None:
+) -> tuple[Readings, Any]:
     file = open_station_file(source, options, where=selection.where)
-    column = names.resolve(name, file.table.columns)
-    variable = None if column else names.resolve(name, file.variables())
-    if column is None and variable is None:
-        return None
     readings = read_file(file, options, selection)
-    if column is None:
-        return readings, _beside(readings, _variable(file, variable or name, options))
-    if column == (file.roles.value or readings.name):
-        raise _itself(name)
-    return readings, file.table.typed(column).to_numpy()[readings.row]
-
-
-def _variable(file: StationFile, name: str, options: ReadOptions) -> Readings:
-    other = file.readings(name)
+    if name in file.table.columns:
+        return readings, file.table.typed(name).to_numpy()[readings.row]
+    other = file.readings(file.choose(name))
     other = other.take(~np.isnan(other.value) & (other.station >= 0))
-    return settle_repeats(file, other, options.duplicates)
+    return readings, _beside(readings, settle_repeats(file, other, options.duplicates))
 
 
 def _in_store(
     source: Any, options: ReadOptions, selection: Selection, name: str
-) -> tuple[Readings, Any] | None:
+) -> tuple[Readings, Any]:
     from geointerp.sources.from_store import read_store
-    from geointerp.stores import opening
-    from geointerp.stores.variables import read_variables
 
-    with opening.reading(source) as database:
-        variable = names.resolve(name, read_variables(database))
-    if variable is None:
-        return None
-    readings = read_store(source, options, selection)
-    other = read_store(source, options.replace(value=variable), selection.without("where"))
+    readings = read_store(source, options, selection)[0]
+    other = read_store(source, options.replace(value=name), selection.without("where"))[0]
     return readings, _beside(readings, other)
-
-
-def _itself(name: str) -> InputError:
-    return InputError(f'"{name}" is what is mapped, so it cannot be its own --covariate.')
 
 
 def _texts(ids: Any) -> pd.Index:
@@ -126,8 +112,6 @@ def _texts(ids: Any) -> pd.Index:
 
 def _beside(readings: Readings, other: Readings) -> Any:
     """Another variable's value at the station and the time of each reading."""
-    if other.name == readings.name:
-        raise _itself(other.name)
     station = _texts(other.ids).get_indexer(_texts(readings.ids))[readings.station]
     timeless = other.precision is None
     if not timeless and other.precision != readings.precision:

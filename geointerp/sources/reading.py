@@ -18,7 +18,7 @@ from geointerp.periods import label
 from geointerp.sources.aggregate import aggregate
 from geointerp.sources.from_file import read_file
 from geointerp.sources.lone_steps import check_steps
-from geointerp.sources.other_variables import origin_of
+from geointerp.sources.other_variables import origin_of, others_in
 from geointerp.stations import Origin, Stations
 from geointerp.stores.kinds import is_store
 from geointerp.support.arrays import Floats
@@ -39,8 +39,8 @@ def read_stations(source: Any, **options: Unpack[SourceKeywords]) -> Stations:
     Args:
         source: A path, a DataFrame, a GeoDataFrame or a store.
     """
-    readings, time = _read(source, options)
-    if (stations := _one_time(readings, time, origin_of(source, options))) is not None:
+    readings, time, origin = _read(source, options)
+    if (stations := _one_time(readings, time, origin)) is not None:
         return stations
     steps = np.unique(readings.time)
     first, last = (label(step, readings.precision) for step in steps[[0, -1]])
@@ -62,36 +62,34 @@ def read_archive(source: Any, **options: Unpack[SourceKeywords]) -> Archive:
     Args:
         source: A path, a DataFrame, a GeoDataFrame or a store.
     """
-    readings, _ = _read(source, options)
+    readings, _, origin = _read(source, options)
     if readings.precision is None:
         raise InputError(
             f"This needs readings through time, but no times were found in {readings.source}. "
             "If a column holds them, name it with --time."
         )
-    return _archive(readings, origin_of(source, options))
+    return _archive(readings, origin)
 
 
 def read_source(source: Any, **options: Any) -> Stations | Archive:
     """An archive if the selection has several steps or ``every`` is given, and else stations."""
-    readings, time = _read(source, options)
-    origin = origin_of(source, options)
+    readings, time, origin = _read(source, options)
     stations = None if options.get("every") else _one_time(readings, time, origin)
     return _archive(readings, origin) if stations is None else stations
 
 
-def _read(source: Any, keywords: Mapping[str, Any]) -> tuple[Readings, str | None]:
-    """The selected readings, and what to call their time if they were combined into one."""
+def _read(source: Any, keywords: Mapping[str, Any]) -> tuple[Readings, str | None, Origin]:
+    """The selected readings, their time if they were combined into one, and their origin."""
     options, selection = ReadOptions(keywords), Selection(keywords)
     if isinstance(options.value, list | tuple):
         raise InputError("--value takes one column here. Only ingest takes several.")
     if is_store(source, options.layer):
         from geointerp.sources.from_store import read_store
 
-        readings = read_store(source, options, selection)
+        readings, others = read_store(source, options, selection)
     else:
-        readings = read_file(
-            open_station_file(source, options, where=selection.where), options, selection
-        )
+        readings, others = _from_file(source, options, selection)
+    origin = origin_of(source, keywords, others)
     if not len(readings):
         raise InputError(
             f"{readings.source} has no row with both a position and a value for {readings.name}."
@@ -106,8 +104,16 @@ def _read(source: Any, keywords: Mapping[str, Any]) -> tuple[Readings, str | Non
     if selection.every is None and (selection.aggregate is None or readings.precision is None):
         if selection.aggregate is not None:
             log.warning("%s has no times, so --aggregate changes nothing.", readings.source)
-        return readings, None
-    return aggregate(readings, selection, options.zone)
+        return readings, None, origin
+    return *aggregate(readings, selection, options.zone), origin
+
+
+def _from_file(
+    source: Any, options: ReadOptions, selection: Selection
+) -> tuple[Readings, list[str]]:
+    file = open_station_file(source, options, where=selection.where)
+    readings = read_file(file, options, selection)
+    return readings, others_in(file, readings)
 
 
 def _errors(readings: Readings, given: Any) -> Floats:

@@ -6,6 +6,7 @@ neighbourhood.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -50,9 +51,17 @@ class Simulation:
                 f"{self.tiling.domain.grid}. Use a coarser --resolution."
             )
 
-    @property
+    @cached_property
     def _field(self) -> Field:
-        return self.tiling.evaluator.field
+        """On the stations that report, which at one step of a series may not be all."""
+        field = self.tiling.evaluator.field
+        present = ~np.isnan(field.samples.values[0])
+        if present.all() or len(field.blends) > 1:
+            return field
+        if not field.determines(0):
+            raise InputError("This step has too few stations for a simulation.")
+        estimated = None if field.estimated is None else field.estimated[:, present]
+        return replace(field, samples=field.samples.take(present), estimated=estimated)
 
     def array(self, running: Running) -> Floats:
         """All realizations, of shape ``(realizations, rows, columns)``."""

@@ -5,7 +5,7 @@ second adds curves and slopes that vary in space. In the third, the covariates a
 distance. Each errs in its own way, so their average beats any one of them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -38,6 +38,9 @@ _FEWEST_FOR_CURVES, _MOST_WITH_SLOPES = 15, 12
 _KNOTS, _STATIONS_PER_KNOT = (12, 32), 100
 _MOST_STEPS, _ROUNDS = 24, 3
 _MOST_SCORED = 6000
+_DOUBTS = {1: -1.0, 2: -0.5, 3: 0.3, 8: 3.0, MOST_COVARIATES: 5.0}
+"""The prior log-odds against a covariate, by how many were given. One or two were chosen with care,
+and shrinking keeps them harmless. Among many, some will fit by chance."""
 _EVEN = 20.0
 """How firmly the weights are held to being equal: the sum of a Dirichlet prior's exponents."""
 _LEAST_WEIGHT = 0.08
@@ -89,7 +92,13 @@ class AutoDrift:
         names = [
             name for name in covariates if any(np.ptp(step.covariates[name]) for step in self.steps)
         ]
-        return self._search(self.steps, names, "curves").useful() if names else []
+        total = len(names)
+        while names:
+            kept = _worth(names, self._search(self.steps, names, "curves").evidence(), total)
+            if kept == names:
+                break
+            names = kept
+        return names
 
     def _search(self, steps: list[Samples], names: list[str], kind: str) -> EffectSearch:
         points, curved = self.problem.samples.points, kind == "curves" and bool(self.basis.knots)
@@ -133,11 +142,12 @@ class AutoDrift:
         curved = bool(self.basis.knots) and any(n in self.basis.profiles for n in self.useful)
         return ["lines", *["curves"] * curved, *["axes"] * (curved and with_axes)]
 
-    def trend(self, step: Samples, model: Found) -> Floats:
-        """The sum of a model's effects at the stations."""
-        seen = self.terms(model.effects).on(step).seen(step)
-        own = slice(step.drift.shape[1], None)
-        return seen.drift[:, own] @ Regression.of(seen, model.variogram).coefficients[own]
+    def effects_at(self, step: Samples, model: Found) -> dict[str, Floats]:
+        """Each covariate's effect at the stations."""
+        terms = self.terms(model.effects).on(step)
+        seen, owners = terms.seen(step), np.r_[[""] * step.drift.shape[1], terms.owners]
+        parts = seen.drift * Regression.of(seen, model.variogram).coefficients
+        return {name: parts[:, owners == name].sum(axis=1) for name in self.useful}
 
     def _errors(self, step: Samples, group: Sequence[Candidate]) -> Floats:
         """Those of leaving out each station, under the average of some candidates."""
@@ -169,6 +179,14 @@ class AutoDrift:
         weights = softmax(np.r_[0, minimize(loss, np.zeros(len(bounds)), bounds=bounds).x])
         weights = np.where(weights < _LEAST_WEIGHT, 0, weights.round(4))
         return weights / weights.sum()
+
+
+def _worth(names: list[str], loss: Callable[[list[str]], float], total: int) -> list[str]:
+    """The likeliest of the sets that are left as the weakest covariate is dropped in turn."""
+    cost, sets = np.interp(np.log(total), np.log(list(_DOUBTS)), list(_DOUBTS.values())), [names]
+    while sets[-1]:
+        sets.append(min(([n for n in sets[-1] if n != name] for name in sets[-1]), key=loss))
+    return min(sets, key=lambda kept: loss(kept) + cost * len(kept))
 
 
 def _found(_: None, search: EffectSearch) -> Found:

@@ -1,6 +1,6 @@
 """The likeliest sizes of some effects, and the field beside them, under weak priors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 from geointerp.plugin import Samples, Structure, Variogram, VariogramModel, find
 from geointerp.problem.effects import Effect, Effects
-from geointerp.support.arrays import Flags, Floats, Integers
+from geointerp.support.arrays import Floats, Integers
 from geointerp.variogram.optimize.mixed import MixedLikelihood, Parameters
 from geointerp.variogram.scales import widening
 
@@ -86,14 +86,21 @@ class EffectSearch:
 
         def loss(departures: Floats) -> tuple[float, Floats]:
             value, slopes = self._loss(centres + steps * departures)
-            z = steps * departures / scales
-            value += (_TAILS + 1) / 2 * np.log1p(z * z / _TAILS).sum()
-            return value, (slopes + (_TAILS + 1) * z / (_TAILS + z * z) / scales) * steps
+            penalties, pulls = self._penalties(centres + steps * departures)
+            return value + penalties.sum(), (slopes + pulls) * steps
 
         options = {"ftol": 1e-3 / max(self._likelihood.size, 100), "maxiter": 80, "maxcor": 20}
         bounds = [(_LEAST, _MOST)] * len(centres)
         found = minimize(loss, 0 * centres, jac=True, bounds=bounds, options=options)
         return centres + steps * found.x
+
+    def _penalties(self, vector: Floats) -> tuple[Floats, Floats]:
+        """Minus the logarithm of each parameter's prior, and its slope."""
+        centres, scales = self._prior
+        z = (vector - centres) / scales
+        return (_TAILS + 1) / 2 * np.log1p(z * z / _TAILS), (_TAILS + 1) * z / (
+            _TAILS + z * z
+        ) / scales
 
     def _parameters(self, vector: Floats) -> Parameters:
         """The metric has a determinant of 1, and favours no azimuth."""
@@ -120,27 +127,21 @@ class EffectSearch:
             np.bincount(self._group, by.variances, len(self.terms.groups)),
         ]
 
-    def useful(self) -> list[str]:
-        """The covariates that are likelier to matter than not, given the others that are kept.
+    def evidence(self) -> Callable[[list[str]], float]:
+        """Minus the log-likelihood with only some of the covariates, under the best field.
 
-        The weakest is dropped in turn. Every number of useful covariates is equally likely
-        beforehand, so one among many that are useless needs more evidence (Scott and Berger, 2010).
+        Each is charged for how far its variances had to move from their priors.
         """
-        likelihood, kept = self._likelihood, [one.covariate for one in self._effects]
-        owners = np.array([one.covariate for one, *_ in self.terms.groups])[self._group]
-        grams, total = likelihood.grams(self._parameters(self._best)), len(kept)
+        likelihood, owners = self._likelihood, np.array(self.terms.owners)
+        grams = likelihood.grams(self._parameters(self._best))
+        of_group = [one.covariate for one, *_ in self.terms.groups]
+        charges = self._penalties(self._best)[0][5 + len(self._ranges) :]
 
-        def loss(terms: Flags) -> float:
-            return likelihood.loss_with(grams, terms)
+        def loss(kept: list[str]) -> float:
+            own = likelihood.loss_with(grams, np.isin(owners, kept))
+            return own + float(charges[np.isin(of_group, kept)].sum())
 
-        best, least = list(kept), np.inf
-        while True:
-            odds = np.log(np.arange(total - len(kept) + 1, total + 1) / np.arange(1, len(kept) + 1))
-            own = loss(np.isin(owners, kept)) + odds.sum() * _ODDS + _COST * len(kept)
-            best, least = (list(kept), own) if own < least else (best, least)
-            if not kept:
-                return best
-            kept.remove(min(kept, key=lambda name: loss(np.isin(owners, kept) & (owners != name))))
+        return loss
 
     def found(self) -> Found:
         """The best model."""
@@ -156,9 +157,6 @@ class EffectSearch:
         freedom = max(self._likelihood.size - len(self.steps), 1)
         variogram = _variogram(model, self.extent).scaled(unit * float(widening(np.array(freedom))))
         return Found(tuple(effects), variogram, self._loss(self._best)[0], len(self._best))
-
-
-_ODDS, _COST = 1.0, 0.0
 
 
 def _standard(samples: Samples, extent: float) -> Samples:

@@ -1,6 +1,6 @@
 """Covariates that are more than fixed terms of the drift: their terms, and what those leave."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,10 +8,10 @@ import numpy as np
 
 from geointerp.keywords import Options
 from geointerp.plugin import Samples
-from geointerp.problem.drift import LinearTerms
+from geointerp.problem.drift import Drift, LinearTerms
 from geointerp.problem.effects import Effect, Effects
 from geointerp.problem.learner import Learned
-from geointerp.problem.prepare import Problem, classical
+from geointerp.problem.prepare import Problem
 from geointerp.problem.terms import PLAIN, Terms, spread_steps, step_of, varies
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
@@ -69,7 +69,7 @@ def detrend(
         search = AutoDrift(telling(bare) if bare.has_bounds else bare, options)
         if search.useful:
             return _less_effects(search, blended)
-        return Detrended(_complete(bare, spec, options), lambda fit: _with_slopes(fit, problem))
+        return Detrended(_complete(bare, spec, options), lambda fit: _with_slopes(fit, problem, {}))
     left = residuals_of(problem, options, fit)
     if left is problem:
         return Detrended(_complete(problem, spec, options))
@@ -119,8 +119,8 @@ def _less_effects(search: AutoDrift, blended: bool) -> Detrended:
     models = search.models(steps, kinds if blended else kinds[-1:])
     curved = len(models) > 1 and models[1].loss < models[0].loss - _CLEARLY
     host, others = models[int(curved)], models[1:]
-    trends = [search.trend(step, host) for step in steps]
-    left = [step.values - trend for step, trend in zip(steps, trends, strict=True)]
+    effects = [search.effects_at(step, host) for step in steps]
+    left = [step.values - sum(own.values()) for step, own in zip(steps, effects, strict=True)]
     residual = _with_steps(problem, search.chosen, left)
     residual = replace(residual, samples=replace(residual.samples, censored=None))
 
@@ -129,7 +129,7 @@ def _less_effects(search: AutoDrift, blended: bool) -> Detrended:
         if others:
             candidates = _weighed(search, steps, candidates, others)
         fit = replace(fit, candidates=candidates, basis=search.basis)
-        return _with_slopes(fit, problem, None if problem.is_series else trends[0])
+        return _with_slopes(fit, problem, effects[0])
 
     return Detrended(residual, restore, as_read=False)
 
@@ -150,21 +150,20 @@ def _weighed(
     return tuple(sorted(weighed, key=lambda one: one.weight == 0))
 
 
-def _with_slopes(fit: VariogramFit, problem: Problem, trend: Floats | None = None) -> VariogramFit:
-    """With the coefficients of the classical drift that comes nearest to a trend."""
+def _with_slopes(
+    fit: VariogramFit, problem: Problem, effects: Mapping[str, Floats]
+) -> VariogramFit:
+    """With the classical terms that come nearest to each effect, and 0 for a covariate unused."""
     if not fit.coefficients:
         return fit
-    coefficients = dict.fromkeys([*fit.coefficients, *problem.samples.covariates], 0.0)
-    if trend is not None:
-        useful = {one.covariate for one in fit.candidates[0].effects}
-        own = {name: at for name, at in problem.samples.covariates.items() if name in useful}
-        linear = classical(replace(problem, samples=replace(problem.samples, covariates=own)))
-        coefficients |= linear.drift.coefficients(np.linalg.lstsq(linear.samples.drift, trend)[0])
-    for name, value in fit.coefficients.items():
-        coefficients[name] += value
-    return replace(
-        fit, coefficients={n: v for n, v in coefficients.items() if n not in problem.classes}
-    )
+    samples, classes = problem.samples, problem.classes
+    coefficients = dict(fit.coefficients) | {n: 0.0 for n in samples.covariates if n not in classes}
+    for name, effect in effects.items():
+        drift = Drift.over(samples.points, "constant", {name: samples.covariates[name]}, classes)
+        terms = drift.at(samples.points, samples.covariates)
+        for term, value in drift.coefficients(np.linalg.lstsq(terms, effect)[0]).items():
+            coefficients[term] = coefficients.get(term, 0.0) + value
+    return replace(fit, coefficients=coefficients)
 
 
 def mention_unused(problem: Problem, options: Options, fit: VariogramFit | None) -> None:
