@@ -131,11 +131,7 @@ class Database(ABC):
         for column in stations.columns.difference(present, sort=False):
             kind = "DOUBLE" if stations[column].dtype.kind == "f" else "TEXT"
             self.execute(f"ALTER TABLE stations ADD COLUMN {sandbox.quoted(column)} {kind}")
-        codes, ids = pd.factorize(stations.station)
-        edges = (stations[edge].to_numpy(MOMENT) for edge in ("valid_from", "valid_to"))
-        spans = find_spans(codes, *edges)
-        spans = spans.assign(station=ids[spans.station], place=stations.place.array[spans.place])
-        for table, rows in (("stations", stations), ("geointerp_spans", spans)):
+        for table, rows in (("stations", stations), ("geointerp_spans", spans_of(stations))):
             self.execute(f"DELETE FROM {table}")
             self.append(table, pa.Table.from_pandas(rows, preserve_index=False))
 
@@ -155,6 +151,14 @@ class Database(ABC):
             options=_as_json({key: given for key, given in options.items() if given is not None}),
             result=_as_json(result),
         )
+
+
+def spans_of(stations: pd.DataFrame) -> pd.DataFrame:
+    """The rows of ``geointerp_spans`` for a table of stations."""
+    codes, ids = pd.factorize(stations.station)
+    edges = (stations[edge].to_numpy(MOMENT) for edge in ("valid_from", "valid_to"))
+    spans = find_spans(codes, *edges)
+    return spans.assign(station=ids[spans.station], place=stations.place.array[spans.place])
 
 
 def scope_of(variable: str, window: Window | None) -> tuple[str, list[Any]]:

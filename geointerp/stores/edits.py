@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from geointerp.errors import InputError, count, listing
 from geointerp.periods import EARLIEST, LATEST, MOMENT, NEVER
-from geointerp.stores.database import STATION_COLUMNS, Database
+from geointerp.stores.database import STATION_COLUMNS, Database, spans_of
 from geointerp.stores.runs import Run, read_runs
 from geointerp.support.notices import log
 
@@ -97,7 +97,8 @@ def replay_edits(database: Database, run: int, own: int) -> pd.DataFrame:
     removals = _removals(history, stations, origins, runs)
     concerned = (removals.origin == run) | (removals.run == run) | removals.station.isin(bereft)
     returning = _returning(database, removals[concerned | (runs[run].holds & ~removals.wanted)])
-    stations = _joined(stations, returning) if len(returning) else stations
+    if len(returning):  # another row may already place the readings that one came back for
+        stations = _without_orphans(database, _joined(stations, returning), origins, runs)
     changes = history[(history.edit == "changed") & history.place.isin(stations.place)]
     touched = (changes.run == run) | changes.place.isin(returning.place)
     stations = _with_cells(stations, changes.merge(changes[touched][["place", "field"]]))
@@ -128,7 +129,7 @@ def _without_orphans(
     """Less the rows of runs that no longer hold, unless a later ingest has readings there."""
     orphans = origins[origins.isin([number for number in runs if not runs[number].holds])]
     ingested = orphans[orphans.isin([n for n in runs if runs[n].kind == "ingest"])]
-    spans = database.frame("FROM geointerp_spans").merge(
+    spans = spans_of(stations).merge(
         ingested.rename("first_run"), left_on="place", right_index=True
     )
     used = _in_use(database, spans.assign(last_run=max(runs)))
@@ -208,10 +209,9 @@ def _with_cells(stations: pd.DataFrame, changes: pd.DataFrame) -> pd.DataFrame:
 
 def _without_emptied(stations: pd.DataFrame, before: pd.DataFrame) -> pd.DataFrame:
     """Less the attributes that have just lost their last value."""
-    attributes = before.columns.difference(STATION_COLUMNS)
-    return stations.drop(
-        columns=[c for c in attributes if stations[c].isna().all() and before[c].notna().any()]
-    )
+    blank = before.columns[before.isna().all()]
+    attributes = stations.columns.difference([*STATION_COLUMNS, *blank])
+    return stations.drop(columns=[name for name in attributes if stations[name].isna().all()])
 
 
 def _mention_kept(rows: pd.DataFrame, run: int) -> None:

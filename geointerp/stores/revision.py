@@ -9,12 +9,11 @@ import pyarrow as pa
 
 from geointerp.errors import InputError, count, listing
 from geointerp.io.readings.selection import ReadOptions
-from geointerp.io.readings.spans import find_spans
 from geointerp.io.tables import names
 from geointerp.io.tables.table import Table
 from geointerp.periods import EARLIEST, LATEST, MOMENT, TICK
 from geointerp.stores.attributes import merge_attributes
-from geointerp.stores.database import STATION_COLUMNS, Database
+from geointerp.stores.database import STATION_COLUMNS, Database, spans_of
 from geointerp.stores.dependents import mention_dependents
 from geointerp.stores.edits import (
     EDGES,
@@ -171,11 +170,8 @@ def _superseded(stations: pd.DataFrame, listed: Any) -> list[int]:
     own = stations.iloc[listed]
     others = stations.drop(index=listed)
     others = others[others.station.isin(own.station)]
-    codes, ids = pd.factorize(own.station)
-    spans = find_spans(codes, *(own[edge].to_numpy(MOMENT) for edge in EDGES)).dropna()
-    pairs = others.reset_index(names="row").merge(
-        spans.assign(station=ids[spans.station]).drop(columns="place"), on="station"
-    )
+    spans = spans_of(own).dropna().drop(columns="place")
+    pairs = others.reset_index(names="row").merge(spans, on="station")
     start, end = pairs.valid_from.fillna(EARLIEST), pairs.valid_to.fillna(LATEST)
     overlap = np.minimum(end, pairs.until) - np.maximum(start, pairs.since) + TICK
     covered = overlap.to_numpy("m8[ms]").view(np.int64).clip(0)

@@ -68,6 +68,14 @@ def test_of_two_positions_for_one_period_the_newest_that_holds_is_used(store, ta
     assert rows(store, query) == [[37]] and len(store.sql("FROM stations")) == 2
 
 
+def test_undo_brings_back_no_position_that_had_gone_before(store, table, state):
+    moved = store.ingest(table[:1].assign(date="2005-04-01", lon=128)).run
+    store.retract(1)
+    before = state(store)
+    store.undo(store.retract(moved))
+    assert state(store) == before and len(before[1]) == 1
+
+
 def test_what_a_later_file_also_holds_stays(cli, store, table, rows):
     store.ingest(table[1:].replace({RAIN: {4: 9}}), on_conflict="replace")
     outcome = cli("retract", store.path, 1)
