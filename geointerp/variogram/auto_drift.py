@@ -38,7 +38,7 @@ _FEWEST_FOR_CURVES, _MOST_WITH_SLOPES = 15, 12
 _KNOTS, _STATIONS_PER_KNOT = (12, 32), 100
 _MOST_STEPS, _ROUNDS = 24, 3
 _MOST_SCORED = 6000
-_DOUBTS = {1: -1.0, 2: -0.5, 3: 0.3, 8: 3.0, MOST_COVARIATES: 5.0}
+_DOUBTS = {1: -1.0, 2: -0.5, 3: 0.4, 6: 1.8, 8: 2.0, MOST_COVARIATES: 4.2}
 """The prior log-odds against a covariate, by how many were given. One or two were chosen with care,
 and shrinking keeps them harmless. Among many, some will fit by chance."""
 _EVEN = 20.0
