@@ -151,3 +151,11 @@ def test_gauges_and_radar_merge_as_amounts_also_on_a_dry_day(table, tmp_path):
     assert_allclose(cells, 2 * radar, rtol=0.3, atol=0.3)
     assert not cells[1].any()
     assert_allclose(surface.step(2).to_arrays(like=tmp_path / "r.tif")["prediction"], cells[2])
+
+
+def test_a_step_with_a_gap_is_simulated_with_its_own_layer(table, tmp_path):
+    noise = np.random.default_rng(2).normal(0, 0.3, len(table))
+    gauges = table.assign(rain=table["rain"] + noise).drop(columns="radar").iloc[:-1]
+    raster = write_bands(tmp_path / "r.tif", RADAR, DAYS)
+    last = gi.fit(gi.read_archive(gauges), covariate={"radar": raster}).step(2)
+    assert_allclose(last.simulate(None, 20, like=raster).mean(axis=0), 4.5 * RADAR[2], atol=1)
