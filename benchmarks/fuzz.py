@@ -27,6 +27,7 @@ import pandas as pd
 import pyarrow as pa
 
 import geointerp as gi
+from benchmarks import layouts
 from benchmarks.harness import scattered
 from geointerp.io.tables.dates import parse_stamp
 from geointerp.io.tables.numbers import parse_angle, parse_numbers
@@ -142,6 +143,27 @@ def _a_table(rng: random.Random) -> bytes:
     return mutated_bytes(rng, content) if rng.random() < 0.1 else content
 
 
+def _a_layout(rng: random.Random) -> bytes:
+    """The top of one of the generator's files, damaged, after a line of its options."""
+    while True:
+        with tempfile.TemporaryDirectory() as folder:
+            path, case = layouts.write(rng.randrange(10**6), Path(folder))
+            if case.choices["files"] == "one" and not case.choices["register"]:
+                text = path.read_bytes().decode("utf-8", "ignore")
+                break
+    text = (
+        text
+        if case.choices["format"] == "json"
+        else "\n".join(text.split("\n")[: rng.randrange(2, 30)])
+    )
+    return f"{json.dumps(case.options)}\n{mutated(rng, [text])}".encode("utf-8", "replace")
+
+
+def _layout(given: bytes) -> None:
+    options, content = given.split(b"\n", 1)
+    _in_a_file("table.txt", lambda path: read_source(path, **json.loads(options)))(content)
+
+
 def _in_a_file(name: str, read: Callable[[Path], Any]) -> Callable[[bytes], None]:
     def parse(content: bytes) -> None:
         with tempfile.TemporaryDirectory() as folder:
@@ -193,6 +215,7 @@ PARSERS = {
     "numbers": Parser(lambda rng: mutated(rng, NUMBERS), _number, 2),
     "angles": Parser(lambda rng: mutated(rng, ANGLES), _angle),
     "tables": Parser(_a_table, _in_a_file("table.csv", read_source), 10),
+    "layouts": Parser(_a_layout, _layout, 40),
     "geometry": Parser(lambda rng: mutated_bytes(rng, rng.choice(BLOBS)), _point),
 }
 

@@ -248,3 +248,25 @@ def test_an_id_may_run_on_into_a_files_name(tmp_path):
         tmp_path, {"A7h2021.txt": TWO_DAYS.format(1, 2), "B9h2021.txt": TWO_DAYS.format(3, 4)}
     )
     assert gi.read_archive(source, stations=REGISTER).ids.tolist() == ["A7", "B9"]
+
+
+def test_flags_beside_each_day_are_told_of_and_can_be_chosen_by(file, notices):
+    path = file("id,x,y,year,month,D01,V01,D02,V02\nA,0,0,2021,1,5,V,0,N\n")
+    assert len(series(path, wide=True)) == 2 and "hold the flags V, N" in notices.text
+    assert series(path, wide=True, where="V = 'V'") == {"2021-01-01": 5}
+
+
+def test_a_column_for_each_station_and_a_row_for_each_variable(file):
+    path = file("date,type,A7,B9\n2021-03-01,AQI,50,60\n2021-03-01,PM2.5,1,2\n")
+    assert gi.read_stations(path, stations=REGISTER, value="PM2.5").values.tolist() == [1, 2]
+
+
+def test_small_tables_about_the_station_above_its_readings(file):
+    text = "Namn;Latitud;Longitud\nLund;55.5;13.25\n\nDatum;Temp;Kvalitet\n2021-03-01;4.5;G\n"
+    stations = gi.read_stations(file(text), value="Temp")
+    assert (stations.x[0], stations.y[0], stations.values[0]) == (13.25, 55.5, 4.5)
+
+
+def test_a_date_format_leaves_the_column_of_hours_alone(file):
+    path = file("id,x,y,FECHA,HORA,t\nA,0,0,03102021,16,1\n")
+    assert series(path, date_format="%d%m%Y") == {"2021-10-03T16:00:00Z": 1}

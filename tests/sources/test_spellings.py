@@ -225,6 +225,7 @@ def test_a_first_row_with_no_plain_number_is_not_taken_for_units(file, notices):
         ("Longitude (°W),lat_S,rain\n44.5,20,1", None, (-44.5, -20)),
         ("Longitude (°W),lat_N,rain\n-44.5,20,1", None, (-44.5, 20)),
         ("Longitude (E/W),Latitude (+N -S),rain\n44.5,20,1", None, (44.5, 20)),
+        ("Longitude (degrees),Latitude (degrees),rain\n44.5,20,1", None, (44.5, 20)),
         ("x (km),y_km,rain\n500,4000,1", 32633, (5e5, 4e6)),
         ("x (km),y_km,rain\n500,4000,1", None, (500, 4000)),
     ],

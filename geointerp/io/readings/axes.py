@@ -164,12 +164,10 @@ def _mirrored(table: Table, eastward: tuple[str, ...], northward: tuple[str, ...
 
 
 def _has_digits(table: Table, column: str) -> bool:
+    if re.search(r"\d", table.cell(column, 0)):
+        return True
     texts = table.texts(column)
-    return (
-        any(re.search(r"\d", text) for text in texts[:50])
-        if texts
-        else bool(table.filled(column).any())
-    )
+    return bool(re.search(r"\d", "".join(texts[:50])) if texts else table.filled(column).any())
 
 
 def _commensurate(table: Table, pair: Pair) -> bool:

@@ -140,6 +140,7 @@ def _match(register: Table, column: str, ids: Sequence[str]) -> Match:
         lambda name: name[len(before) :],
         lambda name: re.sub(r"^[^\W\d]+[_ .:-]", "", name),
         lambda name: re.sub(r"[_ ][^_ ]*$", "", name),
+        lambda name: re.sub(r"^[^(]*\(([^)]+)\).*", r"\1", name),
     ]
     tried = [[n if n in exact else loose.get(_loose(form(n))) for n in ids] for form in forms]
     partners = min(tried, key=lambda found: found.count(None))

@@ -16,7 +16,7 @@ from geointerp.io.readings.selection import ReadOptions
 from geointerp.io.readings.wide import melt
 from geointerp.io.tables import names
 from geointerp.io.tables.dates import LEAP_YEAR, month_number
-from geointerp.io.tables.table import Table
+from geointerp.io.tables.table import Table, as_text
 from geointerp.io.tables.time_columns import TimeColumns, holds_months, times_by_content
 from geointerp.io.tables.times import read_times
 from geointerp.support.guesses import guess
@@ -34,6 +34,7 @@ class Run:
 
     stem: str
     numbers: dict[str, int]
+    numeric: bool
     kind: str | None
     """``month`` or ``year`` if the names tell. Other numbers depend on the rows' time."""
 
@@ -43,7 +44,7 @@ class Run:
 
 
 def find_runs(table: Table, free: list[str], least: int) -> list[Run]:
-    """The runs of at least so many columns that hold numbers, the longest first."""
+    """The runs of at least so many columns of numbers, the longest first; then their flags."""
     groups: dict[tuple[str, str, bool], dict[str, int]] = defaultdict(dict)
     for column in free:
         words = re.split(r"([\W_]+)", column)
@@ -65,10 +66,19 @@ def find_runs(table: Table, free: list[str], least: int) -> list[Run]:
         ):
             continue
         years = all(1700 < number < 2200 for number in values)
-        if (named or years or _consecutive(values)) and _are_numbers(table, list(numbers)):
+        if named or years or _consecutive(values):
             stem = f"{before.strip(' _-.')} {after.strip(' _-.')}".strip()
-            runs.append(Run(stem, numbers, "month" if named else "year" if years else None))
-    return sorted(runs, key=lambda run: -len(run.numbers))
+            runs.append(
+                Run(
+                    stem,
+                    numbers,
+                    _are_numbers(table, list(numbers)),
+                    "month" if named else "year" if years else None,
+                )
+            )
+    runs.sort(key=lambda run: (not run.numeric, -len(run.numbers)))
+    wanted = [set(run.numbers.values()) for run in runs if run.numeric]
+    return [run for run in runs if set(run.numbers.values()) in wanted]
 
 
 def _consecutive(numbers: list[int]) -> bool:
@@ -104,12 +114,15 @@ def melt_periods(
             f"{table.source} has a column for each {kind}, but {time} tell the {precision} too. "
             "Leave out --wide, or give --time none."
         )
-    name = options.value or (run.stem if len(runs) > 1 else "") or "value"
+    name = options.value or (run.stem if sum(one.numeric for one in runs) > 1 else "") or "value"
     columns = list(run.numbers)
     others = [column for other in runs for column in other.numbers if other is not run]
     rows, row = replace(table, data=table.without(others)).with_column("row", np.arange(len(table)))
     long, label, value = melt(rows, columns, [str(n) for n in run.numbers.values()], kind, name)
     at, number = long.data[row].to_numpy(), long.data[label].cast(pa.int64()).to_numpy()
+    for other in runs:
+        if other is not run and set(other.numbers.values()) == set(run.numbers.values()):
+            long = _with_companion(long, table, other, at, number)
     if kind == "month" and time and time.year:
         number = number - 12 * _in_year_before(table, run, time.year)[number]
     times, real = _times(
@@ -122,7 +135,23 @@ def melt_periods(
     return _less_unreal(long, value, real), TimeColumns(when, made=True), value
 
 
+def _with_companion(long: Table, wide: Table, run: Run, row: Any, number: Any) -> Table:
+    """The long table with a column for another run, such as the readings' flags."""
+    chunks = [as_text(wide.data[column]).cast(pa.string()).chunks for column in run.numbers]
+    cells = pa.chunked_array([chunk for own in chunks for chunk in own], pa.string())
+    index = pd.Index(list(run.numbers.values())).get_indexer(number)
+    long, name = long.with_column(run.stem or "flag", cells.take(index * len(wide) + row))
+    if not run.numeric and len(flags := long.labels(name)[1]) > 1:
+        log.warning(
+            "The columns %s of %s hold the flags %s, and all readings were kept. Choose among "
+            "them as with --where \"%s = '%s'\".",
+            run, wide.source, listing(flags, 6), name, flags[0],
+        )  # fmt: skip
+    return long
+
+
 def _chosen(table: Table, runs: list[Run], value: str | None) -> Run:
+    runs = [run for run in runs if run.numeric]
     rivals = [run for run in runs if 2 * len(run.numbers) > len(runs[0].numbers)]
     named = [run for run in runs if value and names.key(run.stem) == names.key(value)]
     if not named and len(rivals) > 1:

@@ -111,7 +111,7 @@ def _degrees(table: Table, column: str, sides: str) -> Floats:
 
 def _signed(table: Table, parts: tuple[str, ...], degrees: Floats, side: str) -> Floats:
     """A header such as "Longitude (°W)" stands for the sign, unless the numbers have one."""
-    pattern = f"(°|deg|degrees?)?[ _]?({side}|{side[0]})"
+    pattern = f"(?!degs$|degrees$)(°|deg|degrees?)?[ _]?({side}|{side[0]})"
     column = parts[0]
     if not _unit_is(table, column, pattern) or (degrees < 0).any():
         return degrees

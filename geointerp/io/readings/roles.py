@@ -142,22 +142,30 @@ class _Search:
             found = match_ids(self.register, columns, options.station, options.stations_id).partners
         if not (options.wide or any(found)):
             return self
-        labels = [partner or column for partner, column in zip(found, columns, strict=True)]
-        table, station, value = melt(table, columns, labels, "station", name)
+        # A column of words that is no station's, such as one that names the variable, stays.
+        labels = {
+            column: partner or column
+            for partner, column in zip(found, columns, strict=True)
+            if (partner and self.register) or not table.holds(column, r"[^\W\d]{2}.*")
+        }
+        table, station, value = melt(table, list(labels), list(labels.values()), "station", name)
         guess(table.source, "time", str(time), "the other columns are stations", "--time")
         return self.having(table, station=station, time=time, axes=None, value=value)
 
     def with_variable(self) -> "_Search":
         wanted = None if self.options.value is None else str(self.options.value)
         if found := variables.named_by_rows(self.table, self.unclaimed, self.roles.value, wanted):
-            table = variables.spelled_alike(self.table, found[0])
-            return self.having(table, variable=found[0], value=found[1])
+            table, (variable, value) = variables.spelled_alike(self.table, found[0]), found
+            if value == self.roles.value == wanted:  # a wide table's cells were named too soon
+                table, value = table.with_column("value", table.data[value])
+                table = replace(table, data=table.without([wanted]))
+            return self.having(table, variable=variable, value=value)
         return self
 
     def with_time(self) -> "_Search":
         """With the time that tells a station's rows apart, unless the layout has settled it."""
         roles = self.roles
-        if roles.value and not roles.variable:
+        if roles.value and (roles.station or not roles.variable):
             return self
         if self.register is not None or self.options.station is not None:
             station = self.with_station().roles.station

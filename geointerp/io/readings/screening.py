@@ -160,8 +160,9 @@ def _disagreement(
         f"{file.table.at(readings.row[second])} repeats station "
         f"{readings.ids[readings.station[second]]}{when} with another {readings.name}: "
         f"{later} after {earlier} "
-        f"({count(len(differing), 'such row')} in all). Give --duplicates first, last, mean "
-        "or keep, or tell the rows apart with --time, --station or --where."
+        f"({count(len(differing), 'such row')} in all). If a column tells the rows apart, name it "
+        "with --time, --station or --where. Give --duplicates first, last, mean or keep if none "
+        "does."
     )
 
 

@@ -20,22 +20,32 @@ _WORD, _PHRASE = re.compile(r"\S+"), re.compile(r"\S+(?: \S+)*")
 _NUMBER = r"[-+<>]?[.,]?\d[\d.,:/eETZ+-]*"
 
 
-def cut(lines: Any, header: str | None) -> tuple[list[str], list[Any]] | None:
+def cut(lines: Any, header: str | None, above: str) -> tuple[list[str], list[Any]] | None:
     """The names and the cells of each column, or None if the lines are not in columns.
 
-    ``lines`` is Arrow text. With no ``header`` the names are empty.
+    ``lines`` is Arrow text. With no ``header`` the names are empty. The line ``above`` them may
+    rule off the columns with dashes.
     """
     width = pc.max(pc.utf8_length(lines)).as_py() or 0
     if not 0 < width <= MOST_WIDTH:
         return None
     spans = _filled_spans(lines, width)
+    ruled = [dashes.span() for dashes in re.finditer(r"[-=]+", above)]
+    if not above.strip("-= ") and all(sum(_overlaps(s, r) for r in ruled) == 1 for s in spans):
+        owned = ([span for span in spans if _overlaps(span, rule)] for rule in ruled)
+        spans = [
+            (min(r + own[0]), max(r + own[-1])) if own else r
+            for r, own in zip(ruled, owned, strict=True)
+        ]
     if header is None:
         named: Named | None = [("", span) for span in _joined(spans, lines)]
     else:
         in_order = _by_order(_joined(spans, lines), header)
         # A header with no padding was not written to stand over its columns.
         padded = "  " in header.strip() or in_order is None
-        named = (padded and _by_overlap(spans, header, _ends_in_remarks(lines, spans))) or in_order
+        named = (
+            padded and _by_overlap(spans, header, [_is_wordy(lines, span) for span in spans])
+        ) or in_order
     if named is None or len(named) < 2:
         return None
     cells = [_cells(lines, span) for _, span in named]
@@ -85,10 +95,9 @@ def _continues(lines: Any, last: Span, span: Span) -> bool:
     return wordy and after.null_count > 0 and pc.all(reaching.filter(pc.is_valid(after))).as_py()
 
 
-def _ends_in_remarks(lines: Any, spans: list[Span]) -> bool:
-    """Whether the last span has only words, and the one before it numbers."""
-    numbers = len(spans) > 1 and _share(_cells(lines, spans[-2]), f"^({_NUMBER}|-+)[*#]?$") > 0.5
-    return numbers and _share(_cells(lines, spans[-1]), r"^\pL{3}") == 1
+def _is_wordy(lines: Any, span: Span) -> bool:
+    """Whether a span holds anything but numbers. A date is followed by its time, so it does too."""
+    return _share(_cells(lines, span), r"^(-?[\d.,]+|-+)[*#]?$") <= 0.5
 
 
 def _overlaps(one: Span, other: Span) -> bool:
@@ -114,10 +123,10 @@ def _titles(spans: list[Span], header: str) -> list[Span]:
     return titles
 
 
-def _by_overlap(spans: list[Span], header: str, remarks: bool) -> Named | None:
+def _by_overlap(spans: list[Span], header: str, wordy: list[bool]) -> Named | None:
     """Each column under the name above it. A name with nothing below it is a blank column.
 
-    The last span may be ``remarks``, which have no name.
+    ``wordy`` says which spans hold more than numbers. The last may be remarks, with no name.
     """
     titles = _titles(spans, header)
     owners = [[title for title in titles if _overlaps(title, span)] for span in spans]
@@ -127,22 +136,25 @@ def _by_overlap(spans: list[Span], header: str, remarks: bool) -> Named | None:
     owners = [own or beside for own, beside in zip(owners, near, strict=True)]
     if any(len(own) > 1 for own in owners):
         return None
-    if remarks and not owners[-1] and spans[-1][0] >= len(header):
+    if wordy[-2:] == [False, True] and not owners[-1] and spans[-1][0] >= len(header):
         titles, owners[-1] = [*titles, spans[-1]], [spans[-1]]
     # The words of a cell that no name is above belong to the span that is one space away.
     for step, order in ((-1, range(1, len(spans))), (1, range(len(spans) - 2, -1, -1))):
         for index in order:
             left, right = sorted((spans[index], spans[index + step]))
-            if not owners[index] and right[0] - left[1] == 1:
+            if not owners[index] and right[0] - left[1] == 1 and wordy[index] | wordy[index + step]:
                 owners[index] = owners[index + step]
-    if not all(owners):
+    # Some columns may have no name, as long as every name has its column.
+    if not all(owners) and not all([title] in owners for title in titles):
         return None
+    titles += [span for span, own in zip(spans, owners, strict=True) if not own]
+    owners = [own or [span] for span, own in zip(spans, owners, strict=True)]
     columns = []
-    for title in titles:
+    for title in sorted(titles):
         own = [span for span, owner in zip(spans, owners, strict=True) if owner == [title]] or [
             title
         ]
-        columns.append((header[slice(*title)], (own[0][0], own[-1][1])))
+        columns.append((header[slice(*title)].strip(), (own[0][0], own[-1][1])))
     return columns
 
 

@@ -139,7 +139,9 @@ def _search(
     scores = {
         i: _score(rows[i], known) * (not _states(rows, i, known)) for i in fit if i <= plain[-1]
     }
-    index = max(scores, key=lambda i: (scores[i], -i))
+    # Some agencies put small tables about the station above the readings.
+    lasting = {i: scores[i] > 0 and not _is_brief(rows, sizes, i) for i in scores}
+    index = max(scores, key=lambda i: (scores[i] > 0, lasting[i], scores[i], -i))
     # A station may be called East, or each of them Site and a number.
     twin = any(_score(row, known) == scores[index] for row in rows[index + 1 : index + 3])
     amid = index > plain[0] and scores[index] <= 2 and _follows_data(rows, index)
@@ -154,6 +156,17 @@ def _search(
         first = next((i for i in range(index) if sizes[i] > 1 and _is_data(rows, i)), index)
         return first, False, "its first row has numbers where the others do"
     return index, True, "it is the first full row"
+
+
+def _is_brief(rows: Sequence[Row], sizes: list[int], index: int) -> bool:
+    """Whether a header has only a few rows under it, and then a blank line and more words."""
+    gap = next((i for i in range(index + 2, min(index + 6, len(rows))) if not sizes[i]), None)
+    after = next((rows[i] for i in range(gap or len(rows), len(rows)) if sizes[i]), [])
+    return (
+        sizes[index + 1 : index + 2] != [0]
+        and len(after) > 1
+        and not any(map(_is_datum, after[:200]))
+    )
 
 
 def _states(rows: Sequence[Row], index: int, known: frozenset[str]) -> bool:
@@ -229,7 +242,7 @@ def _counts_up(row: Row) -> bool:
 def _score(row: Row, known: frozenset[str]) -> int:
     """Known names count for a header. Numbers beside one such name mark a line of metadata."""
     found = len({names.key(cell) for cell in row[:200] if not is_numeric(cell)} & known)
-    stated = sum(
+    stated = found > 1 and sum(
         names.key(name) in known and is_numeric(cell) for name, cell in pairwise(row[:200])
     )
     return 0 if stated == found > 1 else 2 * found - (found > 0 and any(map(is_numeric, row[:200])))

@@ -101,7 +101,7 @@ TIME = _keys(
     "관측일시 측정일시 관측일 측정일 년월일 datahora data_hora fecha_hora mess_datum datum "
     "zeitstempel fecha data_medicao observation_date obs_date sample_date date_local date_utc "
     "time time_utc 日付 日時 日期 дата tm yyyymmdd yyyymmddhh aaaammjj aaaammjjhh yyyymm aaaamm "
-    "年月日 年月日時 utc_date date_gmt"
+    "年月日 年月日時 utc_date date_gmt yymmddhhmi"
 )
 MAYBE_TIME = _keys("data day month year_month period valid 년월 zeit")
 """Names that often mean something else, and so count only over cells that look like dates."""
@@ -111,7 +111,8 @@ CLOCK = _keys(
 YEAR = _keys("year yr yyyy jahr ano année anno 년 연도 년도 yy anos jaar år rok vuosi yıl год 年")
 CALENDAR_MONTH = _keys("month monat mes meses mois mese 월 maand månad måned miesiąc месяц 月")
 MONTH = CALENDAR_MONTH + _keys("mo mon mm")
-DAY = _keys("day dy dd tag dia jour giorno 일 dias dag dzień день 日 date")
+DAY = _keys("day dy dd tag dia jour giorno 일 dias dag dzień день 日 date da num_decade dekad")
+DEKAD = _keys("num_decade dekad")
 DAY_OF_YEAR = _keys("doy day_of_year yday julian_day jday julian day")
 MINUTE = _keys("minute minuto 분 分 minuten minutes")
 ALSO_MEASURED = _keys("mo mm dd dias min mi mn hr")
@@ -167,8 +168,15 @@ def is_of_degrees(name: str) -> bool:
 
 def matching(columns: Iterable[str], usual: tuple[str, ...]) -> list[str]:
     """The columns that have one of the usual names, the likeliest first."""
-    found = [column for column in columns if key(column) in usual]
-    return sorted(found, key=lambda column: usual.index(key(column)))
+    ranks = {column: usual.index(own) for column in columns if (own := _latin(column)) in usual}
+    return sorted(ranks, key=ranks.__getitem__)
+
+
+def _latin(name: str) -> str:
+    """The key of a name. Of one in two scripts, such as 月/Month, that of its Latin half."""
+    halves = [] if name.isascii() else name.split("/")
+    both = len(halves) == 2 and halves[1].isascii() and not re.search("[A-Za-z(]", halves[0])
+    return key(halves[1] if both else name)
 
 
 def find(columns: Iterable[str], usual: tuple[str, ...]) -> str | None:

@@ -20,7 +20,7 @@ BLANKS = (
 
 CODE = re.compile(
     r"-?(?:9{3,}(?:\.(?:9+|99?0*))?|99\.9+|8{3,}(?:\.8+)?|7{4,}|32767|32768|1e\+2[01]|[\d.]+e\+3\d)"
-    r"|-(?:99|777|666+)"
+    r"|-(?:99\d{0,2}|777|666+)"
 )
 """Numbers that agencies put for "no reading", printed with ``.10g``."""
 
@@ -160,7 +160,8 @@ def hidden_codes(values: Floats) -> list[float]:
     # Among amounts, the only negative value is no amount.
     if low in (-1, -2, -3, -9, -9.9, -9.99) and (values[values < 0] == low).all():
         zeros, known = np.count_nonzero(values == 0), np.count_nonzero(values == values)
-        codes += [float(low)] * bool(known >= 10 and zeros >= known / 5)
+        repeated = low <= -9 and np.count_nonzero(values == low) > 2
+        codes += [float(low)] * bool(known >= 10 and (zeros >= known / 5 or repeated))
     return codes
 
 

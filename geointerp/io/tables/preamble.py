@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
 import pyarrow as pa
 
@@ -22,8 +23,14 @@ _NUMBER = r"[-+−]?\d+(?:[.,]\d+)?"
 def facts_in(rows: Sequence[Sequence[str]]) -> dict[str, str]:
     """A station's position, id and height, under the usual names. Nothing without a position."""
     stated: dict[str, set[str]] = {}
-    for row in rows:
-        for name, value in _statements([cell.strip() for cell in row[:50] if cell.strip()]):
+    for index, row in enumerate(rows):
+        pairs = _statements([cell.strip() for cell in row[:50] if cell.strip()])
+        if len(row) > 2:  # the names of a small table, whose values are in the rows below
+            for below in takewhile(any, rows[index + 1 : index + 6]):
+                pairs += (
+                    zip(row, map(str.strip, below), strict=True) if len(below) == len(row) else ()
+                )
+        for name, value in pairs:
             stated.setdefault(names.key(name), set()).add(value)
 
     def fact(usual: tuple[str, ...]) -> str | None:

@@ -69,6 +69,13 @@ def read_text(data: bytes, source: str, hints: Hints) -> Table:
 
 def _read(data: bytes, source: str, dialect: _Dialect, hints: Hints) -> Table:
     separator, header, skip = dialect
+    if (
+        separator == " "
+        and header.line
+        and re.match(rb"\s*#", data[_start(data, header.line - 1) :][:50])
+    ):
+        start = _start(data, header.line)  # under a header that is a comment, so are the units
+        data = data[:start] + re.sub(rb"(?m)^[ \t]*#[^\r\n]*", b"", data[start:])
     lined_up = separator == " " and header.reason and hints.separator in (None, "fixed")
     if lined_up and (found := _read_fixed(data, source, dialect, bool(hints.separator))):
         guess(source, "format", "fixed width", "its lines share their gaps", "--separator")
@@ -106,7 +113,9 @@ def _read_fixed(
         return None
     title = above[header.line - 1] if header.line else None
     title = title and re.sub(r"^\s*#+", lambda marks: " " * len(marks[0]), title)
-    if (title and '"' in title) or not (found := fixed_width.cut(lines, title)):
+    if (title and '"' in title) or not (
+        found := fixed_width.cut(lines, title, above[-1] if above else "")
+    ):
         return None
     titles, cells = found
     sizes = pc.min_max(pc.count_substring_regex(lines, r'"[^"]*"|\S+')).as_py()

@@ -20,7 +20,7 @@ _YEAR = r"(1[7-9]|2[01])\d\d"
 _WHOLE_DATE = rf"{_DATE}|{_YEAR}[01]\d[0-3]\d.*"
 _YEAR_AND_MONTH = rf"{_YEAR}[-/.]?(0[1-9]|1[0-2])"
 _NO_YEAR = r"\d\d?[-/]\d\d?|\d\d?\.\d\d?\.|\d\d?[- ][^\W\d]{3,9}|[^\W\d]{3,9}[- ]\d\d?"
-_CLOCK = r"\d\d?[:h]\d\d.*"
+_CLOCK = r"'?\d\d?[:h]\d\d.*"
 _HOUR = rf"\d\d?|{_CLOCK}|\d{{3,4}}( UTC)?|\d\d? ?[APap][Mm]"
 
 
@@ -220,6 +220,8 @@ def _stamps(texts: list[str]) -> list[Any]:
 
 def _all_dates(table: Table, column: str) -> bool:
     texts = table.texts(column)
+    if len(texts) > 1 and table.holds(column, rf"(0[1-9]|1[0-2])\.{_YEAR}"):
+        return True
     if len(texts) < 2 or re.fullmatch(r"[-+]?\d{0,4}([.,]\d*)?", texts[0]):
         return False
     if table.holds(column, _DATE):
@@ -237,7 +239,9 @@ def _dated(table: Table, column: str, form: str | None, pattern: str = "") -> bo
     stamps = _stamps([text for text in texts[:30] if re.search(pattern, text)])
     if pattern:
         return any(1700 < stamp.wall.year < 2200 for stamp in stamps)
-    return bool(stamps) or table.holds(column, rf"\d{{5}}(\.\d+)?|\d{{9,10}}|\d{{13}}|{_NO_YEAR}")
+    return bool(stamps) or table.holds(
+        column, rf"\d{{5}}(\.\d+)?|\d{{9,10}}|\d{{13}}|{_NO_YEAR}|[0-3]\d[0-3]\d{_YEAR}"
+    )
 
 
 def joined(table: Table, time: TimeColumns) -> Any:
@@ -256,6 +260,9 @@ def joined(table: Table, time: TimeColumns) -> Any:
         date = pc.binary_join_element_wise(date, _month_numbers(parts[time.month]), "-")
     if day := time.day or time.day_of_year:
         number = pc.utf8_lpad(parts[day], 2 if time.day else 3, "0")
+        if names.key(day) in names.DEKAD:
+            firsts = pa.array(["01", "11", "21"])
+            number = firsts.take(pc.index_in(number, pa.array(["01", "02", "03"])))
         date = pc.binary_join_element_wise(date, number, "-")
     if not time.hour:
         return date
@@ -273,7 +280,7 @@ def joined(table: Table, time: TimeColumns) -> Any:
 def _cells(table: Table, column: str) -> Any:
     codes, texts = factorize(as_text(table.data[column]))
     texts = pc.replace_substring_regex(
-        plainly_spaced(texts).cast(pa.string()), r"^(\d+)\.0$", r"\1"
+        plainly_spaced(texts).cast(pa.string()), r"^(\d+)\.0$|^'(.*)'$", r"\1\2"
     )
     coded = np.asarray(pc.is_in(texts, pa.array(table.missing, pa.string())))
     return pc.if_else(blank(texts) | coded, None, texts).take(codes)

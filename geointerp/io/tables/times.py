@@ -14,7 +14,7 @@ from geointerp.archive import Precision
 from geointerp.errors import InputError
 from geointerp.io.tables.dates import LEAP_YEAR, Stamp, parse_formatted, parse_stamp
 from geointerp.io.tables.numbers import blank, factorize, plainly_spaced
-from geointerp.io.tables.table import Table
+from geointerp.io.tables.table import Table, as_text
 from geointerp.io.tables.time_columns import TimeColumns, joined
 from geointerp.periods import MOMENT, TICK, localized
 from geointerp.support.arrays import Flags, Integers
@@ -50,6 +50,10 @@ def read_times(
 
     Times that are the ``ends`` of periods may be the very one from which the clocks jump.
     """
+    if form and time.date and time.hour and not (time.made or re.search("%[HI]", form)):
+        days = read_times(table, TimeColumns(time.date), form, UTC).values.astype("M8[D]")
+        table = table.with_cells(time.date, as_text(pa.array(days, from_pandas=True)))
+        time = replace(time, made=True)
     cells = table.data[time.columns[0]]
     typed = len(time.columns) == 1 and pa.types.is_timestamp(cells.type)
     if typed:

@@ -24,7 +24,7 @@ def recognizes(document: Document) -> bool:
 
 
 def read(document: Document) -> Records:
-    rows = list(_rows(_parsed(document), (), document.name))
+    rows = list(_rows(_parsed(document), (), document))
     paths = list(dict.fromkeys(path for row in rows for path in row))
     if len(paths) < 2:
         raise InputError(f'{document.name} has no records, such as [{{"x": 1, "y": 2, "v": 3}}].')
@@ -56,13 +56,19 @@ def _too_deep(source: str) -> InputError:
     return InputError(f"{source} is nested over {MOST_DEPTH} deep, which is the most.")
 
 
-def _rows(value: Any, path: tuple[str, ...], source: str, depth: int = 0) -> Iterator[Record]:
-    """A row for each innermost record, with the plain members of all that enclose it."""
+def _rows(
+    value: Any, path: tuple[str, ...], document: Document, depth: int = 0
+) -> Iterator[Record]:
+    """A row for each innermost record, with the plain members of all that enclose it.
+
+    Of several lists, the rows are those of one that has a key that the user named, or the longest.
+    """
+    source = document.name
     if depth > MOST_DEPTH:
         raise _too_deep(source)
     if isinstance(value, list):
         for item in _as_records(value, source):
-            yield from _rows(item, path, source, depth + 1)
+            yield from _rows(item, path, document, depth + 1)
         return
     own: Record = {}
     lists: dict[tuple[str, ...], list[Any]] = {}
@@ -70,10 +76,13 @@ def _rows(value: Any, path: tuple[str, ...], source: str, depth: int = 0) -> Ite
     if not lists:
         yield own
         return
-    longest = max(lists, key=lambda key: len(lists[key]))
+    keys = [json.dumps(name) + ":" for name in document.wanted] * (len(lists) > 1)
+    longest = max(
+        lists, key=lambda at: (sum(k in json.dumps(lists[at][:1]) for k in keys), len(lists[at]))
+    )
     if others := [key[-1] for key in lists if key != longest]:
         log.warning('Read "%s" in %s, and not "%s".', longest[-1], source, '" or "'.join(others))
-    for row in _rows(lists[longest], longest, source, depth + 1):
+    for row in _rows(lists[longest], longest, document, depth + 1):
         yield own | row
 
 
