@@ -1,5 +1,7 @@
 """Keeping the results of quality control in the store that the readings came from."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from geointerp.errors import InputError, count
@@ -36,9 +38,13 @@ def _is_stored(data: Network) -> bool:
     period = {"start": times.iloc[0], "end": times.iloc[-1]} if len(times) else {}
     try:
         with muted():
-            held = _rows(read_source(data.source, value=data.name, raw=True, **period))
+            stored = read_source(data.source, value=data.name, raw=True, **period)
     except InputError:  # a span of time is the label of no reading
         return False
+    held = _rows(stored)
+    if stored.qualifier is not None:  # which --censored half has halved
+        halved = stored.values / (1 + (stored.qualifier < 0))
+        held = pd.concat([held, _rows(replace(stored, values=halved))])
     keys = ["station", "value"] + ["time"] * bool(period and held["time"].notna().all())
     return len(own.merge(held[keys].drop_duplicates(), on=keys)) == len(own)
 

@@ -148,3 +148,14 @@ def test_a_result_never_replaces_its_store(cli, command):
     gi.open_store("rain.gpkg").ingest(table_of(made_up(6, 6)))
     outcome = cli(command, "rain.gpkg", "-o", "rain.gpkg", "--overwrite")
     assert outcome.status == 2 and "is an input itself" in outcome.err
+
+
+def test_a_run_on_halved_limits_can_be_saved(cli):
+    cells = ["<0.5", *range(1, 9), 500]
+    rows = "".join(f"W{i},{i % 3},{i // 3},{cell}\n" for i, cell in enumerate(cells))
+    Path("lab.csv").write_text("well,x,y,As\n" + rows)
+    cli("ingest", "lab.csv", "lab.duckdb")
+    assert (
+        cli("clean", "lab.duckdb", "--detector", "mad", "--censored", "half", "--save").status == 0
+    )
+    assert gi.read_stations("lab.duckdb").values.max() < 500

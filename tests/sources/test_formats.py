@@ -185,3 +185,10 @@ def test_a_third_partys_reader_serves_every_source(file, tmp_path, forgetting):
 def test_the_check_finds_a_readers_fault(reader, law):
     with pytest.raises(gi.PluginError, match=law):
         check_plugin(reader)
+
+
+def test_an_export_keeps_its_crs_when_its_columns_are_named(tmp_path):
+    store = gi.open_store(tmp_path / "a.duckdb")
+    store.ingest(TABLE, to_crs=32632)
+    store.export(tmp_path / "a.parquet")
+    assert gi.read_stations(tmp_path / "a.parquet", x="x", y="y").crs.to_epsg() == 32632

@@ -270,3 +270,13 @@ def test_small_tables_about_the_station_above_its_readings(file):
 def test_a_date_format_leaves_the_column_of_hours_alone(file):
     path = file("id,x,y,FECHA,HORA,t\nA,0,0,03102021,16,1\n")
     assert series(path, date_format="%d%m%Y") == {"2021-10-03T16:00:00Z": 1}
+
+
+def test_columns_that_are_ruled_off_above_a_footer(file, notices):
+    text = (
+        "Site Site name      Lat    Lon Height\n---- ---------- ------- ------ ------\n"
+        "  01 OLD MILL    -16.25 127.25    320\n  02 QUAY        -15.50 128.50      2\n\n"
+        "2 stations, as of the first of January\n"
+    )
+    assert gi.read_stations(file(text, "a.txt"), value="Height").values.tolist() == [320, 2]
+    assert "last lines" in notices.text

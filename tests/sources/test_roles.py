@@ -347,3 +347,8 @@ def test_an_id_that_is_typed_in_two_ways_is_one_station(file, notices):
     path = file("well,date,rain\nMW 1,2021-03-01,1\nmw1,2021-03-02,2\nMW 2,2021-03-01,3\n")
     archive = gi.read_archive(path, stations=file("well,x,y\nMW 1,0,0\nMW 2,5,5\n", "s.csv"))
     assert archive.values[:, 0].tolist() == [1, 2] and '"mw1" for "MW 1"' in notices.text
+
+
+def test_two_stations_at_one_place_and_time_keep_their_ids(file):
+    stations = gi.read_stations(file(rows("id,x,y,date", "A,1,1,2021-03-05", "B,1,1,2021-03-05")))
+    assert stations.ids.tolist() == ["A", "B"]

@@ -105,9 +105,9 @@ def _fault(table: Table, column: str, spots: np.ndarray, time: TimeColumns) -> s
     """Why a column is no id, if it is none."""
     codes = _head(table, column)
     ids, places = len(np.unique(codes)), len(np.unique(spots))
-    columns = [column, *time.columns]
-    once = table.only(columns).head(_ENOUGH_ROWS).distinct(columns) < 1.02 * ids
-    if once and places <= 0.75 * ids:
+    times = [_head(table, part) for part in time.columns]
+    once, visits = (combinations(own, *times).max() + 1 for own in (codes, spots))
+    if once < 1.02 * ids and places <= 0.75 * min(ids, visits):
         return _COUNTS
     spread = pd.Series(spots).groupby(codes).nunique()
     return "does not keep its position" if (spread > 1).mean() > 0.5 else ""

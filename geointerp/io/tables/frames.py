@@ -122,14 +122,18 @@ def read_parquet(stream: BinaryIO, source: str) -> Table:
         with parquet.ParquetFile(stream) as file:
             _check_cells(file.metadata.num_rows * file.metadata.num_columns, size, source)
             metadata = file.schema_arrow.metadata or {}
-            if b"geo" in metadata:
+            columns = file.schema_arrow.names
+            if b"geo" in metadata and CRS_KEY in metadata and {"x", "y"} <= set(columns):
+                # One of ours, whose points only repeat its columns.
+                columns.remove(json.loads(metadata[b"geo"])["primary_column"])
+            elif b"geo" in metadata:
                 import geopandas
 
                 return from_frame(geopandas.read_parquet(stream), source)
-            data = file.read()
+            data = file.read(columns if b"geo" in metadata else None)
     except InputError:
         raise
-    except (pa.ArrowException, OSError, ValueError) as error:
+    except (pa.ArrowException, OSError, ValueError, KeyError) as error:
         raise InputError(f"Cannot read {source} as Parquet: {error}") from error
     data = data.drop_columns([name for name in data.column_names if name.startswith("__index_")])
     cells = [c.cast(c.type.value_type) if pa.types.is_dictionary(c.type) else c for c in data]

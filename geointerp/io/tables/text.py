@@ -113,10 +113,19 @@ def _read_fixed(
         return None
     title = above[header.line - 1] if header.line else None
     title = title and re.sub(r"^\s*#+", lambda marks: " " * len(marks[0]), title)
-    if (title and '"' in title) or not (
-        found := fixed_width.cut(lines, title, above[-1] if above else "")
-    ):
+    if title and '"' in title:
         return None
+    # A few last lines after a blank one may be a footer, which would fill the gaps.
+    gaps = np.flatnonzero(np.diff(numbers) > 1) + 1
+    for size in [len(lines), *gaps[gaps >= len(lines) - 10][::-1]]:
+        if found := fixed_width.cut(lines[:size], title, "".join(above[-1:])):
+            break
+    else:
+        return None
+    if size < len(lines):
+        footer = listing(numbers[size:], 6)
+        log.warning("Set aside the last lines of %s, which fit no columns: %s.", source, footer)
+        lines, numbers = lines[:size], numbers[:size]
     titles, cells = found
     sizes = pc.min_max(pc.count_substring_regex(lines, r'"[^"]*"|\S+')).as_py()
     regular = sizes["min"] == sizes["max"] == len(header.columns)
