@@ -10,7 +10,7 @@ import typer
 from typer.core import TyperCommand
 
 from geointerp.cli.console import reporting
-from geointerp.io.atomic import check_target
+from geointerp.io.atomic import check_layer_target
 from geointerp.io.inputs import files_named, protecting
 from geointerp.keywords import Keywords, Options, help_of, keywords_of
 from geointerp.options import OPTIONS, TITLES, SourceKeywords
@@ -84,7 +84,7 @@ def table_writer(output: Path | None, options: Options) -> Callable[..., None]:
     from geointerp.io.output import SUFFIXES, write_table
 
     if output is not None:
-        check_target(output, options.overwrite, SUFFIXES)
+        check_layer_target(output, options.overwrite, SUFFIXES)
     return partial(write_table, path=output, overwrite=options.overwrite)
 
 

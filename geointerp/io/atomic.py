@@ -4,6 +4,7 @@ import errno
 import os
 import shutil
 import signal
+import sqlite3
 import sys
 import tempfile
 import threading
@@ -15,7 +16,7 @@ from typing import NamedTuple
 
 from geointerp.errors import InputError
 from geointerp.io.inputs import refuse_input
-from geointerp.io.locks import JOURNALS, alone, vacated
+from geointerp.io.locks import JOURNALS, alone, database_kind, holds_store, vacated
 from geointerp.io.paths import PathLike, exists
 
 SIDECARS = (".aux.xml", ".aux", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".vat.dbf", *JOURNALS)
@@ -40,6 +41,17 @@ def check_target(path: PathLike, overwrite: bool, suffixes: Sequence[str] = ()) 
     check_writable(target)
     if target.exists() and not overwrite:
         raise _already_there(target)
+    return target
+
+
+def check_layer_target(path: PathLike, overwrite: bool, suffixes: Sequence[str]) -> Path:
+    """The same for one table or layer, which must not take the place of a whole store."""
+    target = check_target(path, overwrite, suffixes)
+    with suppress(sqlite3.Error):
+        if database_kind(target) == "geopackage" and holds_store(target):
+            raise InputError(
+                f"{target} is a store, and would be lost. Give the output another name."
+            )
     return target
 
 

@@ -15,7 +15,7 @@ from geointerp.geo.grid import Grid
 from geointerp.io.isobands import isobands
 from geointerp.io.output import write_table
 from geointerp.io.paths import plain_path
-from geointerp.io.scales import multiples, round_step
+from geointerp.io.scales import as_stored, multiples, round_step
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
 
@@ -43,9 +43,10 @@ def band_edges(
     if not low <= high:
         return []
     if breaks:
-        first = max((level for level in breaks if level < low), default=low)
-        last = min((level for level in breaks if level >= high), default=high)
-        return [first, *(level for level in breaks if low <= level < high), last]
+        on_one = [level for level in breaks if level <= low <= as_stored(level)]
+        first = max((b for b in breaks if as_stored(b) < low), default=min([low, *on_one]))
+        last = min((level for level in breaks if as_stored(level) >= high), default=high)
+        return [first, *(level for level in breaks if low <= as_stored(level) < high), last]
     if low == high:
         return [low, high]
     interval = interval or round_step(low, high, 15)

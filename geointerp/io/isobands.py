@@ -11,6 +11,7 @@ from rasterio import features
 
 from geointerp.geo.antimeridian import polygons_of
 from geointerp.geo.grid import Grid
+from geointerp.io.scales import as_stored
 from geointerp.support.arrays import Flags, Floats
 
 
@@ -31,9 +32,9 @@ def isobands(
     tracer = contour_generator(x, y, nodes, fill_type="OuterOffset", corner_mask=False)
     beyond = 2 * float(np.abs(values[known]).max()) + max(map(abs, edges)) + 1
     footprint = None if known.all() else _footprint(known)
-    for named, limits in zip(
-        pairwise(edges), pairwise([-beyond, *edges[1:-1], beyond]), strict=True
-    ):
+    single = np.array_equal(values, values.astype(np.float32), equal_nan=True)
+    levels = [as_stored(level) if single else level for level in edges[1:-1]]
+    for named, limits in zip(pairwise(edges), pairwise([-beyond, *levels, beyond]), strict=True):
         shapes = _valid(_polygons(*tracer.filled(*limits)))
         shapes = shapes if footprint is None else _clipped(shapes, footprint)
         for polygon in _valid(shapely.transform(shapes, lambda cells: _placed(cells, grid))):

@@ -173,3 +173,10 @@ def _wait_for(lock: str, file: Any, path: Path) -> None:
             if time.monotonic() > deadline:
                 raise busy(path) from None
             time.sleep(0.05)
+
+
+def holds_store(path: Path) -> bool:
+    """Whether a GeoPackage is a store. Raises what SQLite does if it cannot be opened."""
+    with alone(path), closing(connect_sqlite(path, "rw")) as connection:
+        query = "SELECT 1 FROM sqlite_master WHERE name = 'geointerp_meta'"
+        return connection.execute(query).fetchone() is not None

@@ -11,7 +11,7 @@ import pandas as pd
 
 from geointerp.errors import InputError
 from geointerp.geo.crs import parse_crs
-from geointerp.io.atomic import PathLike, check_target, replacing
+from geointerp.io.atomic import PathLike, check_layer_target, replacing
 from geointerp.io.tables.names import FORMULA, distinct_names
 
 SUFFIXES = (".csv", ".parquet", ".gpkg", ".geojson")
@@ -44,7 +44,7 @@ def write_table(
         _write_csv(frame, sys.stdout)
         return
     x, y = (frame[axis] if isinstance(axis, str) else axis for axis in (x, y))
-    with replacing(check_target(path, overwrite, SUFFIXES), overwrite) as draft:
+    with replacing(check_layer_target(path, overwrite, SUFFIXES), overwrite) as draft:
         if draft.suffix.lower() == ".csv":
             with draft.open("w", encoding="utf-8", newline="") as file:
                 _write_csv(_defused(frame), file)

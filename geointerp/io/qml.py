@@ -14,7 +14,7 @@ from geointerp.errors import InputError
 from geointerp.io.atomic import removing, write_bytes
 from geointerp.io.inputs import refuse_input
 from geointerp.io.paths import exists
-from geointerp.io.scales import Scale, multiples, round_step
+from geointerp.io.scales import Scale, as_stored, multiples, round_step
 from geointerp.support.notices import log
 from geointerp.support.ramps import Ramp
 
@@ -118,7 +118,9 @@ def _between_breaks(scale: Scale) -> list[tuple[float, str, str]]:
     """Each class under its upper end."""
     edges = [_number(value) for value in scale.breaks]
     labels = [f"≤ {edges[0]}", *(f"{a} to {b}" for a, b in pairwise(edges)), f"> {edges[-1]}"]
-    return list(zip([*scale.breaks, float("inf")], scale.class_colors, labels, strict=True))
+    return list(
+        zip([*map(as_stored, scale.breaks), float("inf")], scale.class_colors, labels, strict=True)
+    )
 
 
 def _add_ramp(shader: Element, ramp: Ramp) -> None:

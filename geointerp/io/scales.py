@@ -123,6 +123,11 @@ def span_of(values: Floats) -> tuple[float, float]:
     return low, high
 
 
+def as_stored(level: float) -> float:
+    """A level, raised to where single precision puts it, so that a cell on it is not above it."""
+    return max(level, float(np.float32(level))) if abs(level) < 1e38 else level
+
+
 def round_step(low: float, high: float, most: int) -> float:
     """The least of 1, 2 or 5 times a power of ten that covers a span in so many steps.
 

@@ -109,6 +109,7 @@ def replay_edits(database: Database, run: int, own: int) -> pd.DataFrame:
         log.info("In the table of stations, %s.", summary(edits))
     if not runs[run].holds:
         _mention_kept(stations[stations.place.isin(origins.index[origins == run])], run)
+        _mention_revised(history[history.place.isin(edits.place[edits.edit == "removed"])], runs)
     return edits
 
 
@@ -169,10 +170,14 @@ def _returning(database: Database, removals: pd.DataFrame) -> pd.DataFrame:
 def _joined(stations: pd.DataFrame, returning: pd.DataFrame) -> pd.DataFrame:
     """Of a returning row and another for the same station and start, the newer one stays."""
     rows = pd.concat([stations, returning]).sort_values("place", ignore_index=True)
-    key = ["station", "valid_from"]
-    back = rows.place.isin(returning.place)
-    contested = back.groupby([rows[name] for name in key], dropna=False).transform("any")
-    return rows[~(contested & rows.duplicated(key, keep="last"))].reset_index(drop=True)
+    back, keys = rows.place.isin(returning.place), [rows.station, rows.valid_from]
+    # Two that return together stood side by side before, and so do again.
+    newest = (
+        rows.place.where(side).groupby(keys, dropna=False).transform("max")
+        for side in (~back, back)
+    )
+    rival = np.where(back, *newest)
+    return rows[~(rival > rows.place)].reset_index(drop=True)
 
 
 def _in_use(database: Database, spans: pd.DataFrame) -> list[int]:
@@ -220,6 +225,19 @@ def _mention_kept(rows: pd.DataFrame, run: int) -> None:
             "Kept %s from run %d, as other ingests have readings there: %s. If one is wrong, "
             "correct it with geointerp revise.",
             count(len(rows), "position"), run, listing(rows.station.unique(), 6),
+        )  # fmt: skip
+
+
+def _mention_revised(history: pd.DataFrame, runs: dict[int, Run]) -> None:
+    """Say which revisions had corrected rows that are now gone."""
+    revised = history[
+        history.holds & history.run.isin([n for n in runs if runs[n].kind == "revise"])
+    ]
+    if len(revised):
+        log.warning(
+            "The corrections of run %s went with the stations %s. If a file brings those back, "
+            "revise them again.",
+            listing(revised.run.unique()), listing(revised.station.unique(), 6),
         )  # fmt: skip
 
 

@@ -2,10 +2,9 @@
 
 import os
 import sqlite3
-from contextlib import closing
 from typing import Any
 
-from geointerp.io.locks import alone, connect_sqlite, database_kind
+from geointerp.io.locks import database_kind, holds_store
 from geointerp.io.paths import expanded
 
 SUFFIXES = {".duckdb": "duckdb", ".gpkg": "geopackage"}
@@ -22,8 +21,6 @@ def is_store(source: Any, layer: str | None = None) -> bool:
     if layer not in (None, "readings"):
         return False
     try:
-        with alone(path), closing(connect_sqlite(path, "rw")) as connection:
-            query = "SELECT 1 FROM sqlite_master WHERE name = 'geointerp_meta'"
-            return connection.execute(query).fetchone() is not None
+        return holds_store(path)
     except sqlite3.Error:
         return True  # opening it as a store says what is wrong

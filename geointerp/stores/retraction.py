@@ -70,6 +70,11 @@ def retract_run(database: Database, number: int) -> int:
     outcome = _settle(database, ingest, own, since=ingest.number)
     _revert_variables(database, ingest, held)
     _mention_later_ingests(database, ingest)
+    if database.stations().empty:
+        log.warning(
+            "%s has no stations left, but stays in %s. If that is wrong, start a new store.",
+            *(database.path, database.crs.name if database.crs else "a plane with no CRS"),
+        )
     result = {"ingest": ingest.number, **outcome}
     result["variables"] = ingest.result["variables"]
     result["definitions"] = [variable_row(variable) for variable in held]

@@ -76,7 +76,11 @@ def _revised(database: Database, before: pd.DataFrame, listed: StationList) -> p
     for edge in dated:
         stations.loc[matched.target, edge] = matched[edge].to_numpy(MOMENT)
     new = _new_rows(database, rows.drop(index=matched.row), listed)
-    stations = pd.concat([stations, new], ignore_index=True) if len(new) else stations
+    if len(new):  # a station keeps its height, and all else that the list leaves out, when it moves
+        latest = stations.sort_values("valid_from", na_position="first", kind="stable")
+        latest = latest.drop_duplicates("station", keep="last").set_index("station")
+        kept = latest.drop(columns=[c for c in STATION_COLUMNS if c != "station"])
+        stations = pd.concat([stations, new.join(kept, on="station")], ignore_index=True)
     targets = np.r_[matched.target.to_numpy(int), len(before) + np.arange(len(new))]
     attributes = _named_as_stored(listed, before).loc[[*matched.row, *new.index]]
     with muted():  # the summary says it
@@ -89,7 +93,7 @@ def _distinct_rows(listed: StationList) -> pd.DataFrame:
     """The list's rows, of which each station has one, or one for each period."""
     whole = pd.concat([listed.rows, listed.attributes], axis=1, ignore_index=True)
     rows = listed.rows[~whole.duplicated()]
-    key = ["station", *(edge for edge in EDGES if edge in rows)][:2]
+    key = ["station", *(edge for edge in EDGES if edge in rows)]
     for row in rows.index[rows.duplicated(key)][:1]:
         advice = "the same period" if key[1:] else "no valid_from and valid_to to tell them apart"
         raise InputError(
@@ -104,7 +108,8 @@ def _match_periods(pairs: pd.DataFrame, dated: list[str]) -> pd.DataFrame:
     tests = [pairs[e].eq(pairs[f"{e}_"]) | pairs[[e, f"{e}_"]].isna().all(axis=1) for e in dated]
     alone = pairs.groupby("station").row.transform("size") == 1
     matched = pairs[:0]
-    for fits in (tests[0], pairs.here, alone & (pairs.x.isna() | ("valid_from" not in dated))):
+    lone = alone & (pairs.x.isna() | ("valid_from" not in dated))
+    for fits in (tests[0] & tests[-1], tests[0], pairs.here, lone):
         free = pairs[fits & ~pairs.row.isin(matched.row) & ~pairs.target.isin(matched.target)]
         while len(free):
             found = free.drop_duplicates("row").drop_duplicates("target")

@@ -1,5 +1,6 @@
 """Reading the list of stations that `Store.revise` takes."""
 
+import re
 from dataclasses import dataclass, replace
 from datetime import UTC
 from typing import Any
@@ -55,6 +56,7 @@ def read_list(
     # The store's own table of stations, written out and mended, needs no options.
     ours = set(STATION_COLUMNS) <= set(table.columns)
     column, station = _identify(table, ids, options.station or ("station" if ours else None))
+    table, station = _with_replicates(table, station, ids)
     axes = find_axes(table, options)
     x, y, converted = _positions(database, table, axes, options, ours)
     rows = pd.DataFrame({"station": station, "x": x, "y": y})
@@ -93,6 +95,20 @@ def _identify(table: Table, ids: list[str], named: str | None) -> tuple[str, pd.
     if blank := int((codes < 0).sum()):
         log.warning("Set aside %s of %s with no station id.", count(blank, "row"), table.source)
     return column, pd.Series(np.array([*spelled[column], None], object)[codes], dtype=object)
+
+
+def _with_replicates(table: Table, station: pd.Series, ids: list[str]) -> tuple[Table, pd.Series]:
+    """The list with each station's rows again for ID~2 and the like, which stand where it does."""
+    listed = set(station)
+    twins = pd.DataFrame(
+        {"twin": [n for n in ids if re.search(r"~\d+$", n) and n not in listed]}, dtype=object
+    )
+    twins["station"] = [name.rpartition("~")[0] for name in twins.twin]
+    again = station.rename("station").reset_index().merge(twins.astype(object))
+    if again.empty:
+        return table, station
+    rows = np.append(np.arange(len(table)), again["index"])
+    return table.take(rows), pd.concat([station, again.twin], ignore_index=True)
 
 
 def _positions(

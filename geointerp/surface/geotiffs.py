@@ -12,7 +12,7 @@ import numpy as np
 
 from geointerp.archive import Archive
 from geointerp.errors import InputError
-from geointerp.io.atomic import check_target, replacing, together
+from geointerp.io.atomic import check_layer_target, check_target, replacing, together
 from geointerp.io.geotiff import CLASSES, RasterBands, writing_geotiff
 from geointerp.io.geotiff_crs import geotiff_crs
 from geointerp.io.inputs import protecting
@@ -46,7 +46,7 @@ class Companions:
         if len({path.resolve() for path in layers.values()}) < len(layers):
             raise InputError("--contours and --isobands need a file each.")
         for path in layers.values():
-            check_target(path, options.overwrite, LAYERS)
+            check_layer_target(path, options.overwrite, LAYERS)
         return cls(Style.of(options), not options.no_style, layers, options.contour_interval)
 
 

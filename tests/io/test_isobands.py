@@ -89,3 +89,12 @@ def test_a_ring_that_is_not_closed_is_named(cli):
     ring = {"type": "Polygon", "coordinates": [[[126, 35], [129, 35], [129, 37], [126, 37]]]}
     Path("a.geojson").write_text(json.dumps(ring))
     assert "ring is not closed" in cli("zonal", KOREA[0], "a.geojson", *KOREA[1:]).err
+
+
+def test_a_cell_on_a_break_is_below_it_in_single_precision_too(cli):
+    Path("a.csv").write_text("x,y,v\n0,0,0.1\n0,9,0.1\n9,0,0.3\n9,9,0.3\n")
+    cli("grid", "a.csv", "--method", "nearest", "--resolution", 1, "--breaks", "0.1,0.3",
+        "--isobands", "a.gpkg", "-o", "a.tif")  # fmt: skip
+    bands = geopandas.read_file("a.gpkg")
+    assert bands[["lower", "upper"]].to_numpy().tolist() == [[0.1, 0.1], [0.1, 0.3]]
+    assert f'value="{float(np.float32(0.3))}"' in Path("a.qml").read_text()

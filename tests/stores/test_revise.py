@@ -131,3 +131,45 @@ def test_a_revision_that_is_killed_leaves_the_store_as_it_was(store, rows, tmp_p
     *killed, whole = kill_at_each_write(store, "revise", tmp_path / "a.csv", every=4)
     assert len(killed) >= 2 and [rows(copy, STATIONS) for copy in killed] == [before] * len(killed)
     assert rows(whole, PLACED) == [[126]] * 2
+
+
+@ONE_KIND
+def test_a_new_position_keeps_the_stations_other_attributes(moved):
+    assert (
+        moved.sql("SELECT elevation FROM stations WHERE station = '007'").elevation.tolist()
+        == [700] * 2
+    )
+
+
+@ONE_KIND
+def test_replicates_move_with_their_station(empty):
+    table = pd.DataFrame({"station": "A", "lon": 8, "lat": 50, "As": [1, 2]})
+    empty.ingest(table, duplicates="keep")
+    empty.revise(listed(("A", 9, 50), columns="station lon lat"))
+    assert empty.sql("FROM readings").x.tolist() == [9, 9]
+
+
+def test_two_periods_with_one_start_outlast_a_retraction_and_a_revision(empty, notices):
+    stations = listed(("A", 8, 50, "2019-01-01", None), ("A", 9, 50, "2019-01-01", "2019-06-30"))
+    empty.ingest(
+        pd.DataFrame({"station": ["A"], "date": "2020-01-03", "rain": 5}), stations=stations
+    )
+    before = empty.sql(STATIONS)
+    assert empty.revise(stations[::-1]) is None
+    empty.undo(empty.retract(1))
+    assert empty.sql(STATIONS).equals(before) and "no stations left" in notices.text
+
+
+@ONE_KIND
+def test_a_retraction_names_the_revision_that_goes_with_it(store, notices):
+    run = store.revise(listed(("007", 127.25, 38), columns="station lon lat"))
+    store.retract(1)
+    assert f"The corrections of run {run} went with the stations 007" in notices.text
+
+
+@ONE_KIND
+def test_no_layer_replaces_a_store(cli, store):
+    Path("a.csv").write_text("x,y,v\n0,0,0.1\n0,9,0.1\n9,0,0.3\n9,9,0.3\n")
+    job = "grid", "a.csv", "--method", "nearest", "--resolution", 1, "-o", "a.tif", "--overwrite"
+    assert "is a store" in cli(*job, "--isobands", store.path).err
+    assert len(store.sql("FROM readings"))
