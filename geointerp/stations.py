@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import UTC, tzinfo
 from html import escape
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,14 @@ QUALIFIERS = np.array(["", ">", "<"])
 """The marks of the sides 0, 1 and -1."""
 
 
+class Periods(NamedTuple):
+    """The times that the selected readings stood for, before they were combined."""
+
+    starts: Any
+    stops: Any
+    instants: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Origin:
     """How some readings were read, so that their covariates can be read alike."""
@@ -27,6 +35,10 @@ class Origin:
     every: str | None = None
     variable: Callable[[str, "Network"], Any] | None = None
     """Gives another column or variable of the source, shaped like the values, or else None."""
+    _: KW_ONLY
+    periods: "Periods | None" = None
+    late: bool = False
+    """Whether the source's times marked the ends of periods."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

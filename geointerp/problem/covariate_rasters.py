@@ -51,6 +51,16 @@ def raster_at_stations(
 
 def steps_of(data: Network) -> Steps | None:
     """The period of each step, if the readings have times."""
+    steps, (periods, late) = _as_labelled(data), (data.origin.periods, data.origin.late)
+    if steps is None or periods is None:
+        return steps
+    if late and steps.instants and not data.origin.aggregate:
+        own = np.searchsorted(periods.starts, steps.starts).clip(max=len(periods.starts) - 1)
+        steps = steps._replace(stops=np.maximum(steps.stops, periods.stops[own]))
+    return steps._replace(read=periods, late=late)
+
+
+def _as_labelled(data: Network) -> Steps | None:
     zone, hourly = data.origin.zone, data.origin.every == "hour"
     if isinstance(data, Archive) and data.precision == "instant":
         return Steps(

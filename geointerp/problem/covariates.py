@@ -91,6 +91,8 @@ def at_stations(data: N, options: Options) -> tuple[N, dict[Covariate, Floats]]:
         found[covariate] = covariate.encoded(column)
         if covariate.classes is None and column.ndim == 1:
             _mention_codes(name, column)
+        if covariate.classes is None and column.ndim == 2 and covariate.has_dated_raster:
+            _mention_level_steps(name, column)
         if column.ndim == 1 and name not in data.attributes:
             data = replace(data, attributes=data.attributes.assign(**{name: column}))
     return data, found
@@ -114,6 +116,7 @@ def _one(data: Network, name: str, path: Path | None, options: Options) -> tuple
 
         # A fit that was saved with a palette's numbers as a quantity still gives its own map.
         by_palette = not hasattr(options.variogram, "categorical")
+        by_palette &= column is None or classes or not np.nan_to_num(column % 1).any()
         raster, sampled = raster_at_stations(data, path, column, classes, by_palette)
         classes = raster.classes
         column, aliases = beside_column(data, name, raster, column, sampled)
@@ -175,6 +178,14 @@ def _without_codes(data: Network, name: str, values: Floats) -> Floats:
                 *(name, code, stations, code),
             )
     return values
+
+
+def _mention_level_steps(name: str, values: Floats) -> None:
+    if level := int((np.fmax.reduce(values, axis=1) == np.fmin.reduce(values, axis=1)).sum()):
+        log.warning(
+            'At %s, "%s" is the same at every station, so its effect cannot be learned. Those maps '
+            "ignore its raster, even a storm between dry gauges.", count(level, "step"), name,
+        )  # fmt: skip
 
 
 def _mention_codes(name: str, values: Floats) -> None:

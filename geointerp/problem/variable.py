@@ -36,7 +36,8 @@ def kind_of(values: Floats, options: Options, sides: Integers | None = None) -> 
     zeros, size = _zeros(values, sides), (~np.isnan(values)).sum()
     common = max(COMMON_ZEROS * size, FEWEST_ZEROS) <= zeros < size
     negative = (values < 0) | ((values == 0) & (False if sides is None else sides < 0))
-    return "amount" if is_automatic(options) and common and not negative.any() else "real"
+    ours = is_automatic(options) and options.given.get("drift") != "linear"
+    return "amount" if ours and common and not negative.any() else "real"
 
 
 def _zeros(values: Floats, sides: Integers | None) -> int:

@@ -139,7 +139,9 @@ def _combined(
         )
     plain = replace(readings, value=values * 1.0, qualifier=None, error_std=None, estimated=None)
     plain = plain.take(~np.isnan(plain.value))
-    steady = pd.Series(plain.value).groupby(plain.station).nunique().median() <= _STEADY
+    stations = pd.Series(plain.value).groupby(plain.station)
+    steady = stations.nunique().median() <= _STEADY
+    steady |= stations.std().median() < stations.mean().std() / 50  # as a height that wobbles
     if selection.aggregate not in (None, "mean", "sum", "min", "max") or (
         selection.aggregate and steady and np.mean(plain.value == 0) < 0.5
     ):

@@ -12,14 +12,15 @@ from geointerp.errors import InputError, count
 from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.selection import ReadOptions, Selection
 from geointerp.io.readings.station_file import open_station_file
+from geointerp.io.readings.steps import end_of_part, in_months, parts_of_month
 from geointerp.keywords import public
 from geointerp.options import SourceKeywords
-from geointerp.periods import label
+from geointerp.periods import MOMENT, label
 from geointerp.sources.aggregate import aggregate
 from geointerp.sources.from_file import read_file
 from geointerp.sources.lone_steps import check_steps
 from geointerp.sources.other_variables import origin_of, others_in
-from geointerp.stations import Origin, Stations
+from geointerp.stations import Origin, Periods, Stations
 from geointerp.stores.kinds import is_store
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
@@ -89,7 +90,11 @@ def _read(source: Any, keywords: Mapping[str, Any]) -> tuple[Readings, str | Non
         readings, others = read_store(source, options, selection)
     else:
         readings, others = _from_file(source, options, selection)
-    origin = origin_of(source, keywords, others)
+    origin = replace(
+        origin_of(source, keywords, others),
+        periods=_periods(readings, options),
+        late=options.stamp == "end",
+    )
     if not len(readings):
         raise InputError(
             f"{readings.source} has no row with both a position and a value for {readings.name}."
@@ -114,6 +119,24 @@ def _from_file(
     file = open_station_file(source, options, where=selection.where)
     readings = read_file(file, options, selection)
     return readings, others_in(file, readings)
+
+
+def _periods(readings: Readings, options: ReadOptions) -> Periods | None:
+    """What a raster's layers must cover, where the times of the result do not tell."""
+    if (
+        readings.precision is None
+        or not len(readings)
+        or not (options.aggregate or options.stamp == "end")
+    ):
+        return None
+    step = readings.with_step().step if readings.step is None else readings.step
+    if step is None:
+        return None
+    starts = np.sort(pd.unique(readings.time))
+    stops = (starts.astype("M8[M]") if in_months(step) else starts) + step
+    if parts := parts_of_month(starts, step):
+        stops = end_of_part(starts, parts)
+    return Periods(starts, stops.astype(MOMENT), readings.precision == "instant")
 
 
 def _errors(readings: Readings, given: Any) -> Floats:

@@ -72,7 +72,7 @@ class AutoDrift:
             if name not in self.problem.classes:
                 own = np.concatenate([step.covariates[name] for step in self.steps])
                 # Beside the root of rain, radar's own root is what runs straight.
-                root = self.options.kind == "amount" and own.min() == 0
+                root = self.options.kind == "amount" and _starts_dry(own)
                 profiles[name] = Profile.of(own, bool(root), varying=values.ndim > 1)
         if len(samples) < _FEWEST_FOR_CURVES:
             return Basis(profiles)
@@ -203,3 +203,11 @@ def _some(step: Samples, most: int) -> Samples:
     if len(step) <= most:
         return step
     return step.take(np.sort(np.random.default_rng(0).permutation(len(step))[:most]))
+
+
+def _starts_dry(values: Floats) -> bool:
+    """Whether the least value is 0, or many lie on a floor next to it, as packed radar does."""
+    low, reach = values.min(), np.ptp(values)
+    return bool(
+        low == 0 or (abs(low) <= reach / 100 and np.mean(values <= low + reach / 500) >= 0.1)
+    )

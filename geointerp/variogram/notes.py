@@ -8,7 +8,7 @@ from geointerp.variogram.optimize.parameters import LEAST_RATIO
 
 NO_STRUCTURE = (
     "The readings show no clear spatial structure: near stations are hardly more alike than far "
-    "ones. Between stations, predictions will be close to the mean."
+    "ones. Between stations, predictions will be close to the mean or the trend."
 )
 FEW_STATIONS = (
     "So few stations say little of the variogram: it rests largely on what is usual, and its "

@@ -159,3 +159,42 @@ def test_a_step_with_a_gap_is_simulated_with_its_own_layer(table, tmp_path):
     raster = write_bands(tmp_path / "r.tif", RADAR, DAYS)
     last = gi.fit(gi.read_archive(gauges), covariate={"radar": raster}).step(2)
     assert_allclose(last.simulate(None, 20, like=raster).mean(axis=0), 4.5 * RADAR[2], atol=1)
+
+
+def hourly(table, first):
+    return table.assign(date=pd.Timestamp(first) + pd.to_timedelta(table.date.map(DAYS.index), "h"))
+
+
+def test_gauges_and_radar_that_both_mark_ends_stay_together(table, tmp_path):
+    raster = write_cube(
+        tmp_path / "r.nc", RADAR, pd.date_range("2020-06-01 10:00", periods=3, freq="h")
+    )
+    data = gi.read_archive(hourly(table, "2020-06-01 10:00").drop(columns="radar"), stamp="end")
+    assert_allclose(at_hidden(data, raster), WANTED, rtol=1e-6)
+
+
+@pytest.mark.parametrize("selection", [{"start": DAYS[2]}, {"where": "day(time) = 3"}])
+def test_an_aggregate_takes_only_the_layers_of_the_selected_times(table, tmp_path, selection):
+    raster = write_cube(tmp_path / "r.nc", RADAR, pd.to_datetime(DAYS))
+    data = gi.read_archive(
+        table.drop(columns="radar"), aggregate="mean", every="month", **selection
+    )
+    assert_allclose(at_hidden(data, raster), WANTED[2:], rtol=1e-6)
+
+
+def test_days_that_begin_at_local_midnight(table, tmp_path):
+    raster = write_cube(tmp_path / "r.nc", RADAR, pd.to_datetime(DAYS) - pd.Timedelta("2h"))
+    data = gi.read_archive(table.drop(columns="radar"), timezone="Europe/Berlin")
+    assert_allclose(at_hidden(data, raster), WANTED, rtol=1e-6)
+
+
+def test_a_layer_of_another_day_and_layers_that_go_unused_are_told_of(table, tmp_path, notices):
+    table = table.drop(columns="radar")
+    at_hidden(
+        gi.read_stations(table, at=DAYS[2]), write_bands(tmp_path / "r.tif", RADAR[:1], DAYS[:1])
+    )
+    assert "is of 2020-06-01, but serves" in notices.text
+    halves = pd.date_range("2020-06-01 10:00", periods=6, freq="30min")
+    raster = write_cube(tmp_path / "r.nc", np.repeat(RADAR, 2, axis=0), halves)
+    at_hidden(gi.read_archive(hourly(table, "2020-06-01 10:00")), raster)
+    assert "layers between the readings' times" in notices.text

@@ -96,6 +96,8 @@ def as_labels(instants: Any) -> list[np.datetime64 | None]:
     unit = "Y" if 360 <= gap <= 366 else "M" if 28 <= gap <= 31 else "D" if gap >= 0.95 else "ms"
     if len(np.unique(distinct.astype(f"M8[{unit}]"))) < len(distinct):
         unit = "D" if gap >= 1 else "ms"
+    if unit == "D" and (distinct - distinct.astype("M8[D]") > _DAY.astype("m8[h]") / 2).all():
+        unit = "ms"  # east of Greenwich, a day begins on UTC's evening before
     return [None if np.isnat(time) else time for time in instants.astype(f"M8[{unit}]")]
 
 

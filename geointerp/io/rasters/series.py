@@ -14,12 +14,13 @@ from geointerp.errors import InputError, count
 from geointerp.io.paths import split_variable
 from geointerp.io.rasters.bands import Band, as_labels, is_instant, time_in
 from geointerp.io.rasters.files import RasterFile
-from geointerp.periods import MOMENT, TICK, edges_in_utc
+from geointerp.periods import MOMENT, TICK, edges_in_utc, wall_clock
+from geointerp.stations import Periods
 from geointerp.support.notices import log
 
 TIME = "{time}"
 
-_DAY = np.timedelta64(1, "D")
+_DAY, _SECOND = np.timedelta64(1, "D"), np.timedelta64(1, "s")
 
 
 class Layer(NamedTuple):
@@ -37,6 +38,10 @@ class Steps(NamedTuple):
     instants: bool
     """Whether they are in UTC, rather than calendar labels."""
     zone: tzinfo
+    read: Periods | None = None
+    """The parts of them that have readings."""
+    late: bool = False
+    """Whether the readings' times marked ends, as the raster's times of day then do."""
 
 
 def layers_at(path: Path, steps: Steps | None) -> list[list[Layer]]:
@@ -63,6 +68,9 @@ def layers_at(path: Path, steps: Steps | None) -> list[list[Layer]]:
             "times.",
             *(path, len(series)),
         )
+    time = series[0].time
+    if steps and time is not None and not _Times([time], path).meets(steps):
+        log.warning("%s is of %s, but serves for readings of other times.", path, time)
     return [[Layer(file, series[0])]]
 
 
@@ -143,7 +151,8 @@ class _Times:
                 f"{self.path} runs from {min(self.times)} to {max(self.times)}, and has none of "
                 f"the readings' times, from {first} to {last}."
             )
-        sizes = np.array(list(map(len, chosen)))
+        sizes = np.array([len(self._within(steps, step)) for step in range(len(chosen))])
+        self._mention_form(steps)
         due = (steps.stops - steps.starts) // self._spacing
         if partial := int(((sizes > 0) & (sizes < due) & (self._spacing <= _DAY)).sum()):
             log.warning("%s covers only a part of %s.", self.path, count(partial, "step"))
@@ -152,12 +161,54 @@ class _Times:
             log.warning("Took the nearest time of %s at %s.", self.path, count(inexact, "step"))
         return chosen
 
+    def _mention_form(self, steps: Steps) -> None:
+        instants, moments = is_instant(self.times[0]), (steps.stops - steps.starts <= _SECOND).all()
+        if steps.late and (instants or not (steps.read and steps.read.instants)):
+            told = (
+                "to mark ends too" if instants else "as they are, though the readings' moved back"
+            )
+            log.warning("Under --stamp end, the times of %s were taken %s.", self.path, told)
+        elif (
+            instants
+            and moments
+            and len(steps.starts) > 1
+            and np.diff(steps.starts).min() >= 2 * self._spacing
+        ):
+            log.warning(
+                "%s has layers between the readings' times, which are not used. To sum them, give "
+                "--aggregate sum with --every.", self.path,
+            )  # fmt: skip
+
+    def meets(self, steps: Steps) -> bool:
+        """Whether every step has a layer."""
+        return all(self._within(steps, step) for step in range(len(steps.starts)))
+
+    def _on_own_clock(self, edges: Any, instants: bool, steps: Steps) -> Any:
+        """Times of the readings, as they compare with the layers'."""
+        if not is_instant(self.times[0]):
+            return wall_clock(edges, steps.zone) if instants else edges
+        return (edges if instants else edges_in_utc(edges, steps.zone)) + TICK * steps.late
+
     def of_step(self, steps: Steps, step: int) -> list[int]:
+        """A step's layers, less those of times that the selection left out."""
+        found, read = np.array(self._within(steps, step), int), steps.read
+        if read is None or len(found) < 2:
+            return found.tolist()
+        near = slice(
+            *np.searchsorted(read.starts, [steps.starts[step] - _DAY, steps.stops[step] + _DAY])
+        )
+        first, last = (self._on_own_clock(e[near], read.instants, steps) for e in read[:2])
+        starts, stops = (edge[found] for edge in self._edges)
+        before = (
+            np.searchsorted(first, stops) - 1
+        )  # the last period that begins before a layer ends
+        return found[(before >= 0) & (np.append(last, starts[:1])[before] > starts)].tolist()
+
+    def _within(self, steps: Steps, step: int) -> list[int]:
         """The layers within a step, or that it lies in, or else the nearest instant."""
         (starts, stops), instants = self._edges, is_instant(self.times[0])
-        start, stop = steps.starts[step], steps.stops[step]
-        if instants and not steps.instants:
-            start, stop = edges_in_utc(np.array([start, stop]), steps.zone)
+        edges = np.array([steps.starts[step], steps.stops[step]])
+        start, stop = self._on_own_clock(edges, steps.instants, steps)
         found = np.flatnonzero((starts < stop) & (stops > start))
         if len(found) or not (instants and steps.instants):
             return found.tolist()
