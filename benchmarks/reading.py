@@ -59,7 +59,9 @@ def beside_the_release(folder: Path) -> None:
         ("The same with no ids", archive(1000, 2000).drop(columns="station"), "read_archive"),
     ):
         table.to_csv(folder / "clean.csv", index=False)
-        turns = [[under(c, folder / "clean.csv", function) for c in (ROOT, folder)] for _ in "12"]
+        turns = [
+            [under(c, folder / "clean.csv", function) for c in (ROOT, folder)] for _ in range(3)
+        ]
         ours, theirs = map(min, zip(*turns, strict=True))
         times = f"{ours[0]:.3f} s | {theirs[0]:.3f} s | {ours[0] / theirs[0]:.2f}"
         print(f"| {name} | {times} | {ours[1] == theirs[1]} |", flush=True)

@@ -1,8 +1,9 @@
 """Options in pairs: each pair obeys the laws, or is refused with a message that names both.
 
 The options and their values come from the table, so a new one joins by itself. Each pair gets one
-seeded value of either option and one of the laws. ``PAIRS_SEED=N`` draws others, and tries
-every law, which takes some ten minutes.
+seeded value of either option and one of the laws. A plain run takes a fixed quarter of the pairs,
+and ``PAIRS=all``, which CI sets, all of them. ``PAIRS_SEED=N`` also draws other values, and tries
+every law, which takes much longer.
 """
 
 import os
@@ -47,6 +48,15 @@ OF_A_MAP = [key for key in keywords_of(FitKeywords, RasterKeywords, FoldKeywords
 OF_A_SOURCE = [key for key in keywords_of(SourceKeywords) if VALUES[key] and key != "wide"]
 NEED_FILES_OF_THEIR_OWN = {"stations", "stations_layer", "layer", "polygon_layer", "bounds"}
 NEED_FILES_OF_THEIR_OWN |= {"stations_id", "reader"}
+
+
+def pairs_of(keywords):
+    everything = SEED or os.environ.get("PAIRS") == "all"
+    return [
+        p
+        for p in combinations(keywords, 2)
+        if everything or zlib.crc32("+".join(p).encode()) % 4 == 0
+    ]
 
 
 def height(x, y):
@@ -276,7 +286,7 @@ def test_an_option_is_left_out_only_for_a_reason():
     assert {key for key in everyone if not VALUES[key]} == {*NEED_FILES_OF_THEIR_OWN, "scheduler"}
 
 
-@pytest.mark.parametrize("pair", list(combinations(OF_A_MAP, 2)), ids="+".join)
+@pytest.mark.parametrize("pair", pairs_of(OF_A_MAP), ids="+".join)
 def test_two_options_of_a_map(pair, files, archive, cli):
     for name in ("rain.csv", "targets.csv", "elevation.tif", "cover.tif", "basin.gpkg"):
         shutil.copy(files / name, name)
@@ -327,7 +337,7 @@ def test_an_option_of_a_map_with_readings_that_are_bounds(readings, keyword, fil
         law(stations, surface, options, archive=archive)
 
 
-@pytest.mark.parametrize("pair", list(combinations(OF_A_SOURCE, 2)), ids="+".join)
+@pytest.mark.parametrize("pair", pairs_of(OF_A_SOURCE), ids="+".join)
 def test_two_options_of_a_source(pair, files):
     """A file and a store agree, whatever the order of the file's rows."""
     _, halves = draw(pair)

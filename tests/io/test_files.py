@@ -144,7 +144,7 @@ def test_no_sidecar_outlives_its_raster(tmp_path):
         (tmp_path / name).touch()
     surface.to_geotiff(tmp_path / "a.tif", resolution=1, overwrite=True)
     surface.to_netcdf(tmp_path / "a.nc", resolution=1)
-    assert set(listing(tmp_path)) == {"a.tif", "a.nc"}
+    assert set(listing(tmp_path)) == {"a.tif", "a.qml", "a.nc"}
 
 
 GIS = """import os, sqlite3, sys

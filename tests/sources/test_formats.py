@@ -1,6 +1,7 @@
 """The built-in readers, on files written from each format's own description, and the hook."""
 
 import json
+from dataclasses import replace
 
 import netCDF4
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 
 import geointerp as gi
-from geointerp.plugin import Document, Reader, Records, find_all
+from geointerp.plugin import Document, Reader, Records, find, find_all
 from geointerp.plugin.registry import registry
 from geointerp.testing import check_plugin
 
@@ -98,6 +99,11 @@ def test_every_cf_layout(tmp_path, layout):
     np.testing.assert_array_equal(archive.values, RAIN.T)
     assert (archive.ids.tolist(), archive.y.tolist(), archive.unit) == (["A", "B2"], [50, 51], "mm")
     assert archive.labels == ["2021-03-01", "2021-03-02", "2021-03-03"]
+    example = Document("a.nc", (tmp_path / "a.nc").read_bytes())
+    # The NetCDF library itself takes minutes over some damaged headers.
+    assert (
+        len(check_plugin(replace(find(Reader, "cf-netcdf"), example=example), skip="damage")) == 2
+    )
 
 
 def test_a_netcdf_grid_or_a_damaged_file_is_refused_by_name(tmp_path, file):

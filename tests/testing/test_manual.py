@@ -20,6 +20,7 @@ from support import DATA, ROOT
 
 TUTORIAL = (ROOT / "docs" / "plugin-tutorial.md").read_text("utf-8")
 REFERENCE = (ROOT / "docs" / "plugin-reference.md").read_text("utf-8")
+READERS = (ROOT / "docs" / "plugin-readers.md").read_text("utf-8")
 
 
 @pytest.fixture
@@ -58,13 +59,14 @@ def test_the_tutorials_check_passes_and_fails_as_it_says(installed):
 
 
 def test_the_reference_has_an_example_of_each_hook_and_names_each_law():
-    assert set(re.findall(r"hookimpl\ndef (\w+)", REFERENCE)) == set(HOOKS)
+    assert set(re.findall(r"hookimpl\ndef (\w+)", REFERENCE + READERS)) == set(HOOKS)
     laws = {law.__name__ for own in testing._LAWS.values() for law in own}
     assert laws <= set(re.findall(r"`(\w+)`", REFERENCE.partition("## Conformance checks")[2]))
 
 
 def test_the_references_examples_keep_the_laws(tmp_path, monkeypatch):
     examples = REFERENCE.partition("## Without a package")[0]
+    examples += READERS.partition("[The tutorial]")[0]
     code = "\n".join(re.findall(r"^```python\n(.*?)^```$", examples, re.M | re.S))
     (tmp_path / "reference_examples.py").write_text(code, encoding="utf-8")
     monkeypatch.syspath_prepend(tmp_path)

@@ -123,7 +123,10 @@ def _spots(table: Table, axes: Axes) -> np.ndarray:
     pair = [head.parse(column).values for column in axes.columns] or head.points or []
     if len(pair) == 2 and (np.isfinite(pair).any() or not axes.columns):
         x, y = np.nan_to_num(pair)
-        return clusters(np.zeros(len(x), int), x, y, 1e-5 * max(np.ptp(x), np.ptp(y)))
+        places = combinations(x, y)
+        first = np.unique(places, return_index=True)[1]
+        size = 1e-5 * max(np.ptp(x), np.ptp(y))
+        return clusters(0 * first, x[first], y[first], size)[places]
     return combinations(*(head.labels(column)[0] for column in axes.columns))
 
 

@@ -80,11 +80,12 @@ def _identify(
         return station, ids
     numbers = unnamed
     if time is not None or roles.variable is not None:
-        rows = pd.DataFrame({"x": x[unnamed], "y": y[unnamed]})
-        rows["time"] = 0 if time is None else time[unnamed]
-        rows["what"] = table.labels(roles.variable)[0][unnamed] if roles.variable else 0
-        rows["twin"] = rows.groupby(list(rows), dropna=False, sort=False).cumcount()
-        numbers = rows.groupby(["x", "y", "twin"], dropna=False, sort=False).ngroup().to_numpy()
+        numbers = combinations(x[unnamed], y[unnamed])
+        moments = [] if time is None else [time[unnamed].view(np.int64)]
+        moments += [table.labels(roles.variable)[0][unnamed]] if roles.variable else []
+        keys = numbers * np.int64(len(numbers)) + combinations(*moments)
+        if not pd.Index(keys).is_unique:  # two that report at one place and time are twins
+            numbers = combinations(numbers, pd.Series(keys).groupby(keys).cumcount().to_numpy())
     codes, numbers = pd.factorize(numbers)
     made = (numbers + 1).astype(np.dtypes.StringDType())
     if station is None:

@@ -107,8 +107,8 @@ class Readings:
 
 def combinations(*keys: Any) -> Integers:
     """A number for each distinct row of some arrays, counted in the order of their first rows."""
-    codes = np.zeros(len(keys[0]), np.int64)
-    for key in keys:
+    codes = pd.factorize(keys[0], use_na_sentinel=False)[0]
+    for key in keys[1:]:
         own, distinct = pd.factorize(key, use_na_sentinel=False)
         codes = pd.factorize(codes * len(distinct) + own)[0]
     return codes

@@ -23,6 +23,7 @@ _ROLES = {  # the column, and the standard name, units and own names that mark i
     "y": ("projection_y_coordinate", None, "y|northing"),
     "time": ("time", r"\w+ since .*", "time"),
 }
+_DAMAGE = (OSError, RuntimeError, ValueError, LookupError, AttributeError, TypeError, OverflowError)
 _library = threading.Lock()
 """The NetCDF library is not safe in threads."""
 
@@ -39,13 +40,14 @@ def read(document: Document) -> Records:
             return _records(dataset, document)
     except InputError:
         raise
-    except (OSError, RuntimeError, ValueError, LookupError, AttributeError, TypeError) as error:
+    except _DAMAGE as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {document.name} as NetCDF: {reason}.") from error
 
 
 def _records(dataset: Any, document: Document) -> Records:
     variables = _named(dataset)
+    _check_size(max((variable.size for variable in variables.values()), default=0), document)
     places = [variables.get(name) for name in ("longitude", "latitude", "x", "y")]
     east, north = places[:2] if places[0] is not None else places[2:]
     if east is not None and north is not None and _is_grid(east, north, dataset):
