@@ -280,3 +280,11 @@ def test_columns_that_are_ruled_off_above_a_footer(file, notices):
     )
     assert gi.read_stations(file(text, "a.txt"), value="Height").values.tolist() == [320, 2]
     assert "last lines" in notices.text
+
+
+def test_a_name_of_two_words_shifts_no_column(file):
+    text = (
+        "Max depth    x    y              date  rain\n      300  1.5  2.5  2021-03-01 10:00   4.5\n"
+    )
+    stations = gi.read_stations(file(text, "a.txt"), value="rain")
+    assert (stations.x[0], stations.y[0], stations.values[0]) == (1.5, 2.5, 4.5)

@@ -78,7 +78,7 @@ def _identify(
     unnamed = np.arange(len(x)) if station is None else np.flatnonzero(station < 0)
     if not unnamed.size:
         return station, ids
-    numbers = unnamed
+    numbers: Integers = unnamed
     if time is not None or roles.variable is not None:
         numbers = combinations(x[unnamed], y[unnamed])
         moments = [] if time is None else [time[unnamed].view(np.int64)]

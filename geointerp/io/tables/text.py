@@ -129,7 +129,7 @@ def _read_fixed(
     titles, cells = found
     sizes = pc.min_max(pc.count_substring_regex(lines, r'"[^"]*"|\S+')).as_py()
     regular = sizes["min"] == sizes["max"] == len(header.columns)
-    regular &= not any(" " in name and names.key(name) in names.STATION for name in titles)
+    regular &= not _miscounts(titles, cells)
     if (
         regular
         and not asked
@@ -140,6 +140,15 @@ def _read_fixed(
     units = header.units if columns == header.columns else {}
     table = Table(pa.table([c.cast(pa.string()) for c in cells], columns), source, numbers)
     return replace(table, plain=True), replace(header, columns=columns, units=units)
+
+
+def _miscounts(titles: list[str], cells: list[pa.Array]) -> bool:
+    """Whether a name of two words stands over one, so that counting words shifts the columns."""
+    if any(" " in name and names.key(name) in names.STATION for name in titles):
+        return True
+    firsts = [column[0].as_py() for column in cells]
+    pairs = zip(titles, firsts, strict=True)
+    return all(titles + firsts) and any(name.count(" ") > cell.count(" ") for name, cell in pairs)
 
 
 def _rows(data: bytes, separator: str) -> Iterator[Numbered]:
