@@ -123,8 +123,12 @@ def _refuse_doubtful(table: Table, found: list[Parts], taken: set[str]) -> None:
         )
 
 
+def _side(text: str) -> str:
+    return _SIDE.get(text.lower().rstrip("."), "?")
+
+
 def _sides(table: Table, column: str) -> list[str]:
-    return [_SIDE.get(text.lower().rstrip("."), "?") for text in table.texts(column)]
+    return [_side(text) for text in table.texts(column)]
 
 
 def _side_column(table: Table, parts: Parts, axis: str) -> str | None:
@@ -227,7 +231,7 @@ def from_parts(table: Table, parts: Parts, degrees: Floats) -> Floats:
 
 def _negative(table: Table, column: str, degrees: str, signed: Flags, placed: Flags) -> Flags:
     codes, texts = table.labels(column)
-    sides = [_SIDE.get(text.lower().rstrip("."), "?") for text in texts]
+    sides = [_side(text) for text in texts]
     sides = [meaning_of_o(set(sides), degrees, table.source) if s == "O" else s for s in sides]
     side = np.array([*sides, "?"])[codes]
     _check(table, column, placed & (side == "?") & ~signed, "which is no hemisphere")

@@ -41,7 +41,7 @@ def unpacked(table: Table, east: str, north: str, form: str | None) -> tuple[Flo
         )
     if form:
         guess(table.source, "form of the degrees", chosen, "it was given", "--degrees")
-    elif lettered or _cannot_be_chance(x, y, lon, lat):
+    elif lettered or _cannot_be_chance(x, y):
         reason = "no minute or second is over 60"
         announce(table.source, "form of the degrees", chosen, reason, "--degrees")
     else:
@@ -93,7 +93,7 @@ def _angles(numbers: Floats, form: str) -> Floats:
     return np.where((minutes <= 60) & (seconds <= 60), angles, np.nan)
 
 
-def _cannot_be_chance(x: Floats, y: Floats, lon: Floats, lat: Floats) -> bool:
+def _cannot_be_chance(x: Floats, y: Floats) -> bool:
     """Whether enough numbers end under 60, and those not of one small cluster."""
     numbers = np.unique(np.abs(np.concatenate([x, y])))
     numbers = numbers[np.isfinite(numbers) & (numbers % 100 > 0)]

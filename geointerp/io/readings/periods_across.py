@@ -17,13 +17,17 @@ from geointerp.io.readings.wide import melt
 from geointerp.io.tables import names
 from geointerp.io.tables.dates import LEAP_YEAR, month_number
 from geointerp.io.tables.table import Table, as_text
-from geointerp.io.tables.time_columns import TimeColumns, holds_months, times_by_content
+from geointerp.io.tables.time_columns import (
+    YEAR_PATTERN,
+    TimeColumns,
+    holds_months,
+    times_by_content,
+)
 from geointerp.io.tables.times import read_times
 from geointerp.support.guesses import guess
 from geointerp.support.notices import log, muted
 
 _NUMBER = re.compile(r"(\D*?)(\d{1,4})(?:\.0|:00)?(\D*)")
-_YEAR = r"(1[7-9]|2[01])\d\d"
 _WATER_YEAR = re.compile(r"^wy|water|hydro|hidro")
 _RANGES = {"month": (1, 12), "day": (1, 31), "day of the year": (1, 366), "hour": (0, 24)}
 
@@ -285,7 +289,11 @@ def _less_unreal(table: Table, value: str, real: Any) -> Table:
 
 def row_time(table: Table, free: list[str], run: Run) -> TimeColumns | None:
     """The period that each row is for, under any names, in a table less its runs."""
-    years = [column for column in free if table.holds(column, _YEAR) or _spans_years(table, column)]
+    years = [
+        column
+        for column in free
+        if table.holds(column, YEAR_PATTERN) or _spans_years(table, column)
+    ]
     years = [column for column in years if names.key(column) not in names.HEIGHT + names.STATION]
     year, most = names.find(years, names.YEAR) or next(iter(years), None), max(run.numbers.values())
     year = None if run.kind == "year" else year
@@ -306,6 +314,6 @@ def row_time(table: Table, free: list[str], run: Run) -> TimeColumns | None:
 
 def _spans_years(table: Table, column: str) -> bool:
     """Whether each cell is a year and the next, as 2020/21 is."""
-    if not table.holds(column, rf"{_YEAR}[-/](\d\d)?\d\d"):
+    if not table.holds(column, rf"{YEAR_PATTERN}[-/](\d\d)?\d\d"):
         return False
     return all((int(text[:4]) + 1) % 100 == int(text[-2:]) for text in table.texts(column))

@@ -16,9 +16,9 @@ from geointerp.io.tables.numbers import blank, factorize, plainly_spaced
 from geointerp.io.tables.table import Table, as_text
 
 _DATE = r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\w{1,3}[-/.]\d{4})([T ].*)?"
-_YEAR = r"(1[7-9]|2[01])\d\d"
-_WHOLE_DATE = rf"{_DATE}|{_YEAR}[01]\d[0-3]\d.*"
-_YEAR_AND_MONTH = rf"{_YEAR}[-/.]?(0[1-9]|1[0-2])"
+YEAR_PATTERN = r"(1[7-9]|2[01])\d\d"
+_WHOLE_DATE = rf"{_DATE}|{YEAR_PATTERN}[01]\d[0-3]\d.*"
+_YEAR_AND_MONTH = rf"{YEAR_PATTERN}[-/.]?(0[1-9]|1[0-2])"
 _NO_YEAR = r"\d\d?[-/]\d\d?|\d\d?\.\d\d?\.|\d\d?[- ][^\W\d]{3,9}|[^\W\d]{3,9}[- ]\d\d?"
 _CLOCK = r"'?\d\d?[:h]\d\d.*"
 _HOUR = rf"\d\d?|{_CLOCK}|\d{{3,4}}( UTC)?|\d\d? ?[APap][Mm]"
@@ -88,7 +88,7 @@ def named_time(table: Table, free: list[str], form: str | None) -> TimeColumns |
     """The time, if its columns have usual names and their cells agree."""
     maybe = [c for c in names.matching(free, names.MAYBE_TIME) if _dated(table, c, form, "[-/.].*")]
     dated = [c for c in names.matching(free, names.TIME) if _dated(table, c, form)] + maybe
-    years = [c for c in names.matching(free, names.YEAR) if table.holds(c, _YEAR)]
+    years = [c for c in names.matching(free, names.YEAR) if table.holds(c, YEAR_PATTERN)]
     # Four digits beside a date or a year are a time of day.
     first = [c for c in dated if not table.holds(c, r"\d{1,4}")] + years + dated
     return _refined(table, _start(table, first[0]), free) if first else None
@@ -150,7 +150,7 @@ def times_by_content(table: Table, free: list[str], known: TimeColumns | None) -
         return [replace(known, hour=clock) for clock in clocks if _goes_with(table, clock, known)]
     found = [_refined(table, TimeColumns(c), free) for c in free if _all_dates(table, c)]
     years = [known.year] if known and known.year else free
-    for year in (column for column in years if table.holds(column, _YEAR)):
+    for year in (column for column in years if table.holds(column, YEAR_PATTERN)):
         found += _around_year(table, _refined(table, TimeColumns(year=year), free), free)
     if known is None and not any(time.year and time.month for time in found):
         months = [c for c in free if names.key(c) in names.CALENDAR_MONTH or _month_names(table, c)]
@@ -220,7 +220,7 @@ def _stamps(texts: list[str]) -> list[Any]:
 
 def _all_dates(table: Table, column: str) -> bool:
     texts = table.texts(column)
-    if len(texts) > 1 and table.holds(column, rf"(0[1-9]|1[0-2])\.{_YEAR}"):
+    if len(texts) > 1 and table.holds(column, rf"(0[1-9]|1[0-2])\.{YEAR_PATTERN}"):
         return True
     if len(texts) < 2 or re.fullmatch(r"[-+]?\d{0,4}([.,]\d*)?", texts[0]):
         return False
@@ -240,7 +240,7 @@ def _dated(table: Table, column: str, form: str | None, pattern: str = "") -> bo
     if pattern:
         return any(1700 < stamp.wall.year < 2200 for stamp in stamps)
     return bool(stamps) or table.holds(
-        column, rf"\d{{5}}(\.\d+)?|\d{{9,10}}|\d{{13}}|{_NO_YEAR}|[0-3]\d[0-3]\d{_YEAR}"
+        column, rf"\d{{5}}(\.\d+)?|\d{{9,10}}|\d{{13}}|{_NO_YEAR}|[0-3]\d[0-3]\d{YEAR_PATTERN}"
     )
 
 
