@@ -6,7 +6,7 @@ from pathlib import Path
 
 import typer
 
-from geointerp.cli.app import app
+from geointerp.cli.app import program
 
 PAGE = Path(__file__).parent.parent / "docs" / "commands.md"
 
@@ -31,7 +31,7 @@ def table(rows):
 
 
 def reference():
-    commands = typer.main.get_command(app).commands
+    commands = typer.main.get_command(program()).commands
     sections = {name: c.sections(typer.Context(c)) for name, c in commands.items()}
     uses = Counter(
         (title, p.opts[0], row(p)) for own in sections.values() for title in own for p in own[title]

@@ -13,7 +13,7 @@ import pytest
 import typer
 
 import geointerp as gi
-from geointerp.cli.app import app
+from geointerp.cli.app import program
 from geointerp.options import OPTIONS
 from support import EXP, ROOT, square
 
@@ -74,7 +74,7 @@ def test_a_public_function_has_an_example(name):
 
 
 def test_every_option_is_a_flag_of_some_command():
-    commands = typer.main.get_command(app).commands.values()
+    commands = typer.main.get_command(program()).commands.values()
     assert set(OPTIONS) <= {parameter.name for command in commands for parameter in command.params}
 
 

@@ -6,7 +6,7 @@ import io
 import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any
 
 import typer
@@ -29,12 +29,6 @@ COMMANDS: dict[str, Any] = {
     )
 }
 
-app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-
-for _name, _function in COMMANDS.items():
-    _examples = "\n".join(f"  {example}" for example in _function.examples)
-    app.command(_name, cls=GroupedCommand, epilog=f"\b\nExamples:\n{_examples}")(_function)
-
 
 def _show_version(wanted: bool) -> None:
     if wanted:
@@ -46,7 +40,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _geointerp(
     version: Annotated[
         bool,
@@ -56,11 +49,24 @@ def _geointerp(
     """Turn station measurements into checked, georeferenced rasters with honest uncertainty."""
 
 
+def program(names: Iterable[str] = COMMANDS) -> typer.Typer:
+    """The program with some of its commands. Each takes typer a hundredth of a second to build."""
+    app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback()(_geointerp)
+    for name in names:
+        examples = "\n".join(f"  {example}" for example in COMMANDS[name].examples)
+        app.command(name, cls=GroupedCommand, epilog=f"\b\nExamples:\n{examples}")(COMMANDS[name])
+    return app
+
+
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run one command line, and return its exit status."""
+    named = [
+        word for word in (sys.argv[1:] if arguments is None else arguments)[:1] if word in COMMANDS
+    ]
     try:
         try:
-            app(arguments, prog_name="geointerp")
+            program(named or COMMANDS)(arguments, prog_name="geointerp")
         finally:
             _flush()
     except SystemExit as stop:
@@ -101,7 +107,7 @@ def main() -> None:
     """The program's entry point."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
     # The libraries make a million objects that last, and the collector would keep visiting them.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="surrogateescape")  # a file's name may be no valid text
     status = run()

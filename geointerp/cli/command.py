@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from functools import partial, wraps
+from functools import cache, partial, wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -88,6 +88,7 @@ def table_writer(output: Path | None, options: Options) -> Callable[..., None]:
     return partial(write_table, path=output, overwrite=options.overwrite)
 
 
+@cache
 def _parameter(keyword: str, several: bool) -> inspect.Parameter:
     kind: Any = list[str] if several else OPTIONS[keyword].kind.type
     declaration = typer.Option(

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import cKDTree
 
-from geointerp.geo.rings import SPARSEST, Rings, distinct
+from geointerp.geo.rings import SPARSEST, Rings
 from geointerp.geo.tree_search import nearest, tree_of
 from geointerp.support.arrays import Flags, Floats, Integers
-from geointerp.support.compiled import kernel
 
 _BATCH_ENTRIES = 2**18
 _SPREAD_CORE = 36
@@ -18,8 +17,7 @@ class Neighborhood:
     """The ``count`` nearest stations within the straight distance ``reach``; either may be None.
 
     With ``spread`` the choice is ours: the nearest few, and where those are far away, a thinning
-    sample of more distant ones, so that a target in a hole has stations on every side. With
-    a ``count`` as well there are no distant ones, but the nearest still have grades.
+    sample of more distant ones, so that a target in a hole has stations on every side.
 
     >>> two = Neighborhood(np.array([[0.0, 0], [5, 0], [9, 0]]), 2, None)
     >>> target = np.array([[8.0, 0]])
@@ -30,9 +28,7 @@ class Neighborhood:
     def __init__(
         self, points: Floats, count: int | None, reach: float | None, spread: bool = False
     ) -> None:
-        ringed = spread and count is None and len(points) > SPARSEST
-        self._rings = Rings(points) if ringed else None
-        self._graded = spread and count is not None and count < len(points) - 1
+        self._rings = Rings(points) if spread and len(points) > SPARSEST else None
         self._count = _SPREAD_CORE if self._rings else count
         self._reach = np.inf if reach is None else reach * (1 + 1e-12)
         self._tree = tree_of(points)
@@ -63,11 +59,9 @@ class Neighborhood:
         for rows, count in self._batches(targets, spare=int(excluding is not None)):
             index, grades = nearest(self._tree, targets[rows], count, self._reach), None
             if excluding is not None:
-                index = distinct(index, banned[rows])
+                index = _without(index, banned[rows])
             if self._rings:
                 index, grades = self._rings.around(targets[rows], index, banned[rows])
-            elif self._graded:
-                grades = _grades(self._tree.data, targets[rows], index)
             yield rows, index, grades
 
     def _batches(self, targets: Floats, spare: int) -> Iterator[tuple[slice, int]]:
@@ -86,22 +80,11 @@ class Neighborhood:
                 yield slice(first, min(first + step, stop)), count
 
 
-@kernel
-def _grades(stations: Floats, targets: Floats, index: Integers) -> Floats:
-    """Each station's distance, from 0 at the first of its row to 1 at the last."""
-    grades = np.zeros(index.shape)
-    for row in range(len(index)):
-        for column in range(index.shape[1]):
-            for axis in range(targets.shape[1] * (index[row, column] >= 0)):
-                grades[row, column] += (
-                    stations[index[row, column], axis] - targets[row, axis]
-                ) ** 2
-            grades[row, column] = np.sqrt(grades[row, column])
-        closest = grades[row, 0]
-        reach = grades[row].max() - closest + 1e-300
-        for column in range(index.shape[1]):
-            grades[row, column] = max(grades[row, column] - closest, 0) / reach
-    return grades
+def _without(index: Integers, banned: Integers) -> Integers:
+    """Each row without its banned station, closed up to the left."""
+    index = np.where(index == banned[:, None], -1, index)
+    index = np.take_along_axis(index, np.argsort(index < 0, axis=1, kind="stable"), axis=1)
+    return index[:, : max(1, (index >= 0).sum(axis=1).max())]
 
 
 def shared_neighborhoods(index: Integers) -> Iterator[tuple[Integers, Integers]]:

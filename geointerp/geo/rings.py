@@ -43,7 +43,7 @@ class Rings:
             found.append(np.full((len(targets), ring.shape[1]), -1))
             found[-1][rows] = np.where(distances < edge[rows], ring, -1)
             edges.append(edge)
-        index = distinct(np.hstack(found), banned)
+        index = _distinct(np.hstack(found), banned)
         # A station stays for as long as the sparsest subset that holds it reaches it.
         reach = np.take_along_axis(np.hstack(edges), self._depth[index], axis=1) - closest
         grades = (self._distances(targets, index) - closest) / np.maximum(reach, 1e-300)
@@ -55,7 +55,7 @@ class Rings:
 
 
 @kernel
-def distinct(index: Integers, banned: Integers) -> Integers:
+def _distinct(index: Integers, banned: Integers) -> Integers:
     """Each row without its repeats and its banned station, closed up to the left."""
     result = np.full(index.shape, -1, dtype=np.int64)
     longest = 1

@@ -2,9 +2,10 @@
 
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from geointerp.support.arrays import Flags, Floats, Integers
-from geointerp.support.compiled import kernel
+from geointerp.support.compiled import kernel, worth_compiling
 
 _RUN = 16
 """This many successive targets share one search of the tree."""
@@ -22,6 +23,8 @@ def nearest(tree: cKDTree, targets: Floats, count: int, reach: float = np.inf) -
     if count > _MOST_RANKED:
         index = tree.query(targets, count, distance_upper_bound=reach)[1]
         return np.where(index == tree.n, -1, index)
+    if not worth_compiling(tree.n):
+        return _one_by_one(tree, targets, count, reach)
     index = np.empty((len(targets), count), dtype=np.int64)
     pending = np.arange(len(targets))
     run, candidates = _RUN, 5 * count // 2 + 4
@@ -35,6 +38,14 @@ def nearest(tree: cKDTree, targets: Floats, count: int, reach: float = np.inf) -
         pending = pending[~sure]
         run, candidates = 1, count + 2 if run > 1 else 2 * candidates
     return index
+
+
+def _one_by_one(tree: cKDTree, targets: Floats, count: int, reach: float) -> Integers:
+    distances, index = tree.query(targets, range(1, min(count + 1, tree.n) + 1))
+    tied = np.flatnonzero((np.diff(distances) <= 1e-12 * distances[:, 1:]).any(axis=1))
+    squared = cdist(targets[tied], tree.data, "sqeuclidean")
+    index[tied] = squared.argsort(axis=1, kind="stable")[:, : index.shape[1]]
+    return np.where(distances < reach, index, -1)[:, :count]
 
 
 @kernel

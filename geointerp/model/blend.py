@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,6 +44,12 @@ class Member:
     def error(self) -> float:
         """The variance of measurement error, which a reading has and a prediction lacks."""
         return self.scale * self.settings.variogram.error if self.settings.variogram else 0.0
+
+    @property
+    def may_share_steps(self) -> bool:
+        """Whether the interpolator may have a shortcut for steps whose errors differ."""
+        able = self.interpolator.fit_series is not None and "error" in self.interpolator.accepts
+        return able and self.terms.settled and not self.settings.local
 
     def conditioned(self, samples: Samples) -> tuple["Member", Samples]:
         """The member at one step's scale, and that step's samples with stand-ins for its bounds."""
@@ -106,8 +112,6 @@ class Member:
                 return None
             shared = SharedTrend.of(replace(seen, values=values), settings.variogram or Variogram())
             values = values - seen.drift @ shared.coefficients
-            if settings.spread and settings.neighbors:  # with no distant stations, a mean swings
-                settings = replace(settings, mean=0.0)
             trend = shared.coefficients + (0 if trend is None else trend)
         known = known + (0 if trend is None else trend @ seen.drift.T)
         own = replace(seen, values=values)
@@ -155,6 +159,28 @@ class FittedMember:
 Blend = tuple[Member, ...]
 
 
+class Conditioned(NamedTuple):
+    """A blend at one step's scale, and that step's samples with each member's stand-ins."""
+
+    members: Blend
+    samples: tuple[Samples, ...]
+
+    @classmethod
+    def of(cls, blend: Blend, samples: Samples) -> "Conditioned":
+        with serial_blas():  # BLAS's own threads would change the last digits, and stall if busy
+            settled = {terms: terms.on(samples) for terms in {member.terms for member in blend}}
+            blend = tuple(replace(member, terms=settled[member.terms]) for member in blend)
+            return cls(*zip(*(member.conditioned(samples) for member in blend), strict=True))
+
+    def is_like(self, other: "Conditioned") -> bool:
+        """Whether two steps differ only in their values, errors, scales and known trends."""
+        return _shape(self.members) == _shape(other.members)
+
+
+def _shape(blend: Blend) -> list[Member]:
+    return [replace(one, scale=1.0, trend=None if one.trend is None else ()) for one in blend]
+
+
 @dataclass(frozen=True, eq=False)
 class FittedBlend:
     """Each member fitted, for one step or for several that differ only in scale."""
@@ -165,32 +191,42 @@ class FittedBlend:
     """Shape ``(members, steps, 1)``."""
 
     @classmethod
-    def alone(cls, blend: Blend, samples: Samples) -> "FittedBlend":
-        with serial_blas():  # BLAS's own threads would change the last digits, and stall if busy
-            settled = {terms: terms.on(samples) for terms in {member.terms for member in blend}}
-            blend = tuple(replace(member, terms=settled[member.terms]) for member in blend)
-            members, own = zip(*(member.conditioned(samples) for member in blend), strict=True)
-            fits: list[Any] = list(map(Member.fit, members, own))
-        return cls(members, fits, np.array([[[member.scale]] for member in members]))
+    def alone(cls, step: Conditioned) -> "FittedBlend":
+        with serial_blas():
+            fits: list[Any] = list(map(Member.fit, *step))
+        return cls(step.members, fits, np.array([[[member.scale]] for member in step.members]))
 
     @classmethod
     def together(cls, blends: list[Blend], samples: Samples) -> "FittedBlend | None":
-        """By the interpolators' shortcut, if they have one and it suits these steps."""
-        shapes = [
-            [(m.interpolator, m.settings, m.weight, m.rescale, m.terms) for m in own]
-            for own in blends
-        ]
+        """By the interpolators' shortcut, if they have one and these steps need no conditioning."""
         if (
             samples.censored is not None
             or any(member.rescale or not member.terms.settled for member in blends[0])
-            or shapes.count(shapes[0]) < len(shapes)
+            or any(_shape(own) != _shape(blends[0]) for own in blends)
         ):
             return None
+        return cls._of_series(blends, [samples] * len(blends[0]))
+
+    @classmethod
+    def of_steps(cls, steps: list[Conditioned], series: Samples) -> "FittedBlend | None":
+        """The same, for steps that are alike once conditioned. ``series`` has their readings."""
+        present, samples = ~np.isnan(series.values), []
+        for own in zip(*(step.samples for step in steps), strict=True):
+            values, errors = series.values.copy(), np.zeros(present.shape)
+            for row, one in enumerate(own):
+                values[row, present[row]] = one.values
+                errors[row, present[row]] = 0 if one.error is None else one.error
+            error = None if all(one.error is None for one in own) else errors
+            samples.append(replace(series, values=values, error=error, censored=None))
+        return cls._of_series([step.members for step in steps], samples)
+
+    @classmethod
+    def _of_series(cls, blends: list[Blend], samples: list[Samples]) -> "FittedBlend | None":
         fits = []
-        for steps in zip(*blends, strict=True):
+        for steps, own in zip(zip(*blends, strict=True), samples, strict=True):
             trend = None if steps[0].trend is None else np.array([one.trend for one in steps])
             with serial_blas():
-                if (fit := steps[0].fit(samples, trend)) is None:
+                if (fit := steps[0].fit(own, trend)) is None:
                     return None
             fits.append(fit)
         scales = np.array([[member.scale for member in own] for own in blends]).T[..., None]

@@ -1,6 +1,7 @@
 """The fitted field, from which every map and every validation is made."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from geointerp.errors import ModelError
 from geointerp.geo.tree_search import tree_of
-from geointerp.model.blend import Blend, FittedBlend
+from geointerp.model.blend import Blend, Conditioned, FittedBlend, Member
 from geointerp.model.extrapolation import widened
 from geointerp.model.local_scale import LocalScale, local_scales
 from geointerp.model.requests import AtPoints, Request, gathered
@@ -24,9 +25,12 @@ _PAIRS_AT_ONCE = 4_000_000
 """A fit may hold every pair of its stations, so the runs of a large network are short."""
 _MOST_RESIDUALS = 6000
 """Of more than twice as many stations, about this many show the local uncertainty."""
+_RESIDUALS_NEIGHBORS = 36
 _MOST_IN_TURN, _GROUPS = 40, 5
 """To validate the local uncertainty, each of a few stations is hidden in turn; more, in groups."""
 _MOST_CONDITIONED_ANEW = 120
+_CONDITIONED_AT_ONCE = 14
+"""Steps that are conditioned in one task, and then share what they can."""
 
 _Fits = list[tuple[list[int], FittedBlend]]
 
@@ -173,23 +177,47 @@ class Field:
             usable = list(filter(self.determines, steps))
             if together := self._together(usable):
                 return [partial(list, together)]
-            return [partial(self._alone, step) for step in usable]
+            shares = self.blends[steps.start][0].may_share_steps
+            parts = -(-len(usable) // (_CONDITIONED_AT_ONCE if shares else 1))
+            parts += parts % 2 * (len(usable) > 1)  # an even number, for two threads
+            groups = np.array_split(usable, max(parts, 1))
+            return [partial(self._conditioned, own.tolist()) for own in groups if len(own)]
 
-        run = _containing(self._latest_fits, steps)
-        fits = [fit for own in _cached(self._latest_fits, run, tasks) for fit in own]
-        if run == steps or all(len(own) == 1 for own, _ in fits):
-            return [(own, fit) for own, fit in fits if own[0] in steps]
-        return [fit for task in tasks() for fit in task()]
+        for run in (_containing(self._latest_fits, steps), steps):
+            fits = [fit for own in _cached(self._latest_fits, run, tasks) for fit in own]
+            if run == steps or all(len(own) == 1 for own, _ in fits):
+                break
+        return [(own, fit) for own, fit in fits if own[0] in steps]
 
-    def _alone(self, step: int) -> _Fits:
+    def _conditioned(self, steps: list[int]) -> _Fits:
+        """Steps that find their own scales and stand-ins, and are then fitted together if alike."""
+        alike: list[dict[int, Conditioned]] = []
+        for step in steps:
+            with self._naming(step):
+                own = Conditioned.of(self.blends[step], self.samples.step(step))
+                group = next((g for g in alike if own.is_like(next(iter(g.values())))), {})
+                alike += [] if group else [group]
+                group[step] = own
+        fits: _Fits = []
+        for group in alike:
+            if len(steps := list(group)) > 1:
+                series = self.samples.take_steps(steps).take(self._reporting(steps))
+                if fit := FittedBlend.of_steps(list(group.values()), series):
+                    fits.append((steps, fit))
+                    continue
+            for step, own in group.items():
+                with self._naming(step):
+                    fits.append(([step], FittedBlend.alone(own)))
+        return fits
+
+    @contextmanager
+    def _naming(self, step: int) -> Iterator[None]:
         try:
-            return [([step], FittedBlend.alone(self.blends[step], self.samples.step(step)))]
+            yield
         except ModelError as error:
-            if self.lenient:
-                return []
-            raise (
-                ModelError(f"At step {step + 1}: {error}") if len(self.blends) > 1 else error
-            ) from None
+            if not self.lenient:
+                several = len(self.blends) > 1
+                raise (ModelError(f"At step {step + 1}: {error}") if several else error) from None
 
     def _together(self, steps: list[int]) -> _Fits:
         if len(steps) < 2:
@@ -248,8 +276,17 @@ class Field:
         if size <= 2 * _MOST_RESIDUALS:
             return local_scales(samples, self._in_turn(steps), self.errors(steps))
         some = np.arange(size) % max(size // _MOST_RESIDUALS, _GROUPS) == 0
-        estimate = self._without(some, steps, stationary=True)
+        estimate = self._by_neighbors()._without(some, steps, stationary=True)
         return local_scales(samples.take(some), estimate, self.errors(steps)[:, some])
+
+    def _by_neighbors(self) -> "Field":
+        """For a few scattered places, each of which would have a patch of the map to itself."""
+
+        def narrowed(member: Member) -> Member:
+            nearest = replace(member.settings, neighbors=_RESIDUALS_NEIGHBORS)
+            return replace(member, settings=nearest) if nearest.spread else member
+
+        return replace(self, blends=tuple(tuple(map(narrowed, own)) for own in self.blends))
 
     def _unseen_factors(self, means: Floats, steps: range) -> Floats:
         """Each station's factor, from residuals in which its own reading has no part at all."""
@@ -282,7 +319,8 @@ class Field:
 
 def _containing(latest: dict[range, SharedWork], steps: range) -> range:
     """The run at hand that holds these steps, or else the steps themselves."""
-    return next((r for r in list(latest) if r.start <= steps.start and steps.stop <= r.stop), steps)
+    holding = (run for run in list(latest) if run.start <= steps.start and steps.stop <= run.stop)
+    return min(holding, key=len, default=steps)
 
 
 def _cached(

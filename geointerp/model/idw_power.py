@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from geointerp.model.blend import Member
 from geointerp.model.field import Field
@@ -27,6 +26,8 @@ def least_at(error: Callable[[float], Any], tries: int, noise: float = 0.0) -> f
         return None
     best = float(coarse[errors.argmin()])
     around = np.clip([best - gap, best + gap], *POWERS)
+    from scipy.optimize import minimize_scalar
+
     found = minimize_scalar(error, bounds=around, options={"xatol": 1e-6})
     return float(found.x) if found.fun < errors.min() else best
 

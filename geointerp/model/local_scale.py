@@ -10,7 +10,6 @@ from functools import cache
 from itertools import product
 
 import numpy as np
-from scipy.ndimage import map_coordinates
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
@@ -105,6 +104,8 @@ class LocalScale:
 
     def at(self, points: Floats, predictions: Floats) -> Floats:
         """The factor at some points."""
+        from scipy.ndimage import map_coordinates
+
         nodes = np.nan_to_num(self._nodes(points, predictions))
         return np.exp(map_coordinates(self.logs, nodes, order=1, mode="nearest"))
 

@@ -56,6 +56,11 @@ class Evaluator:
         """Each covariate's raster, if it has one."""
         return {one.name: one.path for one in self.covariates}
 
+    def places(self, sites: int) -> int:
+        """How many predictions of their own so many sites need. Only global steps share work."""
+        steps = len(self.field.blends) if self.field.blends[0][0].settings.local else 1
+        return sites * steps * (len(self.square.weights) if self.square else 1)
+
     def extrapolation(self, sites: Sites, wanted: Flags, steps: int) -> Extrapolation:
         """Where some of the sites go beyond what the stations know of a covariate."""
         covariates = {name: sites.covariates[name][wanted] for name in self.spans}

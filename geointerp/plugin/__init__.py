@@ -31,7 +31,7 @@ from geointerp.plugin.variogram import (
     VariogramModel,
 )
 from geointerp.support.arrays import Flags, Floats, Integers
-from geointerp.support.compiled import kernel
+from geointerp.support.compiled import kernel, worth_compiling
 from geointerp.support.notices import log
 
 __all__ = [
@@ -72,4 +72,5 @@ __all__ = [
     "nearest_reporting",
     "shared_neighborhoods",
     "trial_gaps",
+    "worth_compiling",
 ]

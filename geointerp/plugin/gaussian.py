@@ -3,12 +3,12 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
 from geointerp.errors import ModelError
 from geointerp.plugin.interpolation import Estimate, Samples
 from geointerp.plugin.variogram import Variogram
+from geointerp.support import lapack
 from geointerp.support.arrays import Floats
 
 _BLOCK = 256
@@ -58,7 +58,7 @@ class Covariance:
         # Any large enough constant serves where the weights sum to 1. A small one rounds less.
         semivariances = self._among()
         for trial in (semivariances.max() or sill) * 4.0 ** np.arange(1, 10):
-            if _factor(trial - semivariances + np.diag(self.errors)) is not None:
+            if _factor(trial - semivariances + np.diag(self._least_errors)) is not None:
                 break
         return float(trial)
 
@@ -76,8 +76,13 @@ class Covariance:
         """The covariance of the readings with each other, errors included, as a new array."""
         sill, matrix = self.sill, self._among()
         np.subtract(sill, matrix, out=matrix)
-        np.fill_diagonal(matrix, sill + self.errors)
+        np.fill_diagonal(matrix, sill + self._least_errors)
         return matrix
+
+    @property
+    def _least_errors(self) -> Floats:
+        """In a series whose steps have errors of their own, the least of each station."""
+        return np.nan_to_num(np.fmin.reduce(np.atleast_2d(self.errors)))
 
     def _among(self) -> Floats:
         points = self.samples.coordinates
@@ -114,12 +119,10 @@ class KrigingSystem:
         factor = _factor(matrix)
         if factor is None:
             raise ModelError("The variogram is not valid on these stations. Give it a nugget.")
-        logs = np.log(factor.diagonal()).sum()
-        self._whiten = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-        drift = self._whiten @ drift
-        prior = np.eye(shrunk, drift.shape[1], drift.shape[1] - shrunk)
-        basis, upper = np.linalg.qr(np.vstack([drift, prior]))
-        self._basis, self._prior_basis = np.split(basis, [len(drift)])
+        self._factor, logs = factor, np.log(factor.diagonal()).sum()
+        drift = self._whitened(drift)
+        basis, upper = _qr(np.vstack([drift, np.eye(drift.shape[1])[drift.shape[1] - shrunk :]]))
+        self._basis, self._prior_basis = basis[: len(drift)], basis[len(drift) :]
         norms = np.abs(upper.diagonal())
         if len(norms) < drift.shape[1] or (norms <= 1e-9 * np.linalg.norm(drift, axis=0)).any():
             raise TrendError("The stations are too few, or collinear, for the trend.")
@@ -127,23 +130,37 @@ class KrigingSystem:
         self.log_determinant = float(2 * (logs + np.log(norms).sum()))
         """log |K| + log |FᵀK⁻¹F|, as the restricted likelihood has it."""
 
+    def _whitened(self, columns: Floats, transposed: bool = False) -> Floats:
+        return lapack.solve(self._factor, np.array(columns, dtype=float, order="C"), transposed)
+
+    def _whitening(self) -> Floats:
+        """L⁻¹, as a new array."""
+        whitening = self._factor.copy()
+        lapack.invert_factor(whitening)
+        return whitening
+
     @cached_property
     def inverse(self) -> Floats:
         """The inverse of K bordered by F. Times a target's (c, f), it gives the weights."""
-        size = len(self._whiten)
-        border = np.vstack([self._whiten.T @ self._basis, -self._unmix.T])
-        inverse = -border @ border.T
-        lower = lapack.dlauum(self._whiten, lower=True)[0]
-        np.einsum("ii->i", lower)[:] /= 2
-        inverse[:size, :size] += lower
-        inverse[:size, :size] += lower.T
+        border = np.vstack([self._whitened(self._basis, transposed=True), -self._unmix.T])
+        lower = self._whitening()
+        lapack.square(lower)
+        inverse = border @ -border.T
+        among = inverse[: len(lower), : len(lower)]
+        for start in range(0, len(lower), _BLOCK):  # by blocks, to transpose within the cache
+            rows = slice(start, start + _BLOCK)
+            among[rows, :start] += lower[rows, :start]
+            among[rows, rows] += lower[rows, rows] + np.tril(lower[rows, rows], -1).T
+            among[:start, rows] = among[rows, :start].T
         return inverse
 
     @cached_property
     def precision(self) -> Floats:
         """The readings' block of `inverse`, from which the errors of any left-out set follow."""
-        trend = self._basis.T @ self._whiten
-        projected = np.vstack([self._whiten - self._basis @ trend, self._prior_basis @ trend])
+        whitening = self._whitening()
+        trend = self._basis.T @ whitening
+        whitening -= self._basis @ trend
+        projected = np.vstack([whitening, self._prior_basis @ trend])
         return projected.T @ projected
 
     def dual(self, values: Floats) -> Floats:
@@ -152,11 +169,10 @@ class KrigingSystem:
         Args:
             values: The readings.
         """
-        white = self._whiten @ values
+        white = self._whitened(values)
         trend = self._basis.T @ white
-        return np.concatenate(
-            [self._whiten.T @ (white - self._basis @ trend), self._unmix.T @ trend]
-        )
+        weights = self._whitened(white - self._basis @ trend, transposed=True)
+        return np.concatenate([weights, self._unmix.T @ trend])
 
     def predict(self, values: Floats, covariances: Floats, drift: Floats, sill: float) -> Estimate:
         """The prediction at each target, and the variance of its error.
@@ -167,13 +183,13 @@ class KrigingSystem:
             drift: The trend's terms at the targets, of shape ``(targets, p)``.
             sill: The variance of what is predicted.
         """
-        white = np.empty_like(covariances)
-        for start in range(0, len(white), _BLOCK):  # by blocks, to skip the triangle's zeros
-            stop = start + _BLOCK
-            np.matmul(self._whiten[start:stop, :stop], covariances[:stop], out=white[start:stop])
+        both = lapack.solve(
+            self._factor,
+            np.column_stack([covariances, values]).astype(float, copy=False, order="C"),
+        )
+        white, own = both[:, :-1], both[:, -1].copy()
         unbiased = self._basis.T @ white - self._unmix @ drift.T
         variance = sill - np.einsum("ij,ij->j", white, white) + (unbiased**2).sum(axis=0)
-        own = self._whiten @ values
         return Estimate(own @ white - (own @ self._basis) @ unbiased, variance)
 
     def leave_one_out(self, values: Floats) -> Estimate:
@@ -184,14 +200,23 @@ class KrigingSystem:
         Args:
             values: The readings.
         """
-        simple = np.einsum("ij,ij->j", self._whiten, self._whiten)
-        precision = simple - ((self._basis.T @ self._whiten) ** 2).sum(axis=0)
+        whitening = self._whitening()
+        simple = np.einsum("ij,ij->j", whitening, whitening)
+        precision = simple - ((self._basis.T @ whitening) ** 2).sum(axis=0)
         precision[precision < 1e-12 * simple] = np.nan
         return Estimate(values - self.dual(values)[: len(values)] / precision, 1 / precision)
+
+
+def _qr(columns: Floats) -> tuple[Floats, Floats]:
+    if columns.shape[1] == 1 and (norm := np.linalg.norm(columns, keepdims=True)).all():
+        return columns / norm, norm  # the usual case, in a tenth of the time
+    return np.linalg.qr(columns)
 
 
 def _factor(matrix: Floats) -> Floats | None:
     """The Cholesky factor, in place; None if the matrix is singular to working precision."""
     least = 1e-14 * matrix.diagonal().min()
-    factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=True, overwrite_a=True)
-    return None if failed or not factor.diagonal().min() ** 2 > least else factor
+    factor = np.require(matrix, float, ["C", "W"])
+    if not (lapack.factor(factor) and factor.diagonal().min() ** 2 > least):
+        return None
+    return lapack.cleared(factor)

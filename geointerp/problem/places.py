@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from geointerp.geo.tree_search import tree_of
 from geointerp.support.arrays import Flags, Floats, Integers
@@ -40,6 +39,8 @@ def places_of(points: Floats, values: Floats | None) -> tuple[Integers, Integers
     twins = (apart < _TOUCHING * np.ptp(points)) | _beyond_chance(values, first, second, nearness)
     if not twins.any():
         return order, starts
+    from scipy.sparse.csgraph import connected_components
+
     links = coo_array((twins[twins], (first[twins], second[twins])), shape=(len(starts),) * 2)
     place = connected_components(links, directed=False)[1][fresh.cumsum() - 1]
     return order[place.argsort(kind="stable")], np.flatnonzero(np.diff(np.sort(place), prepend=-1))

@@ -17,8 +17,10 @@ from geointerp.model.prediction import Evaluator
 from geointerp.model.sites import Sites
 from geointerp.problem.terms import varies_widely
 from geointerp.support.arrays import Floats, Integers
+from geointerp.support.compiled import job_of
 from geointerp.support.notices import log, track
 from geointerp.surface.raster import allocate
+from geointerp.variogram.scales import compact_groups
 
 
 def predict_points(
@@ -40,9 +42,9 @@ def predict_points(
         _mention_constants(evaluator, given)
     size = 2**14 if evaluator.square is None else 2**10
     parts = [
-        (steps, rows[start : start + size])
+        (steps, own)
         for steps, rows in _by_step(evaluator.field, len(xs), when)
-        for start in range(0, len(rows), size)
+        for own in _compact(xs, ys, rows, size)
     ]
 
     def tasks() -> Iterator[tuple[range, Sites]]:
@@ -51,7 +53,9 @@ def predict_points(
                 now = {n: (at[steps.start] if at.ndim > 1 else at)[own] for n, at in given.items()}
                 yield steps, reader.sites(xs[own], ys[own], crs, steps.start, now)
 
-    results = track(running.map(_predict, (evaluator, bands), tasks()), "Predicting", len(parts))
+    results = track(
+        running.map(_predict, (evaluator, bands, len(xs)), tasks()), "Predicting", len(parts)
+    )
     rows = len(evaluator.field.blends) if when is None else 1
     whole, total = allocate((len(bands), rows, len(xs))), Tally()
     for (values, tally), (steps, batch) in zip(results, parts, strict=True):
@@ -59,6 +63,16 @@ def predict_points(
         total += tally
     total.report("target", evaluator.covariates)
     return dict(zip(bands, whole, strict=True))
+
+
+def _compact(x: Floats, y: Floats, rows: Integers, size: int) -> list[Integers]:
+    """Batches of places that lie together, and so share the patches of a large network."""
+    if not len(rows):
+        return []
+    return [
+        np.sort(own)
+        for own in compact_groups(np.nan_to_num(np.c_[x, y], posinf=0, neginf=0), rows, size)
+    ]
 
 
 def _by_step(field: Field, size: int, when: Integers | None) -> list[tuple[range, Integers]]:
@@ -153,10 +167,11 @@ def _checked(
 
 
 def _predict(
-    shared: tuple[Evaluator, tuple[str, ...]], task: tuple[range, Sites]
+    shared: tuple[Evaluator, tuple[str, ...], int], task: tuple[range, Sites]
 ) -> tuple[list[Floats], Tally]:
-    (evaluator, names), (steps, sites) = shared, task
-    bands, tally = evaluator.at(sites, steps)
+    (evaluator, names, total), (steps, sites) = shared, task
+    with job_of(evaluator.places(total)):
+        bands, tally = evaluator.at(sites, steps)
     return [bands[name] for name in names], tally
 
 

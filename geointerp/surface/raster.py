@@ -16,6 +16,7 @@ from geointerp.model.bands import Tally
 from geointerp.model.prediction import Evaluator
 from geointerp.model.sites import Sites
 from geointerp.support.arrays import Floats
+from geointerp.support.compiled import job_of
 from geointerp.support.notices import track
 from geointerp.surface.domain import Domain
 
@@ -108,6 +109,7 @@ def _compute(job: Tiling, task: _TileTask) -> tuple[Tile, Tally]:
         empty = np.full(shape, np.nan, dtype=job.dtype)
         return Tile(task.steps, task.window, [empty] * len(job.bands)), Tally()
     sites = Sites(x, y, grid.crs, task.covariates)
-    bands, tally = job.evaluator.at(sites, task.steps, wanted, task.window.shape)
+    with job_of(job.evaluator.places(math.prod(grid.shape))):
+        bands, tally = job.evaluator.at(sites, task.steps, wanted, task.window.shape)
     values = [bands[name].reshape(shape).astype(job.dtype, copy=False) for name in job.bands]
     return Tile(task.steps, task.window, values), tally

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import softmax
 
 from geointerp.errors import InputError
@@ -176,6 +175,8 @@ class AutoDrift:
             return float(misfit - exponents @ np.log(own))
 
         bounds = [(-20, 20)] * (len(models) - 1)
+        from scipy.optimize import minimize
+
         weights = softmax(np.r_[0, minimize(loss, np.zeros(len(bounds)), bounds=bounds).x])
         weights = np.where(weights < _LEAST_WEIGHT, 0, weights.round(4))
         return weights / weights.sum()

@@ -15,7 +15,7 @@ from geointerp.problem.prepare import Problem
 from geointerp.support.arrays import Floats
 from geointerp.variogram.notes import FEW_STATIONS, NO_STRUCTURE, bound_notes
 from geointerp.variogram.optimize.methods import MAX_EXACT, MaximumLikelihood, check_enough
-from geointerp.variogram.optimize.objective import Objective, Optimum
+from geointerp.variogram.optimize.objective import Misfit, Objective, Optimum
 from geointerp.variogram.optimize.prior import weak_prior
 from geointerp.variogram.optimize.search import Search
 from geointerp.variogram.optimize.vecchia import blocks_of
@@ -64,18 +64,23 @@ def average(task: Estimation) -> Ranking:
     method = task.likelihood() if _EXACT_SEARCH < size <= MAX_EXACT else quick
     entries = _entries(task, quick)
     running = Running(task.threads)
-    nests = list(running.map(_nested_fits, None, entries))
-    fits = [_finished(nest[-1], method) for nest in nests]
+    isotropic, fits = map(list, zip(*running.map(_fitted, method, entries), strict=True))
     odds = np.array([entry.odds for entry in entries])
     weights = _weights(fits, odds, method, task.options.criterion or "aic")
     if not _ample(method):
         return _ranked(task, method, fits, weights, (FEW_STATIONS,))
     (noise,) = Search(quick.misfit, quick.limits).nested_fits(parse_spec("nugget"), 0)
     # Azimuths stay out of this test, because chance alone always offers a good one.
-    gain = noise.loss - min(_finished(nest[0], quick).loss for nest in nests)
+    gain = -math.inf
+    for fit, entry in zip(isotropic, entries, strict=True):
+        if gain < max(1, STRUCTURE):
+            gain = max(gain, noise.loss - _scored(fit, entry.search.misfit, quick).loss)
     if gain < 1:
         share = min((1 - gain) / 2, 1.0)
-        fits, weights = [*fits, _finished(noise, method)], np.r_[weights * (1 - share), share]
+        fits, weights = (
+            [*fits, _finished(_scored(noise, quick.misfit, method), method)],
+            np.r_[weights * (1 - share), share],
+        )
     return _ranked(task, method, fits, weights, (NO_STRUCTURE,) * (gain < STRUCTURE))
 
 
@@ -91,7 +96,7 @@ def _entries(task: Estimation, method: MaximumLikelihood) -> list[_Start]:
     Those are fitted to normal scores, which also makes the members err in different ways.
     """
     limits = replace(method.limits, least_nugget=_LEAST_NUGGET)
-    plain = robust = Search(method.misfit, limits, weak_prior, thorough=False)
+    plain = robust = Search.quick(method.misfit, limits)
     large = len(task.residuals.points) > LARGE
     if (
         not large
@@ -99,7 +104,7 @@ def _entries(task: Estimation, method: MaximumLikelihood) -> list[_Start]:
         and (scores := _normal_scores(task.residuals)).kept.all()
     ):
         ranked = replace(task, residuals=scores, jacobian=None).likelihood(_EXACT_SEARCH)
-        robust = replace(plain, misfit=ranked.misfit)
+        robust = Search.quick(ranked.misfit, limits)
     turns = _ample(method) and task.problem.space.has_north and spread_out(task.residuals.points)
     entries = [_Start(plain, parse_spec(_TWO_SCALES), int(turns and large))] * _ample(method)
     for spec in automatic_specs(task.problem, task.options.fit):
@@ -123,16 +128,19 @@ def _normal_scores(residuals: Residuals) -> Residuals:
     return residuals.with_values(scores)
 
 
-def _nested_fits(_: None, entry: _Start) -> list[Optimum]:
-    return entry.search.nested_fits(entry.spec, entry.directions)
+def _fitted(method: MaximumLikelihood, entry: _Start) -> tuple[Optimum, Optimum]:
+    """The isotropic fit, and the final one."""
+    fits = entry.search.nested_fits(entry.spec, entry.directions)
+    return fits[0], _finished(_scored(fits[-1], entry.search.misfit, method), method)
+
+
+def _scored(fit: Optimum, searched: Misfit, method: MaximumLikelihood) -> Optimum:
+    """A correlation, with the likelihood and the variance that the readings themselves give it."""
+    return fit if searched is method.misfit else Objective(fit.box, method.misfit).at(fit.vector)
 
 
 def _finished(fit: Optimum, method: MaximumLikelihood) -> Optimum:
-    """A correlation, with the likelihood and the variance that the readings themselves give it.
-
-    The model is made safe to solve, and wider for a variance that is only estimated.
-    """
-    fit = Objective(fit.box, method.misfit).at(fit.vector)
+    """The model made safe to solve, and wider for a variance that is only estimated."""
     model = fit.variogram
     model = replace(model, nugget=max(model.nugget, _LEAST_NUGGET * model.psill))
     return fit._replace(variogram=model.scaled(float(widening(method.misfit.freedom.sum()))))

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from geointerp.plugin import Samples, Structure, Variogram, VariogramModel, find
 from geointerp.problem.effects import Effect, Effects
@@ -91,6 +90,8 @@ class EffectSearch:
 
         options = {"ftol": 1e-3 / max(self._likelihood.size, 100), "maxiter": 80, "maxcor": 20}
         bounds = [(_LEAST, _MOST)] * len(centres)
+        from scipy.optimize import minimize
+
         found = minimize(loss, 0 * centres, jac=True, bounds=bounds, options=options)
         return centres + steps * found.x
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from geointerp.plugin import Estimate, Samples, TrendError, Variogram
+from geointerp.support import lapack
 from geointerp.support.arrays import Floats, Integers
-from geointerp.variogram.optimize.likelihood import whiten_in_place
 from geointerp.variogram.optimize.vecchia import blocks_of
 from geointerp.variogram.scales import covariance_of
 
@@ -71,6 +71,6 @@ def _whitening(
         matrix = covariance_of(samples.take(members), variogram)
         # Far more than rounding, so that a model which is too smooth still gives a trend.
         np.einsum("ii->i", matrix)[:] *= 1 + 1e-9
-        if not whiten_in_place(matrix[None]):  # a model that is not valid: ordinary least squares
+        if not lapack.whiten(matrix):  # a model that is not valid: ordinary least squares
             matrix = np.eye(len(members)) / np.sqrt(variogram.nugget + variogram.psill)
         yield members, own, np.tril(matrix)[len(given) :]

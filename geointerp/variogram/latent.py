@@ -14,8 +14,8 @@ from scipy.spatial import cKDTree
 from scipy.special import log_ndtr, ndtri
 
 from geointerp.plugin import Covariance, KrigingSystem, ModelError, Samples, Variogram
+from geointerp.support import lapack
 from geointerp.support.arrays import Flags, Floats, Integers
-from geointerp.variogram.optimize.likelihood import whiten_in_place
 from geointerp.variogram.scales import compact_groups, widening
 
 MOST_AT_ONCE = 1200
@@ -172,9 +172,9 @@ class _Posterior:
 
     def _moments(self, among: Floats, pull: Floats) -> tuple[Floats, Floats]:
         self._root = among / self.scale + np.diag(self._weights)
-        if len(among) and not whiten_in_place(self._root[None]):
+        if len(among) and not lapack.whiten(self._root):
             raise ModelError("The bounds cannot be solved under this variogram. Give it a nugget.")
-        self._root = root = np.tril(self._root)
+        self._root = root = lapack.cleared(self._root)
         return root.T @ (root @ (pull / self.scale + self._shifts)), np.einsum(
             "ij,ij->j", root, root
         )

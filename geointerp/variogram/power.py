@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 from scipy.special import ndtri
 
 from geointerp.errors import InputError, ModelError, count
@@ -183,6 +182,8 @@ def likeliest_power(problem: Problem, box: ParameterBox, vector: Floats, method:
     def loss(power: float) -> float:
         likelihood = _likelihood(problem, power, method)
         return Objective(box, likelihood.misfit).at(vector).loss - likelihood.constant
+
+    from scipy.optimize import minimize_scalar
 
     found = minimize_scalar(loss, bounds=(0, MAX_POWER), options={"xatol": 2e-4})
     return round(float(found.x), 3)

@@ -49,16 +49,16 @@ def widening(freedom: Floats) -> Floats:
     return 1 + 2 / freedom
 
 
-def compact_groups(points: Floats, members: Integers) -> list[Integers]:
+def compact_groups(points: Floats, members: Integers, most: int = _GROUP) -> list[Integers]:
     """Some stations, cut in halves across the longest side until each part is small."""
-    if len(members) <= _GROUP:
+    if len(members) <= most:
         return [members]
     places = points[members]
     order = np.argsort(places[:, np.ptp(places, axis=0).argmax()], kind="stable")
     return [
         group
         for half in np.array_split(members[order], 2)
-        for group in compact_groups(points, half)
+        for group in compact_groups(points, half, most)
     ]
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from geointerp.plugin import (
     Estimate,
@@ -18,9 +19,9 @@ from geointerp.plugin import (
     Targets,
     kernel,
     log,
+    worth_compiling,
 )
 from geointerp_plugins import farfield
-from geointerp_plugins.farfield.kernels import distance_and_radius
 
 _SLOW_ABOVE = 30_000  # stations
 _BATCH_ENTRIES = 2**16
@@ -63,8 +64,13 @@ def _squared_chords(a: Floats, b: Floats, inverse: bool) -> Floats:
     return out
 
 
+def _compiled(samples: Samples) -> bool:
+    return worth_compiling(len(samples), farfield.WORTH_COMPILING)
+
+
 def _squared_distances(samples: Samples, a: Floats, b: Floats) -> Floats:
-    squared = _squared_chords(a, b, False)
+    compiled = _compiled(samples)
+    squared = _squared_chords(a, b, False) if compiled else cdist(a, b, "sqeuclidean")
     if samples.earth_radius is None:
         return squared
     return samples.arc(np.sqrt(squared), a[:, None], b) ** 2
@@ -104,7 +110,7 @@ class GlobalIdw:
         with np.errstate(all="ignore"):  # a cell on a station comes out NaN, and is redone
             sums, patches = self._sums(targets.points.reshape(*shape, -1), values - centre)
             means = centre + sums[0] / sums[1]
-        probes = np.array([patch.probes(shape[1]) for patch in patches])
+        probes = np.array([farfield.probes(patch.window, shape[1]) for patch in patches])
         exact = self.predict(targets.take(probes.ravel())).mean.reshape(probes.shape)
         missed = (np.abs(means.ravel()[probes] - exact) > _TOLERANCE * values.std()).any(axis=1)
         for index in np.flatnonzero(missed):
@@ -116,7 +122,8 @@ class GlobalIdw:
     def _sums(self, cells: Floats, values: Floats) -> tuple[Floats, list[farfield.Patch]]:
         """The sums of weight × value and of weight at each cell, and the distinct patches used."""
         shape = cells.shape[:2]
-        tile = farfield.FarField(_Weight(self.samples, self.power), cells, np.empty((*shape, 0)))
+        weight, compiled = _Weight(self.samples, self.power), _compiled(self.samples)
+        tile = farfield.FarField(weight, cells, np.empty((*shape, 0)), compiled)
         sums, patches = np.zeros((2, *shape)), {}
         for stations in np.array_split(
             np.arange(len(values)), 1 + len(values) // _STATIONS_AT_ONCE
@@ -137,12 +144,13 @@ class _Weight:
 
     def between(self, stations: Integers, points: Floats) -> Floats:
         own = self.samples.points[stations]
-        if self.power == 2 and self.samples.earth_radius is None:
+        plane = self.samples.earth_radius is None
+        if self.power == 2 and plane and _compiled(self.samples):
             return _squared_chords(own, points, True)
         return _raised(_squared_distances(self.samples, own, points), -self.power / 2)
 
     def rough(self, stations: Integers, nodes: Floats) -> Flags:
-        distance, radius = distance_and_radius(self.samples.points[stations], nodes)
+        distance, radius = farfield.distance_and_radius(self.samples.points[stations], nodes)
         # On the globe, the distance along the ground has a second corner at the antipode.
         antipodal = distance + radius > 1.95 * (self.samples.earth_radius or np.inf)
         return (distance <= 2 * radius) | antipodal

@@ -10,7 +10,6 @@ from scipy.spatial.distance import cdist
 import geointerp as gi
 from geointerp.plugin import Structure, find
 from geointerp.variogram.spec import parse_spec
-from geointerp_plugins.kriging import kernels
 from geointerp_plugins.kriging.curve_table import CurveTable
 from support import cell_centres, plain_kriging, scattered
 
@@ -129,14 +128,15 @@ def test_tiled_idw_sums_a_large_network_in_parts():
 
 
 @each_model
-def test_the_table_follows_the_curve(variogram):
+@pytest.mark.parametrize("compiled", [False, True])
+def test_the_table_follows_the_curve(variogram, compiled):
     variogram = variogram if variogram.structures else MODELS["circular"]
     table = CurveTable.of(variogram, extent=100)
     targets = (
         np.random.default_rng(0).normal(size=(5000, 2)) * np.geomspace(1e-6, 100, 5000)[:, None]
     )
     origin = np.zeros((1, 2))
-    tabulated = -kernels.covariances(origin, targets, 0.0, table.metrics, table.spans, table.pieces)
+    tabulated = -table.covariances(origin, targets, 0.0, compiled)
     assert_allclose(
         tabulated, variogram.nugget + variogram.between(origin, targets), rtol=1e-9, atol=2e-9
     )

@@ -132,12 +132,14 @@ class Table:
 
     def distinct(self, columns: Sequence[str]) -> int:
         """How many different rows some columns make."""
-        cells = self.only(columns).data
-        plain = [f"key{i}" for i in range(cells.num_columns)]  # Arrow takes ".x" for a path
-        cells = pa.table(
-            [c if not pa.types.is_nested(c.type) else as_text(c) for c in cells], plain
-        )
-        return cells.group_by(plain, use_threads=False).aggregate([]).num_rows
+        rows = np.zeros(len(self), dtype=np.int64)
+        for cells in self.only(columns).data:  # Arrow's own grouping is slow to import
+            plain = as_text(cells) if pa.types.is_nested(cells.type) else cells
+            if pa.types.is_dictionary(plain.type):
+                plain = plain.cast(plain.type.value_type)
+            codes = pc.index_in(plain, pc.unique(plain)).fill_null(0).to_numpy()
+            rows = pd.factorize(rows * len(self) + codes)[0]
+        return int(rows.max(initial=-1)) + 1
 
     def stripped(self, column: str, pattern: str) -> "Table":
         """The table with something taken out of each cell of a column."""

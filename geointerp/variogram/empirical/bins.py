@@ -13,6 +13,7 @@ from geointerp.keywords import Options
 from geointerp.plugin import Samples, VariogramEstimator, find
 from geointerp.problem.prepare import Problem
 from geointerp.support.arrays import Floats, Integers
+from geointerp.support.compiled import worth_compiling
 from geointerp.support.notices import log
 from geointerp.variogram.empirical.pair_sums import Pairs
 from geointerp.variogram.residuals import detrended, largest_distance
@@ -21,6 +22,7 @@ BINS = 15
 MAX_BINS = 100_000
 MAX_PAIRS = 10**10
 """With more pairs to measure, a random part of the stations stands for all."""
+_MANY_PAIRS = 20_000_000
 MAX_HELD = 2**24
 """The most differences that are held for an estimator that needs all of a bin's at once."""
 
@@ -84,8 +86,9 @@ class Binner:
         return Binner(samples.take(np.sort(chosen)), self.lag, self.cutoff, self.running)
 
     def _pairs(self, values: Floats, sector: tuple[float, float] | None) -> Pairs:
-        binning = (self.lag, self.cutoff)
-        return Pairs.of(self.samples.points, values, binning, sector, self.samples.earth_radius)
+        samples, binning = self.samples, (self.lag, self.cutoff)
+        many = worth_compiling(len(samples)) or samples.values.size * len(samples) > _MANY_PAIRS
+        return Pairs.of(samples.points, values, binning, sector, samples.earth_radius, many)
 
     def table(self, options: Options) -> pd.DataFrame:
         """``azimuth, pairs, distance, semivariance`` for each bin that holds a pair."""

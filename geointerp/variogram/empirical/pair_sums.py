@@ -33,6 +33,7 @@ class Pairs:
     """The lag, the cutoff, the sector's sine and cosine, and the cosine² of its half-width."""
     arcs: Floats
     """The ground distance at even steps of the chord, the step last. Empty on a plane."""
+    compiled: bool
 
     @classmethod
     def of(
@@ -42,6 +43,7 @@ class Pairs:
         binning: tuple[float, float],
         sector: tuple[float, float] | None,
         earth_radius: float | None,
+        compiled: bool,
     ) -> "Pairs":
         """``binning`` is the lag and the cutoff, and ``sector`` an azimuth and a half-width."""
         known = np.flatnonzero(~np.isnan(values))
@@ -59,7 +61,7 @@ class Pairs:
         narrow = math.cos(half_width) ** 2 if half_width < math.pi / 2 else 0.0
         rules = (lag, cutoff, math.sin(azimuth), math.cos(azimuth), narrow)
         stops = np.searchsorted(axes[0], axes[0] + reach, side="right")
-        return cls(axes, values[known], stops, rules, arcs)
+        return cls(axes, values[known], stops, rules, arcs, compiled)
 
     @property
     def visits(self) -> Integers:
@@ -74,6 +76,10 @@ class Pairs:
 
     def sums(self, bins: int, power: float, running: Running) -> Floats:
         """For each bin: its pairs, the sum of their distances, and that of |difference|^power."""
+        if not self.compiled:
+            at, distances, differences = self._measured()
+            terms = None, distances, np.abs(differences) ** power
+            return np.column_stack([np.bincount(at, own, bins) for own in terms]).astype(float)
         spans = list(self.spans())
         if len(spans) == 1:
             return _sums_of((self, bins, power), spans[0])
@@ -85,8 +91,32 @@ class Pairs:
 
         ``filling`` is each group's position in ``out``, and moves on by its share for each pair.
         """
+        if not self.compiled:
+            at, _, differences = self._measured()
+            for group in np.unique(groups := group_of[at]):
+                own = differences[groups == group]
+                places = filling[group] + shares[group] * np.arange(len(own) + 1)
+                out[places[:-1].astype(int)], filling[group] = own, places[-1]
+            return
         for span in self.spans():  # between spans, Ctrl-C is heard
             _collect(self._arrays(), span, group_of, shares, filling, out)
+
+    def _measured(self) -> tuple[Integers, Floats, Floats]:
+        """Each pair's bin, distance and difference: for few stations, what the kernels find."""
+        lag, cutoff, sine, cosine, narrow = self.rules
+        first, second = np.triu_indices(len(self.values), 1)
+        east, north, up = (at[second] - at[first] for at in self.axes)
+        level, along = east**2 + north**2, east * sine + north * cosine
+        distances = np.sqrt(level + up**2) * (along**2 >= narrow * level)
+        if len(self.arcs):
+            distances = np.interp(
+                distances / self.arcs[-1], np.arange(len(self.arcs) - 1), self.arcs[:-1]
+            )
+        kept = np.flatnonzero(
+            (distances > 0) & (distances <= cutoff) & (second < self.stops[first])
+        )
+        bins = np.ceil(distances[kept] * (1 / lag)).astype(np.intp) - 1
+        return bins, distances[kept], self.values[second[kept]] - self.values[first[kept]]
 
     def _arrays(self) -> tuple[object, ...]:
         return self.axes, self.values, self.stops, self.rules, self.arcs

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geointerp.plugin import Samples
+from geointerp.support import lapack
 from geointerp.support.arrays import Flags, Floats, Integers
-from geointerp.variogram.optimize.likelihood import whiten_in_place
 from geointerp.variogram.optimize.vecchia import blocks_of, padded, pairs_of, slopes_of
 
 _EXACT_UP_TO = 160
@@ -92,7 +92,7 @@ class MixedLikelihood:
             self._pair
         )
         np.einsum("bii->bi", inverse)[:] += self._errors
-        if not whiten_in_place(inverse):
+        if not lapack.whiten(inverse):
             raise np.linalg.LinAlgError
         whitened = inverse @ self._columns
         whitened[..., self._shrunk] *= np.sqrt(model.variances)

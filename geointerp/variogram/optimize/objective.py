@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from scipy.optimize import minimize
 
-from geointerp.plugin import Structure, Variogram
+from geointerp.plugin import Variogram
 from geointerp.support.arrays import Floats
+from geointerp.variogram.optimize import newton
+from geointerp.variogram.optimize.curves import Curve, TabulatedCurve
 from geointerp.variogram.optimize.parameters import ParameterBox, Part
-from geointerp.variogram.spec import Term
 
 
 class Loss(NamedTuple):
@@ -47,88 +47,7 @@ def lag_products(offsets: Floats) -> Floats:
     return np.array([east * east, east * north, north * north, *(z * z for z in up)])
 
 
-_STEP = 1e-6
-"""The relative step of the differences that give a curve's slopes, so that a plugin needs none."""
-_NO_SILL = 1e3
-"""Without a sill, the covariance is a constant less the variogram. REML ignores the constant."""
-_NODE_STEP = 0.01
-"""In the logarithm of distance. Cubics through such nodes keep eight digits of a smooth curve."""
-_WORTH_NODES = 1000
-
-
-class Curve:
-    """A term with the parameters of ``part``, at these `lag_products`."""
-
-    def __init__(self, term: Term, part: Part, lags: Floats) -> None:
-        self.psill, self._lags = part.psill, lags
-        self._structure = Structure(term.model, 1.0, 1.0, shapes=part.shapes)
-        self._squares = np.dot(_form(part)[: len(lags)], lags)
-        self._r = np.sqrt(np.maximum(self._squares, 1e-200, out=self._squares))
-        self._to_pairs: Callable[[Floats], Floats] = np.asarray
-        if len(self._r) > _WORTH_NODES and _costly(term):
-            self._r, self._to_pairs = _nodes(self._r)
-        self._own = self._structure.curve(self._r)
-        self.values = self._to_pairs(self._own)
-        self.sill = 1.0 if term.model.bounded else _NO_SILL * self.values.max()
-
-    def change(self, part: Part, by_pair: Floats, by_diagonal: float) -> Any:
-        """The loss as a linear function of this structure's parameters, up to a constant."""
-        structure = self._structure
-        change = part.psill * (self.sill * (by_pair.sum() + by_diagonal) - by_pair @ self.values)
-        rise = self._to_pairs(structure.curve(self._r * (1 + _STEP)) - self._own)
-        rise *= by_pair
-        rise /= self._squares
-        by_form = (self._lags @ rise) * (-self.psill / (2 * _STEP))
-        change = change + sum(a * b for a, b in zip(by_form, _form(part), strict=False))
-        for shape in structure.model.shapes:
-            if np.iscomplexobj(part.shapes[shape.name]):
-                now = structure.shapes[shape.name]
-                inward = 1 if now < (shape.lower + shape.upper) / 2 else -1
-                step = _STEP * (abs(now) or 1) * inward
-                moved = replace(structure, shapes={**structure.shapes, shape.name: now + step})
-                slope = by_pair @ self._to_pairs(moved.curve(self._r) - self._own) / step
-                change = change - self.psill * slope * part.shapes[shape.name]
-        return change
-
-
-def _form(part: Part) -> list[Any]:
-    """The coefficients of `lag_products` in the squared distance, measured in ranges."""
-    along, across = part.major**-2, part.minor**-2
-    sine, cosine = np.sin(part.angle), np.cos(part.angle)
-    excess = along - across
-    return [
-        across + excess * sine**2,
-        2 * excess * sine * cosine,
-        across + excess * cosine**2,
-        along,
-    ]
-
-
-def _costly(term: Term) -> bool:
-    """Whether the curve is smooth, and has a shape that may need special functions."""
-    unusual = any(term.given.get(shape.name) != shape.default for shape in term.model.shapes)
-    return unusual and not (term.model.compact or term.swings)
-
-
-def _nodes(r: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
-    """About a thousand distances, and what interpolates a curve from them to ``r``."""
-    place = np.log(r) / _NODE_STEP
-    below = np.floor(place)
-    first, t = below.min(), place - below
-    index = (below - first).astype(np.intp)
-
-    def to_pairs(values: Floats) -> Floats:
-        a, b, c, d = values[:-3], values[1:-2], values[2:-1], values[3:]
-        cubic, square = (d - a) / 6 + (b - c) / 2, (a + c) / 2 - b
-        total = cubic.take(index)
-        for coefficient in (square, c - b - square - cubic, b):
-            total *= t
-            total += coefficient.take(index)
-        return total
-
-    return np.exp(np.arange(first - 1, below.max() + 3) * _NODE_STEP), to_pairs
-
-
+_WORTH_A_TABLE = 30_000  # pairs
 _IMAGINARY = 1e-30
 
 Penalty = Callable[[ParameterBox, Any, list[Part]], Any]
@@ -161,11 +80,18 @@ class Objective:
     penalty: Penalty | None = None
     tolerance: float = 1e-10
     """A descent ends when a step gains less than this share of the loss."""
+    enough: float | None = None
+    """Or, if this is given, when it expects to gain less than this."""
+    sketch: Misfit | None = None
+    """A far cheaper misfit of about the same shape. It ranks starts and gives the curvature."""
 
     def at(self, vector: Floats) -> Optimum:
         """The model at a point, and its loss."""
         noise, parts = self.box.unpack(vector)
-        loss = self._loss(noise, self._curves(parts), slopes=False)
+        return self._optimum(vector, self._loss(noise, self._curves(parts), slopes=False))
+
+    def _optimum(self, vector: Floats, loss: Loss) -> Optimum:
+        noise, parts = self.box.unpack(vector)
         penalty = self.penalty(self.box, noise, parts) if self.penalty else 0.0
         variogram = self.box.variogram(vector, loss.scale)
         return Optimum(self.box, vector, variogram, float(loss.value), float(penalty), loss.root)
@@ -173,13 +99,30 @@ class Objective:
     def best(self, starts: Iterable[Variogram], descents: int) -> Optimum:
         """The lowest minimum that descents from the most promising starts reach."""
         vectors = {vector.tobytes(): vector for vector in map(self.box.vector, starts)}
+        if self.box.slots and (found := self._from_sketch(list(vectors.values()))):
+            return found
         ranked = sorted(map(self.at, vectors.values()), key=_rank)
         return min((self.descend(start) for start in ranked[:descents]), key=_rank)
+
+    def _from_sketch(self, starts: list[Floats]) -> Optimum | None:
+        """A descent that the sketch has prepared; None if there is none, or it cannot."""
+        if self.sketch is None or self.enough is None:
+            return None
+        rough = replace(self, misfit=self.sketch, enough=10 * self.enough)
+        start = min(map(rough.at, starts), key=_rank).vector
+        if not self.box.directions:  # among few readings, chance always offers an azimuth
+            start = rough._quickly(start, None).vector
+        curvature = newton.curvature_at(rough.with_gradient, start, self._bounds)
+        found = None if curvature is None else self._quickly(start, curvature)
+        return found if found and math.isfinite(found.total) else None
 
     def descend(self, start: Optimum) -> Optimum:
         """The local minimum below a start."""
         if not len(start.vector) or not math.isfinite(start.total):
             return start
+        if self.enough is not None:
+            return self._quickly(start.vector, None)
+        from scipy.optimize import minimize
 
         def finite(vector: Floats) -> tuple[float, Floats]:
             value, gradient = self.with_gradient(vector)
@@ -193,28 +136,78 @@ class Objective:
         )
         return min(start, self.at(found.x), key=lambda optimum: optimum.total)
 
+    def _quickly(self, start: Floats, curvature: Floats | None) -> Optimum:
+        losses: dict[bytes, Loss] = {}
+        slopes: dict[bytes, Floats] = {}
+
+        def remembering(vector: Floats) -> tuple[float, Floats]:
+            value, gradient, loss = self._sloped(vector)
+            losses[vector.tobytes()], slopes[vector.tobytes()] = (
+                loss._replace(by_pair=None),
+                gradient,
+            )
+            return value, gradient
+
+        end = newton.descend(remembering, start, self._bounds, curvature, self.enough or 0)
+        found = self._optimum(end, losses[end.tobytes()])
+        if (turned := self._turned(end, slopes[end.tobytes()])) is None:
+            return found
+        end = newton.descend(remembering, turned, self._bounds, curvature, self.enough or 0)
+        return min(found, self._optimum(end, losses[end.tobytes()]), key=_rank)
+
+    def _turned(self, vector: Floats, slope: Floats) -> Floats | None:
+        """The same model with its circles at the azimuths where stretching gains most, if it does.
+
+        A circle's azimuth has no slope, so a descent cannot turn it. The slope of its stretch is a
+        cosine of twice the azimuth, which two azimuths determine.
+        """
+        at = {key: place for place, key in enumerate(self.box.slots)}
+        pairs = [
+            (at[name, i], at["angle", i])
+            for name, i in at
+            if name == "stretch" and ("angle", i) in at
+        ]
+        circles = [pair for pair in pairs if vector[pair[0]] < 1e-9]
+        if not circles:
+            return None
+        (stretches, angles), turned = map(list, zip(*circles, strict=True)), vector.copy()
+        turned[angles] += math.pi / 4
+        along, across = slope[stretches], self.with_gradient(turned)[1][stretches]
+        turned[angles] = vector[angles] + np.arctan2(-across, -along) / 2
+        return turned if np.hypot(along, across).max() > 10 * (self.enough or 0) else None
+
+    @property
+    def _bounds(self) -> Floats:
+        return np.array(list(self.box.slots.values())).T
+
     def with_gradient(self, vector: Floats) -> tuple[float, Floats]:
         """The penalised loss and its gradient."""
+        return self._sloped(vector)[:2]
+
+    def _sloped(self, vector: Floats) -> tuple[float, Floats, Loss]:
         noise, parts = self.box.unpack(vector)
         curves = self._curves(parts)
         loss = self._loss(noise, curves, slopes=True)
         if loss.by_pair is None:
-            return math.inf, np.zeros(len(vector))
+            return math.inf, np.zeros(len(vector)), loss
         # The complex step: the imaginary part of f(x + ih) is h·f′(x), free of cancellation.
         stepped = self.box.unpack(vector[:, None] + 1j * _IMAGINARY * np.eye(len(vector)))
         change = loss.by_diagonal * stepped[0]
         for curve, part in zip(curves, stepped[1], strict=True):
             change = change + curve.change(part, loss.by_pair, loss.by_diagonal)
         if self.penalty is None:
-            return loss.value, np.imag(change) / _IMAGINARY
+            return loss.value, np.imag(change) / _IMAGINARY, loss
         penalty = self.penalty(self.box, *stepped)
-        return loss.value + np.real(penalty).flat[0], np.imag(change + penalty) / _IMAGINARY
+        return loss.value + np.real(penalty).flat[0], np.imag(change + penalty) / _IMAGINARY, loss
 
-    def _curves(self, parts: list[Part]) -> list[Curve]:
-        pairs = zip(self.box.terms, parts, strict=True)
-        return [Curve(term, part, self.misfit.lags) for term, part in pairs]
+    def _curves(self, parts: list[Part]) -> list[Curve | TabulatedCurve]:
+        terms, lags = self.box.terms, self.misfit.lags
+        held = all(shape.name in term.given for term in terms for shape in term.model.shapes)
+        rough = self.enough is not None and held and lags.shape[1] > _WORTH_A_TABLE
+        kind = TabulatedCurve if rough else Curve
+        return [kind(term, part, lags) for term, part in zip(terms, parts, strict=True)]
 
-    def _loss(self, noise: float, curves: list[Curve], slopes: bool) -> Loss:
+    def _loss(self, noise: float, curves: list[Curve | TabulatedCurve], slopes: bool) -> Loss:
         diagonal = sum(curve.psill * curve.sill for curve in curves)
         pairs = np.full(self.misfit.lags.shape[1], diagonal, dtype=float)
         for curve in curves:

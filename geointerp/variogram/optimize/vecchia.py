@@ -8,14 +8,17 @@ each level gives an equal number. A step with few stations is one block, and is 
 
 import math
 from collections.abc import Iterator
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from geointerp.errors import ModelError
+from geointerp.support import lapack
 from geointerp.support.arrays import Flags, Floats, Integers
-from geointerp.variogram.optimize.likelihood import whiten_in_place
 from geointerp.variogram.optimize.objective import Loss, lag_products
 from geointerp.variogram.residuals import Residuals
 
@@ -26,6 +29,7 @@ OWN = 24
 WHOLE = GIVEN + OWN
 
 _IN_CACHE = 8
+_LEAST_IN_A_SKETCH, _WIDEST_STRIDE = 8, 10
 
 Block = tuple[Integers, Integers]
 """The stations that are given, and the block's own."""
@@ -72,7 +76,25 @@ class BlockLikelihood:
     """Minus the log-likelihood of blocks. Each step has its own trend and its own scale."""
 
     def __init__(self, residuals: Residuals, restricted: bool, most: int) -> None:
-        self.steps, blocks = _deal(residuals, most)
+        self._residuals = residuals
+        self._lay_out(*_deal(residuals, most), restricted)
+
+    @cached_property
+    def sketch(self) -> "Scaled | None":
+        """Every few of the blocks, standing for them all; None if they are too few for that."""
+        stride = min(len(self._step) // _LEAST_IN_A_SKETCH, _WIDEST_STRIDE)
+        if stride < 3:
+            return None
+        firsts = -self._starts % stride
+        blocks = [own[first::stride] for own, first in zip(self._blocks, firsts, strict=True)]
+        kept, some = np.flatnonzero([len(own) for own in blocks]), copy(self)
+        some._lay_out(self.steps[kept], [blocks[step] for step in kept], self._restricted)
+        if some.freedom.min() < 1:
+            return None
+        return Scaled(some, self.freedom.sum() / some.freedom.sum())
+
+    def _lay_out(self, steps: Integers, blocks: list[list[Block]], restricted: bool) -> None:
+        self.steps, self._blocks, residuals = steps, blocks, self._residuals
         self._step = np.repeat(np.arange(len(blocks)), [len(step) for step in blocks])
         self._starts = np.flatnonzero(np.diff(self._step, prepend=-1))
         members, self._own = padded([block for step in blocks for block in step])
@@ -97,7 +119,7 @@ class BlockLikelihood:
         inverse = np.r_[pairs, diagonal, 0.0, 1.0].take(self._pair)
         if self._errors is not None:
             np.einsum("bii->bi", inverse)[:] += self._errors
-        if not whiten_in_place(inverse):
+        if not lapack.whiten(inverse):
             return Loss(math.inf, 1.0)
         whitened = inverse @ self._columns
         own = whitened * self._own[..., None]
@@ -122,6 +144,26 @@ class BlockLikelihood:
             inverse[some] = slopes_of(inverse[some], basis[some], self._own[some, :, None])
         sums = np.bincount(self._pair.ravel(), inverse.ravel(), len(pairs) + 3)
         return Loss(value, scale, sums[:-3].astype(float, copy=False), sums[-3] / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """A likelihood whose readings each count several times."""
+
+    likelihood: BlockLikelihood
+    times: float
+
+    @property
+    def lags(self) -> Floats:
+        return self.likelihood.lags
+
+    def loss(self, pairs: Floats, diagonal: float, rescale: bool, slopes: bool) -> Loss:
+        """See `Misfit.loss`."""
+        value, scale, by_pair, by_diagonal, _ = self.likelihood.loss(
+            pairs, diagonal, rescale, slopes
+        )
+        by_pair = None if by_pair is None else by_pair * self.times
+        return Loss(value * self.times, scale, by_pair, by_diagonal * self.times)
 
 
 def slopes_of(inverse: Floats, basis: Floats, own: Flags) -> Floats:

@@ -1,16 +1,16 @@
 """A thin-plate spline: the surface through the stations that bends least."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import RBFInterpolator
 
 from geointerp.plugin import Estimate, Interpolator, ModelError, Samples, Settings, Targets
 
 
 @dataclass(frozen=True)
 class Spline:
-    surface: RBFInterpolator
+    surface: Callable[[np.ndarray], np.ndarray]
     size: float
 
     def predict(self, targets: Targets) -> Estimate:
@@ -18,6 +18,9 @@ class Spline:
 
 
 def fit(samples: Samples, settings: Settings) -> Spline:
+    # Here, because every command loads every plugin, and most need no spline.
+    from scipy.interpolate import RBFInterpolator
+
     plane = samples.points[:, :2]  # east and north; on the globe, up is third
     centred = plane - plane.mean(axis=0)
     if len(plane) < 3 or np.linalg.cond(centred) > 1e8:

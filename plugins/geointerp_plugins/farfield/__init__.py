@@ -8,21 +8,29 @@ its forms further.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
+from types import ModuleType
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from geointerp.plugin import Flags, Floats, Integers
+from geointerp_plugins.farfield import kernels, plain
 from geointerp_plugins.farfield.chebyshev import basis, basis_pairs, node_cells, outer_basis, tails
-from geointerp_plugins.farfield.kernels import bordered, sort_out
 
 MIN_CELLS = 1024
 """On a smaller tile the plain sum is as fast."""
 
-_SPLIT_ABOVE = 400_000  # near stations × cells
+WORTH_COMPILING = 900_000
+"""Cells. For fewer, NumPy has finished before numba has loaded."""
+
+_SPLIT_ABOVE = 250_000  # near stations × cells
 _SHORTEST_SPLIT = 48
+_NEGLIGIBLE = 1e-7  # of the tolerance
+
+Window = tuple[slice, slice]
 
 
 class Influence(Protocol):
@@ -46,18 +54,19 @@ class Influence(Protocol):
 class Patch(NamedTuple):
     """The forms' values on part of a tile."""
 
-    window: tuple[slice, slice]
+    window: Window
     linear: Floats
     """Shape ``(forms, rows, columns)``."""
-    quadratic: Floats | None
+    quadratic: Floats
 
-    def probes(self, width: int) -> list[int]:
-        """Cells of the tile between this patch's nodes, where interpolation errs most."""
-        (top, middle, bottom), (left, centre, right) = (
-            (a.start, (a.start + a.stop) // 2, a.stop - 1) for a in self.window
-        )
-        cells = (top, centre), (middle, left), (middle, centre), (middle, right), (bottom, centre)
-        return [row * width + column for row, column in cells]
+
+def probes(window: Window, width: int) -> list[int]:
+    """Cells of a tile between the nodes of one patch, where interpolation errs most."""
+    (top, middle, bottom), (left, centre, right) = (
+        (a.start, (a.start + a.stop) // 2, a.stop - 1) for a in window
+    )
+    cells = (top, centre), (middle, left), (middle, centre), (middle, right), (bottom, centre)
+    return [row * width + column for row, column in cells]
 
 
 @dataclass(frozen=True)
@@ -66,8 +75,9 @@ class Forms:
 
     stations: Integers
     linear: Floats
-    quadratic: Floats | None = None
-    """It is evaluated in its own precision, which may be single."""
+    """Shape ``(forms, entries)``."""
+    quadratic: Floats = field(default_factory=lambda: np.empty((0, 0, 0)))
+    """A matrix for each form, or for none. It is evaluated in its own precision, single or not."""
     rows: range = range(0)
     columns: range = range(0)
 
@@ -79,6 +89,7 @@ class FarField:
     influence: Influence
     points: Floats
     drift: Floats
+    compiled: bool
 
     def evaluate(self, forms: Forms) -> Iterator[Patch]:
         """Yield patches that cover the tile."""
@@ -95,68 +106,53 @@ class FarField:
                 yield from self._descend(forms, *part)
 
     def _compress(self, outer: Forms, rows: range, columns: range) -> Forms:
-        order = self.influence.nodes
+        order, tolerance = self.influence.nodes, float(self.influence.tolerance)
         cells = self.points[rows.start : rows.stop, columns.start : columns.stop]
         nodes = cells[node_cells(len(rows), order)[:, None], node_cells(len(columns), order)]
         nodes = nodes.reshape(-1, cells.shape[2])
         rough = self.influence.rough(outer.stations, nodes)
-        at_nodes = self.influence.between(outer.stations[~rough], nodes)
-        exact, smooth, at_nodes = sort_out(
+        exact, linear, quadratic = self._steps.compress(
+            outer.linear,
+            outer.quadratic,
             rough,
-            at_nodes,
-            at_nodes @ tails(len(rows), len(columns), order, self.influence.tolerance < np.inf),
-            self.influence.tolerance,
-            self.drift.shape[2],
+            self.influence.between(outer.stations[~rough], nodes),
+            tails(len(rows), len(columns), order),
+            (tolerance, _NEGLIGIBLE * tolerance if tolerance < np.inf else -1.0),
             outer_basis(_within(rows, outer.rows), _within(columns, outer.columns), order),
         )
-
-        quadratic = None
-        if outer.quadratic is not None:
-            alike = at_nodes.astype(outer.quadratic.dtype, copy=False)
-            lower = _shortened(alike.T @ outer.quadratic.take(smooth, 0), exact, smooth, alike)
-            quadratic = bordered(outer.quadratic, exact, lower)
         near = outer.stations[exact[: len(exact) - self.drift.shape[2]]]
-        return Forms(
-            near, _shortened(outer.linear, exact, smooth, at_nodes), quadratic, rows, columns
-        )
+        return Forms(near, linear, quadratic, rows, columns)
 
     def _expand(self, forms: Forms) -> Patch:
         window = (
             slice(forms.rows.start, forms.rows.stop),
             slice(forms.columns.start, forms.columns.stop),
         )
-        shape = len(forms.rows), len(forms.columns)
-        cells = shape[0] * shape[1]
-        by_row, by_column = (basis(size, self.influence.nodes) for size in shape)
-
-        def interpolate(at_nodes: Floats) -> Floats:
-            down, across = (axis.astype(at_nodes.dtype) for axis in (by_row, by_column))
-            partial = down.T @ at_nodes.reshape(-1, len(down), len(across))
-            return (partial.reshape(-1, len(across)) @ across).reshape(-1, cells)
-
-        exact = self.influence.between(forms.stations, self.points[window].reshape(cells, -1))
+        rows, columns, order = len(forms.rows), len(forms.columns), self.influence.nodes
+        exact = self.influence.between(
+            forms.stations, self.points[window].reshape(rows * columns, -1)
+        )
         if self.drift.size:
-            exact = np.concatenate([exact, self.drift[window].reshape(cells, -1).T])
-        size = len(exact)
-        linear = forms.linear[:, :size] @ exact + interpolate(forms.linear[:, size:])
-        if forms.quadratic is None:
-            return Patch(window, linear.reshape(-1, *shape), None)
+            exact = np.concatenate([exact, self.drift[window].reshape(rows * columns, -1).T])
+        both = self._steps.expand(
+            forms.linear,
+            forms.quadratic,
+            np.ascontiguousarray(exact),
+            (basis(rows, order), basis(columns, order)),
+            (basis_pairs(rows, order), basis_pairs(columns, order)),
+            (basis(rows, 2 * order - 1), basis(columns, 2 * order - 1)),
+        )
+        return Patch(window, *(own.reshape(-1, rows, columns) for own in both))
 
-        exact = exact.astype(forms.quadratic.dtype, copy=False)
-        partners = interpolate(2 * forms.quadratic[:size, size:])
-        partners += forms.quadratic[:size, :size] @ exact
-        # The basis is a product of two, so its own form splits into rows and columns too.
-        far = forms.quadratic[size:, size:].reshape((len(by_row), len(by_column)) * 2)
-        by_pairs = far.transpose(0, 2, 1, 3).reshape(len(by_row) ** 2, -1)
-        row_pairs, column_pairs = (basis_pairs(size, self.influence.nodes) for size in shape)
-        quadratic = row_pairs.T @ by_pairs @ column_pairs
-        quadratic += np.einsum("ij,ij->j", exact, partners).reshape(shape)
-        return Patch(window, linear.reshape(-1, *shape), quadratic)
+    @property
+    def _steps(self) -> ModuleType:
+        return kernels if self.compiled else plain
 
 
-def _shortened(forms: Floats, exact: Integers, smooth: Integers, at_nodes: Floats) -> Floats:
-    """Rows over an outer patch's vector, as rows over an inner one's."""
-    return np.concatenate([forms.take(exact, 1), forms.take(smooth, 1) @ at_nodes], axis=1)
+def distance_and_radius(stations: Floats, nodes: Floats) -> tuple[Floats, float]:
+    """How far each station is from the middle of a patch, and how far its farthest node is."""
+    middle = nodes.sum(axis=0, keepdims=True) / len(nodes)
+    return cdist(middle, stations)[0], cdist(middle, nodes).max()
 
 
 def _within(cells: range, outer: range) -> tuple[int, int, int]:

@@ -20,37 +20,32 @@ def node_cells(size: int, order: int) -> Integers:
 @lru_cache(maxsize=1024)
 def basis(size: int, order: int) -> Floats:
     """Each node's Lagrange polynomial at each cell."""
-    nodes, cells = node_cells(size, order), np.arange(size)
-    others = [np.delete(nodes, i)[:, None] for i in range(len(nodes))]
-    return np.array(
-        [
-            ((cells - rest) / (node - rest)).prod(axis=0)
-            for node, rest in zip(nodes, others, strict=True)
-        ]
-    )
+    nodes = node_cells(size, order)
+    others = np.array([np.delete(nodes, i) for i in range(len(nodes))])[..., None]
+    return ((np.arange(size) - others) / (nodes[:, None, None] - others)).prod(axis=1)
 
 
 @lru_cache(maxsize=256)
-def tails(rows: int, columns: int, order: int, wanted: bool) -> Floats:
+def tails(rows: int, columns: int, order: int) -> Floats:
     """From values at the nodes to the two highest coefficients along each line of nodes."""
 
     def highest(size: int) -> Floats:
         nodes = node_cells(size, order)
-        if size <= order or not wanted:  # no cell lies between the nodes, or no limit is set
+        if size <= order:  # no cell lies between the nodes
             return np.empty((len(nodes), 0))
         polynomials = np.polynomial.chebyshev.chebvander(2 * nodes / (size - 1) - 1, order - 1)
         return np.linalg.inv(polynomials)[-2:].T
 
     down, across = highest(rows), highest(columns)
     both = np.kron(down, np.eye(len(across))), np.kron(np.eye(len(down)), across)
-    return np.ascontiguousarray(np.hstack(both))
+    return np.ascontiguousarray(np.hstack(both).T)
 
 
 @lru_cache(maxsize=256)
 def basis_pairs(size: int, order: int) -> Floats:
-    """The product of each two nodes' polynomials at each cell."""
-    single = basis(size, order)
-    return (single[:, None] * single).reshape(-1, size)
+    """The product of each two nodes' polynomials, at the nodes that determine such products."""
+    single = basis(size, order)[:, node_cells(size, 2 * order - 1)]
+    return np.ascontiguousarray((single[:, None] * single).reshape(-1, single.shape[1]))
 
 
 @lru_cache(maxsize=256)

@@ -8,7 +8,6 @@ Gaps in the history are bridged by a few rounds of expectation and maximisation.
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import nnls
 from scipy.spatial.distance import cdist
 
 from geointerp.plugin import Flags, Floats, Integers
@@ -76,6 +75,8 @@ def _of_distance(covariance: Floats, distances: Floats) -> Floats:
     shapes = np.array([np.ones(lags.shape), lags == 0, *(np.exp(-lags / r) for r in _RANGES)])
     weights = 1 / (lags + 0.2 * lags.mean())  # near pairs matter most
     design = (shapes * weights).reshape(len(shapes), -1).T
+    from scipy.optimize import nnls
+
     shares = nnls(design, (covariance / scales * weights).ravel(), maxiter=200)[0]
     shares[1] += _JITTER
     return np.tensordot(shares, shapes, 1)

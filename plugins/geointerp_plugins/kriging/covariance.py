@@ -22,20 +22,17 @@ from geointerp.plugin import (
     Targets,
     TrendError,
     VariogramModel,
+    worth_compiling,
 )
-from geointerp_plugins.farfield.kernels import distance_and_radius
+from geointerp_plugins.farfield import WORTH_COMPILING, distance_and_radius
 from geointerp_plugins.kriging import kernels
-from geointerp_plugins.kriging.curve_table import CurveTable
+from geointerp_plugins.kriging.curve_table import TOLERANCE, CurveTable, plain
 
 MAX_STATIONS = 20_000
 
 _NO_STRUCTURE = Structure(VariogramModel("none", np.zeros_like), psill=0, range=1)
-_NEAR = 1.8  # radii of a patch
-
-
-def plain(array: np.ndarray) -> np.ndarray:
-    """Contiguous and writable, so that numba compiles a kernel for one layout only."""
-    return np.require(array, requirements=["C", "W"])
+_NEAR = 1.2  # radii of a patch
+_OFFSETS_AT_ONCE = 20_000
 
 
 class FieldModel(Covariance):
@@ -51,6 +48,7 @@ class FieldModel(Covariance):
             )
         structures = variogram.structures or (_NO_STRUCTURE,)
         super().__init__(samples, replace(variogram, structures=structures))
+        self._local = settings.local
         self.stations = plain(samples.coordinates)
         self.scale = variogram.nugget + variogram.psill
         """The sill, or for a model with none, a variance of the usual size."""
@@ -65,16 +63,34 @@ class FieldModel(Covariance):
     def table(self) -> CurveTable:
         return CurveTable.of(self.variogram, self.extent, self.stations.shape[1])
 
-    def system(self) -> KrigingSystem:
-        """The equations of all the stations."""
+    @property
+    def compiled(self) -> bool:
+        """Whether the job is worth the kernels. One system for all stations gains less by them."""
+        return worth_compiling(len(self.samples), 0 if self._local else WORTH_COMPILING)
+
+    def covariances(self, a: Floats, b: Floats, tabulated: bool = True) -> Floats:
+        """Between each point of ``a`` and each of ``b``."""
+        if tabulated:
+            return self.table.covariances(a, b, self.sill, self.compiled)
+        return self.sill - self.semivariances(a, b)
+
+    def suits_table(self, weights: Floats, spread: float) -> bool:
+        """Dual weights magnify any error in a covariance, so large ones rule the table out."""
+        return bool(self.scale * np.linalg.norm(weights) * TOLERANCE <= 1e-6 * spread)
+
+    def check_size(self) -> None:
+        """Refuse more stations than one system can hold."""
         if len(self.samples) > MAX_STATIONS:
             raise ModelError(
                 f"One kriging system takes up to {MAX_STATIONS:,} stations, not "
                 f"{len(self.samples):,}. Use fewer --neighbors, or a smaller --radius."
             )
+
+    def system(self, matrix: Floats, stations: Integers | slice = slice(None)) -> KrigingSystem:
+        """The equations of some stations, whose covariances these are."""
         try:
-            drift = self.samples.drift[:, : self.terms]
-            return KrigingSystem(self.matrix(), drift, min(self.samples.shrunk, self.terms))
+            drift = self.samples.drift[stations, : self.terms]
+            return KrigingSystem(matrix, drift, min(self.samples.shrunk, self.terms))
         except TrendError:
             raise
         except ModelError:
@@ -83,12 +99,33 @@ class FieldModel(Covariance):
     def with_areas(self, points: Floats, areas: Areas) -> Floats:
         """Each area's mean semivariance with its row of points, or with the one row for all."""
         table, inside = self.table, areas.coordinates
+        if points.ndim == 2 and not self.compiled:
+            step = max(1, 50 * _OFFSETS_AT_ONCE // (len(points) * inside.shape[1]))
+            parts = (areas.take(slice(at, at + step)) for at in range(0, len(areas), step))
+            return np.vstack(
+                [np.empty((0, len(points))), *(self._with_all(points, p) for p in parts)]
+            )
         points = np.broadcast_to(points, (len(areas), *points.shape[-2:]))
+        if not self.compiled:
+            area, places = (
+                np.arange(len(areas)).repeat(points.shape[1]),
+                points.reshape(-1, points.shape[2]),
+            )
+            means, step = np.empty(len(area)), max(1, _OFFSETS_AT_ONCE // inside.shape[1])
+            for rows in (slice(start, start + step) for start in range(0, len(area), step)):
+                each = table.at_offsets(inside[area[rows]] - places[rows, None])
+                means[rows] = np.einsum("ij,ij->i", each, areas.weights[area[rows]])
+            return means.reshape(points.shape[:2])
         arrays = (plain(array) for array in (points, inside, areas.weights))
-        means = kernels.mean_semivariances(*arrays, table.metrics, table.spans, table.pieces)
+        means = kernels.mean_semivariances(*arrays, *table.arrays)
         for area in np.flatnonzero(np.isnan(means).any(axis=1)):
             means[area] = self.semivariances(points[area], inside[area]) @ areas.weights[area]
         return means
+
+    def _with_all(self, points: Floats, areas: Areas) -> Floats:
+        inside = areas.coordinates.reshape(-1, points.shape[1])
+        negative = self.table.covariances(inside, points, 0.0, compiled=False)
+        return -(areas.weights[:, None] @ negative.reshape(*areas.weights.shape, -1))[:, 0]
 
     def within(self, areas: Areas) -> Floats:
         """Each area's mean semivariance with itself, by which its variance is below a point's."""
@@ -97,17 +134,22 @@ class FieldModel(Covariance):
 
     def finish(self, targets: Targets, mean: Floats, variance: Floats) -> Estimate:
         """Make the result exact at the stations, and refuse a variance that is truly negative."""
-        small = np.flatnonzero(variance < 1e-6 * self.scale)
-        if len(small):
-            if variance[small].min() < -1e-6 * max(self.scale, float(np.nanmax(variance))):
+        values = np.atleast_2d(self.samples.values)
+        means, variances = (at.reshape(len(values), -1) for at in (mean, variance))
+        steps, cells = np.nonzero(variances < 1e-6 * self.scale)
+        if len(cells):
+            small = variances[steps, cells]
+            if small.min() < -1e-6 * max(self.scale, float(np.nanmax(variance))):
                 raise self.unsolvable()
-            variance[small] = np.maximum(variance[small], 0)
+            variances[steps, cells] = np.maximum(small, 0)
             if not self.errors.all():
-                distance, station = self._tree.query(targets.coordinates[small])
-                gap = np.abs(self.samples.drift[station] - targets.drift[small]).max(axis=1)
+                distance, station = self._tree.query(targets.coordinates[cells])
+                gap = np.abs(self.samples.drift[station] - targets.drift[cells]).max(axis=1)
                 same = (distance <= self.COINCIDENT * self.extent) & (gap < 1e-9)
-                same &= self.errors[station] == 0
-                mean[small[same]], variance[small[same]] = self.samples.values[station[same]], 0
+                same &= np.broadcast_to(self.errors, values.shape)[steps, station] == 0
+                same &= ~np.isnan(read := values[steps, station])
+                at = steps[same], cells[same]
+                means[at], variances[at] = read[same], 0
         return Estimate(mean, variance)
 
     @cached_property
@@ -135,21 +177,10 @@ class CovarianceInfluence:
 
     def __init__(self, field: FieldModel, tabulated: bool, tolerance: float = 0) -> None:
         self.tolerance = tolerance
-        self._field, self._sill, self._tabulated = field, field.sill, tabulated
+        self._field, self._tabulated = field, tabulated
 
-    def between(self, stations: Integers | slice, points: Floats) -> Floats:
-        field = self._field
-        own = plain(field.stations[stations])
-        if not self._tabulated:
-            return self._sill - field.semivariances(own, points)
-        table, points = field.table, plain(points)
-        result = kernels.covariances(
-            own, points, self._sill, table.metrics, table.spans, table.pieces
-        )
-        if np.isnan(result.sum()):
-            beyond = np.isnan(result).any(axis=0)
-            result[:, beyond] = self._sill - field.semivariances(own, points[beyond])
-        return result
+    def between(self, stations: Integers, points: Floats) -> Floats:
+        return self._field.covariances(self._field.stations[stations], points, self._tabulated)
 
     def rough(self, stations: Integers, nodes: Floats) -> Flags:
         table, own = self._field.table, self._field.samples.points[stations]

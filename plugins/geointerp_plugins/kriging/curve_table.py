@@ -10,8 +10,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from geointerp.plugin import Covariance, Flags, Floats, Integers, Structure, Variogram
+from geointerp_plugins.kriging import kernels
 from geointerp_plugins.kriging.kernels import BRANCHES, PIECE_SHIFT
 
 TOLERANCE = 1e-10
@@ -20,6 +22,8 @@ TOLERANCE = 1e-10
 _FARTHEST = 16.0  # station extents
 _MAX_DEPTH, _MAX_PIECES = 6, 2**17
 _KINK = 1e-7
+_AT_ONCE = 80_000
+"""Pairs. With fewer, threads would mostly wait for Python's lock."""
 
 _KNOTS = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2
 _CHECKS = np.array([0.0, 0.5, 1.0])
@@ -30,10 +34,11 @@ _TO_COEFFICIENTS = np.linalg.inv(np.vander(_KNOTS, increasing=True)).T
 class CurveTable:
     """The semivariance with its nugget, in the arrays that the kernels take."""
 
+    variogram: Variogram
     metrics: Floats
     """For each structure, the matrix, of 3 × 3 at least, that turns offsets into ranges."""
     spans: Integers
-    """For each structure: its first row of ``pieces``, that row's key, and its count of keys."""
+    """For each structure: its first row of ``pieces``, that row's key, and its keys and parts."""
     pieces: Floats
     """Four coefficients a row; or NaN, then the row where the piece's parts start."""
     kinks: Integers
@@ -57,24 +62,80 @@ class CurveTable:
             own[divided & (own[:, 1] > 0), 1] += start
             own[:, 0] += variogram.nugget * (start == 0)
             own[0], own[len(keys) - 1] = 0, [np.nan, 0, 0, 0]  # at one place; too far
-            spans.append([start, keys[0], len(keys)])
+            spans.append([start, keys[0], len(keys), len(own) - len(keys)])
             pieces.append(own)
             kinks.append(np.append(kinked, np.zeros(len(own) - len(keys), dtype=bool)))
             start += len(own)
         metrics = np.array(
             [structure.metric(max(dimensions, 3)) for structure in variogram.structures]
         )
-        return cls(metrics, np.array(spans), np.vstack(pieces), np.cumsum(np.hstack([0, *kinks])))
+        corners = np.cumsum(np.hstack([0, *kinks]))
+        return cls(variogram, metrics, np.array(spans), np.vstack(pieces), corners)
+
+    def covariances(
+        self, a: Floats, b: Floats, sill: float, compiled: bool, lower: bool = False
+    ) -> Floats:
+        """The sill less the semivariance, between each point of ``a`` and each of ``b``.
+
+        With ``lower``, what lies above the diagonal may be left out.
+        """
+        if compiled:
+            result, whole = kernels.covariances(plain(a), plain(b), sill, lower, *self.arrays)
+            if not whole:
+                beyond = np.isnan(result).any(axis=0)
+                result[:, beyond] = self.covariances(a, b[beyond], sill, compiled=False)
+            return result
+        result, step = np.full((len(a), len(b)), sill), max(1, _AT_ONCE // max(len(b), 1))
+        for structure, metric in enumerate(self.metrics[:, : a.shape[1], : a.shape[1]]):
+            first, second = a @ metric, b @ metric
+            for rows in (slice(start, start + step) for start in range(0, len(a), step)):
+                result[rows] -= self.curve(structure, cdist(first[rows], second, "sqeuclidean"))
+        return result
+
+    def at_offsets(self, offsets: Floats) -> Floats:
+        """The semivariance across offsets, whose coordinates are the last axis."""
+        size = offsets.shape[-1]
+        scaled = (offsets.reshape(-1, size) @ metric[:size, :size] for metric in self.metrics)
+        parts = (self.curve(s, np.einsum("ij,ij->i", at, at)) for s, at in enumerate(scaled))
+        return np.reshape(sum(parts), offsets.shape[:-1])
+
+    def curve(self, structure: int, squared: Floats) -> Floats:
+        """One structure's semivariance at squared distances: what the kernels do, in NumPy."""
+        start, first, size, _ = self.spans[structure]
+        key = _key(squared)
+        key -= first
+        own = self.pieces[start : start + size].take(key, axis=0, mode="clip")
+        t = np.bitwise_and(squared.view(np.int64), 2**PIECE_SHIFT - 1, out=key) * 0.5**PIECE_SHIFT
+        total = own[..., 3] * t
+        for power in (2, 1):
+            total += own[..., power]
+            total *= t
+        total += own[..., 0]
+        if np.isnan(total.sum()):
+            part, missed = self.variogram.structures[structure], np.isnan(total)
+            total[missed] = part.psill * part.curve(np.sqrt(squared[missed]))
+            total[missed] += self.variogram.nugget * (structure == 0)
+        return total
+
+    @property
+    def arrays(self) -> tuple[Floats, Integers, Floats]:
+        """As the kernels take it."""
+        return self.metrics, self.spans, self.pieces
 
     def has_kink(self, structure: int, nearest: Floats, farthest: Floats) -> Flags | np.bool_:
         """Whether a structure's curve has a corner between two distances in ranges."""
-        start, first, size = self.spans[structure]
+        start, first, size, _ = self.spans[structure]
         if self.kinks[start + size - 1] == self.kinks[start + 1]:  # only the table's two ends
             return np.False_
         low, high = (
             np.minimum(np.maximum(_key(r * r) - first, 0), size - 1) for r in (nearest, farthest)
         )
         return self.kinks[start + high + 1] > self.kinks[start + low]
+
+
+def plain(array: np.ndarray) -> np.ndarray:
+    """Contiguous and writable, so that numba compiles a kernel for one layout only."""
+    return array if array.flags.carray else array.copy()
 
 
 def _key(squared: Floats) -> Integers:

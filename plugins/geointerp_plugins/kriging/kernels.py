@@ -3,6 +3,8 @@
 ``metrics``, ``spans`` and ``pieces`` are the arrays of a `CurveTable`.
 """
 
+from typing import Any
+
 import numpy as np
 
 from geointerp.plugin import Flags, Floats, Integers, kernel
@@ -14,6 +16,7 @@ LANES = 32
 """Targets are solved side by side along the innermost axis, so that every loop vectorises."""
 
 _LEAST_PIVOT = 1e-11
+_TARGETS_AT_ONCE = 192
 
 
 @kernel
@@ -22,24 +25,41 @@ def _subtract_curve(squared: Floats, span: Integers, pieces: Floats, out: Floats
     bits = squared.view(np.int64)
     start, first, last = span[0], span[1], span[2] - 1
     flat = pieces.reshape(-1)
-    for i in range(len(bits)):
+    for i in range(0 if span[3] else len(bits)):  # with no parts, the loop needs no branch
+        at = np.uint64(4 * (start + min(max((bits[i] >> PIECE_SHIFT) - first, 0), last)))
+        out[i] -= _cubic(flat, at, (bits[i] & (2**PIECE_SHIFT - 1)) * 0.5**PIECE_SHIFT)
+    for i in range(len(bits) if span[3] else 0):
         at = np.uint64(4 * (start + min(max((bits[i] >> PIECE_SHIFT) - first, 0), last)))
         t = (bits[i] & (2**PIECE_SHIFT - 1)) * 0.5**PIECE_SHIFT
         while np.isnan(flat[at]) and flat[at + np.uint64(1)] > 0:
             branch = int(t * BRANCHES)
             t = t * BRANCHES - branch
             at = np.uint64(4 * (int(flat[at + np.uint64(1)]) + branch))
-        c1, c2, c3 = flat[at + np.uint64(1)], flat[at + np.uint64(2)], flat[at + np.uint64(3)]
-        out[i] -= flat[at] + t * (c1 + t * (c2 + t * c3))
+        out[i] -= _cubic(flat, at, t)
+
+
+@kernel
+def _cubic(flat: Floats, at: int, t: float) -> float:
+    c1, c2, c3 = flat[at + np.uint64(1)], flat[at + np.uint64(2)], flat[at + np.uint64(3)]
+    return flat[at] + t * (c1 + t * (c2 + t * c3))
 
 
 @kernel
 def covariances(
-    stations: Floats, targets: Floats, sill: float, metrics: Floats, spans: Integers, pieces: Floats
-) -> Floats:
-    """The covariance of each station with each target."""
+    stations: Floats,
+    targets: Floats,
+    sill: float,
+    lower: bool,
+    metrics: Floats,
+    spans: Integers,
+    pieces: Floats,
+) -> tuple[Floats, bool]:
+    """The covariance of each station with each target, and whether the table held them all.
+
+    With ``lower``, only those up to the diagonal.
+    """
     size, dimensions = targets.shape
-    out = np.full((len(stations), size), sill)
+    out, total = np.full((len(stations), size), sill), 0.0
     places, squared = np.empty((metrics.shape[1], size)), np.empty(size)
     for s in range(len(metrics)):
         places[:] = 0.0
@@ -52,16 +72,19 @@ def covariances(
             x = stations[i, 0] * metrics[s, 0, 0] + stations[i, 1] * metrics[s, 1, 0]
             y = stations[i, 0] * metrics[s, 0, 1] + stations[i, 1] * metrics[s, 1, 1]
             z = stations[i, 2] * metrics[s, 2, 2] if dimensions > 2 else 0.0
-            for j in range(size):
+            length = min(i + 1, size) if lower else size
+            for j in range(length):
                 squared[j] = (
                     (places[0, j] - x) ** 2 + (places[1, j] - y) ** 2 + (places[2, j] - z) ** 2
                 )
             for axis in range(3, dimensions):
                 at = stations[i, axis] * metrics[s, axis, axis]
-                for j in range(size):
+                for j in range(length):
                     squared[j] += (places[axis, j] - at) ** 2
-            _subtract_curve(squared, spans[s], pieces, out[i])
-    return out
+            _subtract_curve(squared[:length], spans[s], pieces, out[i])
+            for j in range(length * (s == len(metrics) - 1)):
+                total += out[i, j]
+    return out, not np.isnan(total)
 
 
 @kernel
@@ -77,8 +100,14 @@ def mean_semivariances(
     out = np.empty(stations.shape[:2])
     for area in range(len(areas)):
         for start in range(0, stations.shape[1], 64):
-            block = covariances(
-                stations[area, start : start + 64], areas[area], 0.0, metrics, spans, pieces
+            block, _ = covariances(
+                stations[area, start : start + 64],
+                areas[area],
+                0.0,
+                np.bool_(False),
+                metrics,
+                spans,
+                pieces,
             )
             for i in range(len(block)):
                 total = 0.0
@@ -86,6 +115,100 @@ def mean_semivariances(
                     total -= block[i, j] * weights[area, j]
                 out[area, start + i] = total
     return out
+
+
+@kernel
+def krige_patch(
+    stations: Floats,
+    values: Floats,
+    errors: Floats,
+    inner: int,
+    targets: Floats,
+    sill: float,
+    ordinary: bool,
+    one: Floats,
+    factor: Any,
+    solve: Any,
+    metrics: Floats,
+    spans: Integers,
+    pieces: Floats,
+) -> tuple[Floats, Floats]:
+    """The targets' means and variances from one set of stations, and those stations' dual weights.
+
+    The weights are NaN if the matrix has no factor, or a target is beyond the table. ``factor`` is
+    dpotrf. The variances are from the first ``inner`` stations, whose factor is part of the whole.
+    They are summed in the precision of ``one``, for which ``solve`` is trsm.
+    """
+    size, both = len(stations), np.zeros((2, len(targets)))
+    lower, whole = covariances(stations, stations, sill, np.bool_(True), metrics, spans, pieces)
+    for i in range(size):
+        lower[i, i] = sill + errors[i]
+    # To Fortran the factor is upper, and the targets are rows.
+    upper, right, plain = (
+        np.full(1, 85, np.uint8),
+        np.full(1, 82, np.uint8),
+        np.full(1, 78, np.uint8),
+    )
+    order, count = np.full(1, size, np.int32), np.zeros(1, np.int32)
+    factor(upper.ctypes, order.ctypes, lower.ctypes, order.ctypes, count.ctypes)
+    dual, _, mean, _ = _dual(lower, values, ordinary)
+    _, levers, _, precision = _dual(lower, values[:inner], ordinary)
+    order[0] = inner
+    whole &= count[0] == 0
+    scaled, unit = np.empty((inner, inner), one.dtype), 1 / np.sqrt(sill)
+    for i in range(size):
+        whole &= lower[i, i] ** 2 > _LEAST_PIVOT * sill
+        for j in range(i + 1 if i < inner else 0):
+            scaled[i, j] = lower[i, j] * unit
+    for start in range(0, len(targets), _TARGETS_AT_ONCE):
+        some, means = targets[start : start + _TARGETS_AT_ONCE], both[0, start:]
+        near, held = covariances(stations, some, sill, np.bool_(False), metrics, spans, pieces)
+        white, sums = np.empty((inner, len(some)), one.dtype), np.zeros(len(some))
+        whole, count[0] = whole & held, len(some)
+        for i in range(size):
+            for j in range(len(some)):
+                means[j] += dual[i] * near[i, j]
+            for j in range(len(some) if i < inner else 0):
+                sums[j] += levers[i] * near[i, j]
+                white[i, j] = near[i, j] * (unit * unit)
+        solve(
+            right.ctypes, upper.ctypes, plain.ctypes, plain.ctypes, count.ctypes, order.ctypes,
+            one.ctypes, scaled.ctypes, order.ctypes, white.ctypes, count.ctypes,
+        )  # fmt: skip
+        explained = np.zeros(len(some))
+        for i in range(inner):
+            for j in range(len(some)):
+                explained[j] += white[i, j] * white[i, j]
+        for j in range(len(some)):
+            variance = sill * (1 - explained[j]) + ordinary * (1 - sums[j]) ** 2 / precision
+            rounding = one.itemsize == 4 and abs(variance) < 1e-5 * sill  # as on a station
+            both[0, start + j], both[1, start + j] = means[j] + mean, 0 if rounding else variance
+    dual[0] = dual[0] if whole else np.nan
+    return both, dual
+
+
+@kernel
+def _dual(lower: Floats, values: Floats, ordinary: bool) -> tuple[Floats, Floats, float, float]:
+    """K⁻¹ times the values less their mean; K⁻¹ times ones; that mean; and its precision."""
+    size = len(values)
+    dual, levers, cross, precision = np.empty(size), np.empty(size), 0.0, 0.0
+    for i in range(size):
+        value, lever = values[i], 1.0
+        for j in range(i):
+            value -= lower[i, j] * dual[j]
+            lever -= lower[i, j] * levers[j]
+        dual[i], levers[i] = value / lower[i, i], lever / lower[i, i]
+        cross, precision = cross + dual[i] * levers[i], precision + levers[i] ** 2
+    mean = ordinary * cross / precision
+    for i in range(size):
+        dual[i] -= mean * levers[i]
+    for i in range(size - 1, -1, -1):
+        value, lever = dual[i] / lower[i, i], levers[i] / lower[i, i]
+        dual[i], levers[i] = value, lever
+        for j in range(i):
+            dual[j] -= lower[i, j] * value
+            levers[j] -= lower[i, j] * lever
+    return dual, levers, mean, precision
 
 
 @kernel
@@ -97,7 +220,6 @@ def krige_neighborhoods(
     target_drift: Floats,
     index: Integers,
     averaged: Floats,
-    noise: Floats,
     sill: float,
     errors: Floats,
     metrics: Floats,
@@ -107,8 +229,7 @@ def krige_neighborhoods(
     """Each target's mean and variance from its row of ``index``. ``sill`` is 0 if there is none.
 
     For areas, ``averaged`` holds the mean semivariances with the stations; for points it is empty.
-    ``noise``, unless it is empty, gives each station an error in units of its semivariance with
-    the target. Both results are NaN where the stations do not determine the trend. The variance
+    Both results are NaN where the stations do not determine the trend. The variance
     is infinite where the covariance matrix could not be factored.
     """
     most, terms = index.shape[1], drift.shape[1]
@@ -133,10 +254,6 @@ def krige_neighborhoods(
         for lane in range(LANES):
             for i in range(size):
                 system[i, i * LANES + lane] = sills[lane] + errors[max(index[lanes[lane], i], 0)]
-        for lane in range(LANES if len(noise) else 0):
-            for i in range(size):
-                at = i * LANES + lane
-                system[i, at] += noise[lanes[lane], i] * (sills[lane] - system[size, at])
         sound = _factor(system, size, size + terms + 2)
         products = _eliminate_drift(system, size, terms)
         for lane in range(min(LANES, len(targets) - start)):

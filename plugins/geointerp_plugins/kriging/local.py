@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
@@ -17,13 +18,15 @@ from geointerp.plugin import (
     shared_neighborhoods,
 )
 from geointerp_plugins.kriging import kernels
-from geointerp_plugins.kriging.covariance import FieldModel, plain
+from geointerp_plugins.kriging.covariance import FieldModel
+from geointerp_plugins.kriging.curve_table import plain
 from geointerp_plugins.kriging.dense import GlobalKriging
 
 _MOST_IN_KERNEL = 200
 """Past this many neighbours, LAPACK on each distinct set is faster."""
 _MOST_FOR_AN_AREA = 3000
-_FADE_FROM = 0.6
+_ENTRIES_AT_ONCE = 2**18
+_WORST_CONDITION = 1e8
 
 
 class LocalKriging:
@@ -40,12 +43,12 @@ class LocalKriging:
         )
 
     def predict(self, targets: Targets) -> Estimate:
-        found = self._neighborhood.graded_search(targets.points)
+        found = self._neighborhood.search(targets.points)
         return self._field.finish(targets, *self._solve(targets, found))
 
     def leave_one_out(self) -> Estimate:
         samples = self._field.samples
-        found = self._neighborhood.graded_search(samples.points, np.arange(len(samples)))
+        found = self._neighborhood.search(samples.points, np.arange(len(samples)))
         mean, variance = self._solve(
             Targets(samples.points, samples.drift, axes=samples.axes), found
         )
@@ -53,11 +56,9 @@ class LocalKriging:
 
     def predict_areas(self, areas: Areas) -> Estimate:
         if areas.blocks:
-            found = self._neighborhood.graded_search(areas.points.mean(axis=1))
+            found = self._neighborhood.search(areas.points.mean(axis=1))
         else:
-            found = (
-                (slice(i, i + 1), self._around(area), None) for i, area in enumerate(areas.points)
-            )
+            found = ((slice(i, i + 1), self._around(area)) for i, area in enumerate(areas.points))
         mean, variance = self._solve(areas, found)
         return Estimate(mean, np.maximum(variance, 0))
 
@@ -73,14 +74,13 @@ class LocalKriging:
         return stations[None, firsts[:_MOST_FOR_AN_AREA]] if len(firsts) else np.full((1, 1), -1)
 
     def _solve(
-        self, targets: Targets | Areas, found: Iterator[tuple[slice, Integers, Floats | None]]
+        self, targets: Targets | Areas, found: Iterator[tuple[slice, Integers]]
     ) -> tuple[Floats, Floats]:
         mean, variance = np.full(len(targets), np.nan), np.full(len(targets), np.inf)
-        for rows, index, grades in found:
+        for rows, index in found:
             if index.shape[1] <= _MOST_IN_KERNEL and not self._field.samples.shrunk:
-                mean[rows], variance[rows] = self._compiled(
-                    targets.take(rows), index, _fading(grades)
-                )
+                solve = self._compiled if self._field.compiled else self._stacked
+                mean[rows], variance[rows] = solve(targets.take(rows), index)
             left = np.flatnonzero(np.isinf(variance[rows]))
             variance[rows][left] = np.nan
             for stations, sharing in shared_neighborhoods(index[left]):
@@ -95,9 +95,7 @@ class LocalKriging:
             return kriging.predict_areas(targets)
         return kriging.predict(targets)
 
-    def _compiled(
-        self, targets: Targets | Areas, index: Integers, noise: Floats
-    ) -> tuple[Floats, Floats]:
+    def _compiled(self, targets: Targets | Areas, index: Integers) -> tuple[Floats, Floats]:
         field, table = self._field, self._field.table
         if isinstance(targets, Areas):
             points, within = targets.coordinates.mean(axis=1), field.within(targets)
@@ -110,22 +108,60 @@ class LocalKriging:
             plain(targets.drift),
             plain(index),
             averaged,
-            noise,
             float(field.scale) if field.variogram.bounded else 0.0,
             field.errors,
-            table.metrics,
-            table.spans,
-            table.pieces,
+            *table.arrays,
         )
         return mean + field.centre, variance - within
 
+    def _stacked(self, targets: Targets | Areas, index: Integers) -> tuple[Floats, Floats]:
+        """What `_compiled` gives, in NumPy: from the inverse of each distinct set's system."""
+        field, (stations, values, _) = self._field, self._stations
+        index = np.sort(index, axis=1)
+        keys = np.ascontiguousarray(index).view(np.dtype((np.void, index[0].nbytes))).ravel()
+        _, firsts, sets = np.unique(keys, return_index=True, return_inverse=True)
+        if isinstance(targets, Areas):
+            semivariances, within = (
+                field.with_areas(stations[index], targets),
+                field.within(targets),
+            )
+        else:
+            offsets = stations.take(index, axis=0) - targets.coordinates[:, None]
+            semivariances, within = field.table.at_offsets(offsets), np.zeros(len(index))
+        right = np.hstack(
+            [semivariances / -field.sill * (index >= 0), targets.drift[:, : field.terms]]
+        )
+        right[:, : index.shape[1]] += index >= 0
+        weights, step = np.empty(right.shape), max(1, _ENTRIES_AT_ONCE // right.shape[1] ** 2)
+        order = sets.argsort(kind="stable")
+        for rows in (order[start : start + step] for start in range(0, len(order), step)):
+            first = sets[rows[0]]
+            inverses = self._inverses(index[firsts[first : sets[rows[-1]] + 1]])
+            weights[rows] = (inverses[sets[rows] - first] @ right[rows, :, None])[..., 0]
+        mean = field.centre + np.einsum("ij,ij->i", weights[:, : index.shape[1]], values[index])
+        variance = field.sill * (1 - np.einsum("ij,ij->i", weights, right)) - within
+        return mean, np.where(np.isnan(variance), np.inf, variance)
 
-def _fading(grades: Floats | None) -> Floats:
-    """A measurement error that grows without bound as a station nears the neighbourhood's edge.
+    def _inverses(self, index: Integers) -> Floats:
+        """Of each row's bordered correlations; NaN where only the plain solver can be trusted."""
+        size, terms, present = index.shape[1], self._field.terms, index >= 0
+        systems = np.zeros((len(index), size + terms, size + terms))
+        among = self._correlations[index[..., None], index[:, None]]
+        systems[:, :size, :size] = np.where(
+            present[..., None] & present[:, None], among, np.eye(size)
+        )
+        systems[:, :size, size:] = self._stations[2][index] * present[..., None]
+        systems[:, size:, :size] = systems[:, :size, size:].mT
+        few = present.sum(axis=1) < max(terms, 1)
+        systems[few] = np.eye(size + terms)
+        try:
+            np.linalg.cholesky(systems[:, :size, :size])
+            inverses = np.linalg.inv(systems)
+        except np.linalg.LinAlgError:
+            return np.full(systems.shape, np.nan)
+        inverses[few | (np.abs(inverses).max(axis=(1, 2)) > _WORST_CONDITION)] = np.nan
+        return inverses
 
-    Its weight then falls to 0 before it leaves, and the map is continuous (an idea of Rivoirard
-    and Romary).
-    """
-    if grades is None:
-        return np.empty((0, 0))
-    return 0.1 * (np.maximum(grades - _FADE_FROM, 0) / np.maximum(1 - grades, 1e-6)) ** 2
+    @cached_property
+    def _correlations(self) -> Floats:
+        return self._field.matrix() / self._field.sill

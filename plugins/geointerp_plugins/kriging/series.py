@@ -5,6 +5,8 @@ stations M has the variance of the full network plus λ_Mᵀ (Q_MM)⁻¹ λ_M. I
 of the full network with the missing values replaced by their own kriged ones.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
 from geointerp.plugin import (
@@ -17,12 +19,15 @@ from geointerp.plugin import (
     Settings,
     Targets,
 )
-from geointerp_plugins.kriging.covariance import CovarianceInfluence, FieldModel
+from geointerp_plugins.kriging.covariance import FieldModel
+from geointerp_plugins.kriging.dense import GlobalKriging
 
 _BATCH = 1024
 _SQUARED_STATIONS_PER_STEP = 20_000
 """Past this, the far field for each step by itself is faster."""
 _WORST_CONDITION = 1e7
+_MOST_PAIRS = 4_000_000
+"""In all the systems of steps that each have their own."""
 
 
 class SeriesKriging:
@@ -30,13 +35,11 @@ class SeriesKriging:
 
     def __init__(self, samples: Samples, settings: Settings) -> None:
         self._field = field = FieldModel(samples, settings)
-        if field.errors.ndim > 1:
-            raise ModelError("Steps whose errors differ share no system.")
+        field.check_size()
         size = len(samples)
-        self._inverse = field.system().inverse
+        self._inverse = field.system(field.matrix()).inverse
         if self._field.sill * np.abs(self._inverse[:size, :size]).max() > _WORST_CONDITION:
             raise field.unsolvable()
-        self._covariance = CovarianceInfluence(field, tabulated=True)
         known = settings.mean is not None
         self._centres = (
             np.full(len(samples.values), field.centre)
@@ -56,7 +59,7 @@ class SeriesKriging:
         coordinates = targets.coordinates
         for start in range(0, len(targets), _BATCH):
             cells = slice(start, start + _BATCH)
-            covariances = self._covariance.between(slice(None), coordinates[cells])
+            covariances = self._field.covariances(self._field.stations, coordinates[cells])
             mean[:, cells], variance[:, cells] = self._krige(covariances, targets.drift[cells])
         return Estimate(mean, variance)
 
@@ -98,13 +101,15 @@ class SeriesKriging:
         return mean, variance
 
 
-def fit_series(samples: Samples, settings: Settings) -> SeriesKriging | None:
-    """The shortcut, or None where kriging each step by itself is faster or safer."""
-    present = ~np.isnan(samples.values)
-    costly = len(samples) ** 2 > _SQUARED_STATIONS_PER_STEP * len(present)
-    if settings.local or costly or present.mean() < 0.5:
+def fit_series(samples: Samples, settings: Settings) -> SeriesKriging | GlobalKriging | None:
+    """One system for all steps, or else one for each; None where they have nothing to share."""
+    present, pairs = ~np.isnan(samples.values), len(samples) ** 2
+    if settings.local or present.mean() < 0.5:
         return None
-    try:
-        return SeriesKriging(samples, settings)
-    except (ModelError, np.linalg.LinAlgError):  # stations that never report together may clash
-        return None
+    same_errors = FieldModel(samples, settings).errors.ndim == 1
+    with suppress(ModelError, np.linalg.LinAlgError):  # stations that never report together clash
+        if same_errors and pairs <= _SQUARED_STATIONS_PER_STEP * len(present):
+            return SeriesKriging(samples, settings)
+        if pairs * len(present) <= _MOST_PAIRS:
+            return GlobalKriging(samples, settings)
+    return None

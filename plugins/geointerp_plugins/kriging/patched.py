@@ -1,0 +1,242 @@
+"""Kriging a large network, with one factorisation for each patch of the map."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from ctypes import CFUNCTYPE, c_void_p
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.spatial import cKDTree
+
+from geointerp.plugin import (
+    Areas,
+    Covariance,
+    Estimate,
+    Floats,
+    Integers,
+    KrigingSystem,
+    ModelError,
+    Samples,
+    Settings,
+    Targets,
+    TrendError,
+)
+from geointerp_plugins.kriging import kernels
+from geointerp_plugins.kriging.covariance import FieldModel
+from geointerp_plugins.kriging.dense import GlobalKriging
+from geointerp_plugins.kriging.local import LocalKriging
+from geointerp_plugins.kriging.patches import Patch, Patches, group_means
+
+TOLERANCE = 0.0055
+"""The root mean square by which a patch's stations may be expected to miss `MOST_NEEDED`, in
+kriging standard deviations."""
+MOST_NEEDED = 400
+
+_FEWEST, _FOR_THE_PATCH, _TRIALS = 96, 50, 12
+_BATCH = 512
+_AMPLE_NUGGET = 5e-3
+
+
+class PatchKriging:
+    """Each place gets the weighted mean of the few patches that reach it."""
+
+    def __init__(self, samples: Samples, settings: Settings) -> None:
+        self._settings, self._own = settings, FieldModel(samples, settings)
+        tree = cKDTree(samples.points, leafsize=32, balanced_tree=False, compact_nodes=False)
+        self._patches = Patches(samples, tree, _enough(self._own, tree))
+        self._field = FieldModel(_with_groups(self._own, self._patches.groups), settings)
+        self._field.centre, self._field.table = self._own.centre, self._own.table
+        self._departures = self._field.samples.values - self._own.centre
+        self._spread = float(np.sqrt(np.mean(self._departures**2)))
+
+    def predict(self, targets: Targets) -> Estimate:
+        field, coordinates = self._field, targets.coordinates
+
+        def solve(patch: Patch) -> Estimate | Floats:
+            stations, inner, rows, _ = patch
+            if self._own.compiled and field.terms <= 1:
+                inner = inner if targets.axes is None else len(stations)
+                both = self._compiled(stations, inner, coordinates.take(rows, axis=0))
+            else:
+                both = self._in_numpy(stations, targets.take(rows))
+            return self._plainly(stations).predict(targets.take(rows)) if both is None else both
+
+        return self._own.finish(targets, *self._blended(targets.points, solve))
+
+    def _compiled(self, stations: Integers, inner: int, points: Floats) -> Floats | None:
+        field, variogram = self._field, self._field.variogram
+        # No variance is then so small that single precision would blur it.
+        single = variogram.bounded and variogram.nugget > _AMPLE_NUGGET * variogram.psill
+        both, weights = kernels.krige_patch(
+            field.stations.take(stations, axis=0),
+            self._departures[stations],
+            field.errors[stations],
+            int(inner),
+            points,
+            _sill(field, stations),
+            bool(field.terms),
+            np.ones(1, np.float32 if single else float),
+            *_routines(single),
+            *field.table.arrays,
+        )
+        both[0] += field.centre
+        return both if field.suits_table(weights, self._spread) else None
+
+    def _in_numpy(self, stations: Integers, targets: Targets) -> Floats | None:
+        if (found := self._system(stations)) is None:
+            return None
+        (system, sill), field, both = found, self._field, np.empty((2, len(targets)))
+        own, values, points = (
+            field.stations[stations],
+            self._departures[stations],
+            targets.coordinates,
+        )
+        for rows in (slice(start, start + _BATCH) for start in range(0, len(targets), _BATCH)):
+            covariances = field.table.covariances(own, points[rows], sill, self._own.compiled)
+            drift = targets.drift[rows, : field.terms]
+            both[:, rows] = system.predict(values, covariances, drift, sill)
+        both[0] += field.centre
+        return both
+
+    def predict_tile(self, targets: Targets, shape: tuple[int, int]) -> Estimate:
+        """Takes the cells in their own order, which spares the core from sorting them."""
+        return self.predict(targets)
+
+    def predict_areas(self, areas: Areas) -> Estimate:
+        if not areas.blocks:
+            return self._zones.predict_areas(areas)
+
+        def solve(patch: Patch) -> Estimate:
+            return self._plainly(patch.stations).predict_areas(areas.take(patch.targets))
+
+        return Estimate(*self._blended(areas.points.mean(axis=1), solve))
+
+    def leave_one_out(self) -> Estimate:
+        def solve(patch: Patch) -> Floats:
+            stations, rows = patch.stations, patch.targets
+            if (found := self._system(stations)) is None:
+                both = np.array(self._plainly(stations).leave_one_out())
+            else:
+                both = np.array(found[0].leave_one_out(self._departures[stations]))
+                both[0] += self._field.centre
+                both[1] -= self._field.errors[stations]
+            order = stations.argsort()
+            own = order[np.minimum(np.searchsorted(stations[order], rows), len(order) - 1)]
+            return np.where(stations[own] == rows, both[:, own], np.nan)
+
+        mean, variance = self._blended(self._own.samples.points, solve)
+        return Estimate(mean, np.maximum(variance, 0))
+
+    def _blended(self, points: Floats, solve: Callable[[Patch], Estimate | Floats]) -> Floats:
+        """The means and variances. A patch that has no answer at a place has no weight there."""
+        parts = [(np.arange(0), *np.empty((3, 0)))]
+        for patch in self._patches.over(points):
+            with suppress(TrendError):
+                parts.append((patch.targets, patch.weights, *solve(patch)))
+        rows, weights, mean, variance = map(np.concatenate, zip(*parts, strict=True))
+        weights = np.where(np.isnan(mean), 0, weights)
+        total = np.bincount(rows, weights, len(points))
+        # About the centre, so that a constant field stays exact.
+        shares = (
+            np.where(weights > 0, at, 0) * weights for at in (mean - self._field.centre, variance)
+        )
+        both = np.array([np.bincount(rows, own, len(points)) for own in shares], dtype=float)
+        both /= np.where(total > 0, total, np.nan)
+        both[0] += self._field.centre
+        return both
+
+    def _system(self, stations: Integers) -> tuple[KrigingSystem, float] | None:
+        """The equations and their sill, from the curve's table; None if that is too coarse."""
+        field = self._field
+        try:
+            matrix, sill = _matrix(field, stations)
+            system = field.system(matrix, stations)
+        except ModelError:
+            return None
+        weights = system.dual(self._departures[stations])[: len(stations)]
+        return (system, sill) if field.suits_table(weights, self._spread) else None
+
+    def _plainly(self, stations: Integers) -> GlobalKriging:
+        return GlobalKriging(self._field.samples.take(stations), self._settings)
+
+    @cached_property
+    def _zones(self) -> LocalKriging:
+        """A zone may span many patches, so it takes the neighbours of all its points."""
+        return LocalKriging(self._own.samples, self._settings)
+
+
+def _with_groups(field: FieldModel, groupings: list[Integers]) -> Samples:
+    """The stations, and then the mean of each group as one more reading, at its centroid.
+
+    Its error is the group's mean error, and part of what the field varies within the group.
+    """
+    samples, variogram = field.samples, field.variogram
+    columns = np.column_stack([field.stations, samples.drift, samples.values - field.centre])
+    weights, size = 1 / (field.errors + field.scale / 10), field.stations.shape[1]
+    parts, errors = [columns], [field.errors]
+    for groups in groupings:
+        parts.append(means := group_means(columns, groups, weights))
+        within = field.table.at_offsets(field.stations - means[groups, :size])
+        within = np.maximum(within - variogram.nugget, 0) / 2
+        shares = weights / np.bincount(groups, weights)[groups]
+        errors.append(np.bincount(groups, shares * (within + shares * field.errors)))
+    places, drift, values = np.split(np.vstack(parts), [size, -1], axis=1)
+    points, axes = np.split(places, [samples.points.shape[1]], axis=1)
+    drift[:, 0] = 1
+    return Samples(
+        points,
+        values[:, 0] + field.centre,
+        drift,
+        error=np.concatenate(errors) - variogram.error,
+        shrunk=samples.shrunk,
+        axes=None if samples.axes is None else axes,
+    )
+
+
+@cache
+def _routines(single: bool) -> tuple[Any, Any]:
+    """LAPACK's Cholesky factor, and BLAS's triangular solve, as a kernel can call them."""
+    from numba.extending import get_cython_function_address as address_of
+
+    wanted = ("lapack", "dpotrf", 5), ("blas", "strsm" if single else "dtrsm", 11)
+    factor, solve = (
+        CFUNCTYPE(None, *[c_void_p] * arguments)(address_of(f"scipy.linalg.cython_{home}", name))
+        for home, name, arguments in wanted
+    )
+    return factor, solve
+
+
+def _sill(field: FieldModel, stations: Integers) -> float:
+    if field.variogram.bounded:
+        return field.sill
+    return Covariance(field.samples.take(stations), field.variogram).sill
+
+
+def _matrix(field: FieldModel, stations: Integers) -> tuple[Floats, float]:
+    """The lower triangle of some stations' covariances, and their sill."""
+    sill, own = _sill(field, stations), field.stations[stations]
+    matrix = field.table.covariances(own, own, sill, field.compiled, lower=True)
+    matrix.flat[:: len(matrix) + 1] = sill + field.errors[stations]
+    return matrix, sill
+
+
+def _enough(field: FieldModel, tree: cKDTree) -> int:
+    """How many stations a patch needs: more where they are noisy, or screen each other poorly.
+
+    The mean square by which kriging from fewer stations departs is the variance that they add. So
+    a few stations are kriged from their neighbours, and one factor gives that for every count.
+    """
+    most, excesses = min(MOST_NEEDED, tree.n - 1), []
+    for station in np.linspace(0, tree.n, 2 * _TRIALS + 1)[1::2].astype(int):
+        stations = tree.query(tree.data[station], [*range(1, most + 2)])[1]
+        matrix, sill = _matrix(field, stations)
+        with suppress(np.linalg.LinAlgError):
+            columns = np.column_stack([matrix[1:, 0], np.ones(most)])
+            own, ones = solve_triangular(np.linalg.cholesky(matrix[1:, 1:]), columns, lower=True).T
+            variances = sill - np.cumsum(own**2)
+            variances += bool(field.terms) * (1 - np.cumsum(own * ones)) ** 2 / np.cumsum(ones**2)
+            excesses.append(variances / max(variances[-1], 1e-12 * sill) - 1)
+    needed = np.sum(np.mean(excesses, axis=0) > TOLERANCE**2) if excesses else 0
+    return max(_FEWEST, int(needed) + _FOR_THE_PATCH)
