@@ -2,7 +2,7 @@
 
     python -m benchmarks [FOLDER]
 
-FOLDER holds the Heaton and DWD files that docs/performance.md names. Let nothing else run.
+FOLDER holds the Heaton, DWD and KMA files that docs/performance.md names. Let nothing else run.
 """
 
 import subprocess
@@ -20,6 +20,8 @@ def run(module: str, header: tuple[str, ...], *arguments: str) -> None:
 
 
 if __name__ == "__main__":
+    run("release", (), *(["--files", sys.argv[1]] if sys.argv[1:] else []))
+    run("patches", ())
     for name in ("mapping", "fitting", "stores"):
         run(name, RACE)
     run("scaling", ("Work", "Measured", "Target"), *sys.argv[1:])

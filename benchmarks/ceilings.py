@@ -16,15 +16,19 @@ from geointerp.execution import Running
 from geointerp.execution.threads import serial_blas
 from geointerp.io.geotiff import RasterBands, writing_geotiff
 from geointerp.plugin import Samples, Settings, Targets
-from geointerp.support.compiled import kernel
+from geointerp.support.compiled import job_of, kernel
+from geointerp.variogram.empirical.pair_sums import Pairs
 from geointerp.variogram.spec import parse_spec
 from geointerp_plugins import farfield
 from geointerp_plugins.kriging.covariance import CovarianceInfluence, FieldModel
+from geointerp_plugins.kriging.dense import GlobalKriging
 from geointerp_plugins.kriging.local import LocalKriging
+from geointerp_plugins.kriging.patched import PatchKriging
 from geointerp_plugins.kriging.series import SeriesKriging
 
 TILE = 256
 PER_COVARIANCE = 16  # operations: a squared distance, then a cubic
+PER_PAIR = 13  # a distance, its bin, a squared difference and three sums
 
 Kernel = tuple[float, Callable[[], object]]
 """A count of floating-point operations, and the work that does them."""
@@ -64,14 +68,16 @@ def matrix_product() -> Kernel:
 
 def covariances() -> Kernel:
     samples, settings, targets = problem(200)
-    covariance = CovarianceInfluence(FieldModel(samples, settings), tabulated=True)
+    table = FieldModel(samples, settings).table
     batches = np.split(targets.points, 128)
     operations = PER_COVARIANCE * len(samples) * len(targets)
-    return operations, lambda: [covariance.between(slice(None), b).shape for b in batches]
+    return operations, lambda: [
+        table.covariances(samples.points, b, 109.0, True).shape for b in batches
+    ]
 
 
 @dataclass(frozen=True)
-class _CountingTile(farfield.Tile):
+class _CountingTile(farfield.FarField):
     counts: list[int] = field(default_factory=list)
 
     def _compress(self, outer: farfield.Forms, rows: range, columns: range) -> farfield.Forms:
@@ -83,19 +89,17 @@ class _CountingTile(farfield.Tile):
 
     def _expand(self, forms: farfield.Forms) -> farfield.Patch:
         near, nodes = len(forms.stations), self.influence.nodes
-        per_cell = near * (PER_COVARIANCE + 2 * near + 2 * nodes + 4) + 2 * nodes**2
+        per_cell = near * (PER_COVARIANCE + 2 * near + 2 * nodes + 4) + 6 * nodes
         self.counts.append(per_cell * len(forms.rows) * len(forms.columns))
         return super()._expand(forms)
 
 
 def far_field() -> Kernel:
     samples, settings, targets = problem(1000)
-    field = FieldModel(samples, settings)
-    system = field.system()
-    covariance = CovarianceInfluence(field, tabulated=True, tolerance=1e-2)
-    forms = farfield.Forms(np.arange(1000), system.dual(samples.values)[None], system.inverse)
+    kriging = GlobalKriging(samples, settings)
+    forms, covariance = kriging._forms, CovarianceInfluence(kriging._field, True, kriging._tail)
     cells = (part.reshape(TILE, TILE, -1) for part in (targets.points, targets.drift))
-    tile = _CountingTile(covariance, *cells)
+    tile = _CountingTile(covariance, *cells, True)
     list(tile.evaluate(forms))
     return sum(tile.counts), lambda: list(tile.evaluate(forms))
 
@@ -104,9 +108,25 @@ def local_solves() -> Kernel:
     size = 32
     samples, settings, targets = problem(100_000, neighbors=size)
     kriging = LocalKriging(samples, settings)
-    found = list(settings.neighborhood(samples).graded_search(targets.points))
+    found = list(settings.neighborhood(samples).search(targets.points))
     per_cell = size**3 / 3 + 3 * size**2 + PER_COVARIANCE * size * (size + 1) / 2
     return per_cell * len(targets), lambda: kriging._solve(targets, iter(found))
+
+
+def patches() -> Kernel:
+    samples, settings, targets = problem(100_000, spread=True)
+    kriging, operations = PatchKriging(samples, settings), 0.0
+    for stations, inner, cells, _ in kriging._patches.over(targets.points):
+        size = len(stations)
+        operations += size**3 / 3 + PER_COVARIANCE * size**2 / 2
+        operations += len(cells) * ((PER_COVARIANCE + 2) * size + inner * (inner + 4))
+    return operations, lambda: kriging.predict(targets)
+
+
+def variogram_pairs() -> Kernel:
+    samples = problem(8000)[0]
+    pairs = Pairs.of(samples.points, samples.values, (20e3, 300e3), None, None, compiled=True)
+    return PER_PAIR * pairs.visits.sum(), lambda: pairs.sums(16, 2, Running(threads=1))
 
 
 def series_products() -> Kernel:
@@ -119,8 +139,9 @@ def series_products() -> Kernel:
 
 
 def arithmetic() -> None:
-    kernels = multiply_adds, matrix_product, far_field, series_products, local_solves, covariances
-    with serial_blas():
+    kernels = [multiply_adds, matrix_product, far_field, patches, series_products]
+    kernels += [local_solves, variogram_pairs, covariances]
+    with serial_blas(), job_of(10**7):
         prepared = {make.__name__: make() for make in kernels}
         rates = {name: count / timed(work, 5)[0] for name, (count, work) in prepared.items()}
     for name, rate in rates.items():
@@ -139,7 +160,7 @@ def cluster() -> None:
     jobs = {
         "Global kriging, 1,000 stations": 1000,
         "Global kriging, 3,000 stations": 3000,
-        "The default neighbourhood, 100,000 stations": 100_000,
+        "Patches, 100,000 stations": 100_000,
     }
     surfaces = {
         name: gi.fit(stations_of(scattered(size)), variogram=EXPONENTIAL)
@@ -161,7 +182,7 @@ def cluster() -> None:
     print(f"{1e3 * writing:.1f} ms to compress and write.")
     for name, surface in surfaces.items():
         task = timed(lambda s=surface: s.to_arrays(grid, threads=1), 1)[0] / len(tiles)
-        model = len(pickle.dumps(surface._fitted.model)) / 2**20
+        model = len(pickle.dumps(surface._model.field)) / 2**20
         cores = task / (receiving + writing)
         print(f"| {name} | {model:.0f} MB | {1e3 * task:.0f} ms | {cores:.0f} |")
 

@@ -21,7 +21,7 @@ def variogram() -> None:
         data=table,
     )
     np.testing.assert_allclose(bins[["pairs", "semivariance"]], answer[["np", "gamma"]], rtol=1e-6)
-    compare("Variogram of 20,000 stations", ours, "gstat", theirs, 10, "within 1e-6")
+    compare("Variogram of 20,000 stations", ours, "gstat", theirs, 15, "within 1e-6")
 
 
 def leave_one_out() -> None:

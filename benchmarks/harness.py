@@ -113,15 +113,16 @@ def compare(work: str, ours: float, peer: str, theirs: float, target: float, che
 
 _MEASURE = (
     "import resource, subprocess, sys; "
-    "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
+    "done = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE); "
+    "done.returncode and sys.exit(done.stderr.decode()); "
     "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
 
 
-def peak_megabytes(command: list[str]) -> float:
+def peak_megabytes(command: list[str], environment: dict[str, str] | None = None) -> float:
     """Run a command, and return its peak resident memory.
 
     A small process starts it, because on Linux a child's peak begins at its parent's size.
     """
-    peak = subprocess.check_output([sys.executable, "-c", _MEASURE, *command])
+    peak = subprocess.check_output([sys.executable, "-c", _MEASURE, *command], env=environment)
     return int(peak) / _MAXRSS_PER_MEGABYTE

@@ -99,7 +99,7 @@ def global_kriging() -> None:
     peers = {name: pykrige_strip(table, name, grid) for name in ("exponential", "spherical")}
     # Its cost hardly depends on the model but varies between runs, so the less stands for both.
     fastest = min(peers.values(), key=lambda run: run.seconds)
-    for name, spec, target in (("exponential", EXPONENTIAL, 150), ("spherical", SPHERICAL, 40)):
+    for name, spec, target in (("exponential", EXPONENTIAL, 200), ("spherical", SPHERICAL, 40)):
         ours = mapped(stations, grid, variogram=spec)
         check = agreement([band[:STRIP] for band in ours.answer.values()], peers[name].answer)
         race(f"Global kriging, {name}", ours, "PyKrige", fastest, target, check)

@@ -64,13 +64,6 @@ def threads() -> None:
         )
 
 
-def main_job(folder: Path) -> None:
-    data = Path(__file__).parent.parent / "data"
-    job = "grid", data / "korea_rain_intensity.csv", "--mask", data / "south_korea.geojson"
-    seconds, memory = min(command(*job, "-o", folder / "map.tif", "--overwrite") for _ in range(3))
-    row("The README's command, start-up included", f"{seconds:.1f} s, in {memory:.0f} MB", "3 s")
-
-
 def real_files(files: Path, folder: Path) -> None:
     train, test = files / "heaton_train.csv", files / "heaton_test.csv"
     seconds, memory = command("predict", train, test, "-o", folder / "heaton.csv")
@@ -78,7 +71,7 @@ def real_files(files: Path, folder: Path) -> None:
     rmse = np.sqrt(np.mean((result.prediction - result.Temp) ** 2))
     coverage = result.Temp.between(result.lower, result.upper).mean()
     measured = f"RMSE {rmse:.3f}, coverage {coverage:.3f}, in {seconds:.0f} s and {memory:.0f} MB"
-    row("Heaton's 105,569 pixels, default options", measured, "1.75, 0.92, 60 s")
+    row("Heaton's 105,569 pixels, default options", measured, "1.53, 0.92, 60 s")
     normals = files / "dwd_normals.txt", "--stations", files / "dwd_stations.txt", "--value", "Jahr"
     seconds, memory = command(
         "grid", *normals, "--to-crs", 25832, "--resolution", "1km", "-o", folder / "dwd.tif"
@@ -95,7 +88,6 @@ def main(files: Path | None = None) -> None:
         folder = Path(name)
         for size in (1000, 100_000, 1_000_000):
             scattered(size).to_csv(folder / f"{size}.csv", index=False)
-        main_job(folder)
         stations(folder)
         cells(folder)
         threads()

@@ -18,6 +18,7 @@ class Neighborhood:
 
     With ``spread`` the choice is ours: the nearest few, and where those are far away, a thinning
     sample of more distant ones, so that a target in a hole has stations on every side.
+    A ``count`` leaves the distant ones out.
 
     >>> two = Neighborhood(np.array([[0.0, 0], [5, 0], [9, 0]]), 2, None)
     >>> target = np.array([[8.0, 0]])
@@ -28,7 +29,7 @@ class Neighborhood:
     def __init__(
         self, points: Floats, count: int | None, reach: float | None, spread: bool = False
     ) -> None:
-        self._rings = Rings(points) if spread and len(points) > SPARSEST else None
+        self._rings = Rings(points) if spread and not count and len(points) > SPARSEST else None
         self._count = _SPREAD_CORE if self._rings else count
         self._reach = np.inf if reach is None else reach * (1 + 1e-12)
         self._tree = tree_of(points)

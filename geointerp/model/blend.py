@@ -112,6 +112,8 @@ class Member:
                 return None
             shared = SharedTrend.of(replace(seen, values=values), settings.variogram or Variogram())
             values = values - seen.drift @ shared.coefficients
+            if settings.spread and settings.neighbors:  # with no distant stations, a mean swings
+                settings = replace(settings, mean=0.0)
             trend = shared.coefficients + (0 if trend is None else trend)
         known = known + (0 if trend is None else trend @ seen.drift.T)
         own = replace(seen, values=values)

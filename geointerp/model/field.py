@@ -25,7 +25,6 @@ _PAIRS_AT_ONCE = 4_000_000
 """A fit may hold every pair of its stations, so the runs of a large network are short."""
 _MOST_RESIDUALS = 6000
 """Of more than twice as many stations, about this many show the local uncertainty."""
-_RESIDUALS_NEIGHBORS = 36
 _MOST_IN_TURN, _GROUPS = 40, 5
 """To validate the local uncertainty, each of a few stations is hidden in turn; more, in groups."""
 _MOST_CONDITIONED_ANEW = 120
@@ -283,7 +282,7 @@ class Field:
         """For a few scattered places, each of which would have a patch of the map to itself."""
 
         def narrowed(member: Member) -> Member:
-            nearest = replace(member.settings, neighbors=_RESIDUALS_NEIGHBORS)
+            nearest = replace(member.settings, radius=np.inf)  # which only a search can honour
             return replace(member, settings=nearest) if nearest.spread else member
 
         return replace(self, blends=tuple(tuple(map(narrowed, own)) for own in self.blends))

@@ -29,8 +29,9 @@ from geointerp.variogram.scales import AGREEING, step_scales
 from geointerp.variogram.spec import Spec
 from geointerp.variogram.trend import has_terms, mention_unused, terms_of
 
-_MOST_WITH_AXES = 300
-"""With axes of distance there is no far field, so a neighbourhood begins at fewer stations."""
+_MOST_WITH_AXES, _NEIGHBORS_WITH_AXES = 300, 26
+"""With axes of distance there is no far field, so a neighbourhood begins at fewer stations.
+The other members see far, so this one needs only the nearest, and errs in other ways for it."""
 
 
 def learn_from(
@@ -211,7 +212,7 @@ class Model:
         if named or not any(one.range for one in candidate.effects):
             return settings
         many = np.isfinite(self.problem.samples.values).sum(axis=-1).max() > _MOST_WITH_AXES
-        return replace(settings, spread=True) if many else settings
+        return replace(settings, spread=True, neighbors=_NEIGHBORS_WITH_AXES) if many else settings
 
     def _pooled(self) -> tuple[Blend, ...]:
         """The members at each step's scale."""

@@ -208,7 +208,7 @@ class KrigingSystem:
 
 
 def _qr(columns: Floats) -> tuple[Floats, Floats]:
-    if columns.shape[1] == 1 and (norm := np.linalg.norm(columns, keepdims=True)).all():
+    if columns.shape[1] == 1 and (norm := np.linalg.norm(columns, axis=0, keepdims=True)).all():
         return columns / norm, norm  # the usual case, in a tenth of the time
     return np.linalg.qr(columns)
 

@@ -90,7 +90,7 @@ def test_a_zone_has_the_mean_and_the_chance_of_its_simulated_cells(day):
     zones = day[0].zonal(squares, exceed=0.5)
     means = np.array(
         [
-            day[0].simulate(gi.Grid(box.bounds, 1, 32632), 400).mean(axis=(1, 2))
+            day[0].simulate(gi.Grid(box.bounds, 1.6, 32632), 1200).mean(axis=(1, 2))
             for box in squares.geometry
         ]
     )

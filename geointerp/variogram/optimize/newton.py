@@ -26,24 +26,27 @@ def descend(
     second derivatives, which BFGS improves.
     """
     point, (value, slope) = start, loss(start)
-    if not np.isfinite(value):
+    if not np.isfinite(value + slope.sum()):
         return start
     known = curvature is not None
     if curvature is None:
-        curvature = np.eye(len(start)) * max(np.linalg.norm(slope), _FLATTEST)
-    gained = 0.0 if known else np.inf
+        curvature = np.eye(len(start)) * max(float(np.linalg.norm(slope)), _FLATTEST)
+    gained, longest = 0.0 if known else np.inf, _LONGEST
     for _ in range(_MOST_STEPS):
         step = _step(point, slope, curvature, bounds)
         if -slope @ step / 2 < enough and gained < 20 * enough:  # a long stride may hide a ridge
             break
-        step *= _LONGEST / max(np.abs(step).max(), _LONGEST)
+        step *= longest / max(np.abs(step).max(), longest)
+        longest = min(2 * longest, _LONGEST)
         for _ in range(_MOST_RETREATS):
             trial = np.clip(point + step, *bounds)
             (found, new_slope), expected = loss(trial), slope @ (trial - point)
-            if found < value + 1e-4 * min(expected, 0):
+            if found < value + 1e-4 * min(expected, 0) and np.isfinite(new_slope).all():
                 break
+            longest = np.abs(step).max() / 2
             # To the lowest point of the parabola through both ends.
-            step *= np.clip(-expected / 2 / max(found - value - expected, 1e-300), 0.1, 0.5)
+            excess = np.fmax(found - value - expected, 1e-100)
+            step *= np.clip(-expected / 2 / excess, 0.1, 0.5)
         else:
             break
         moved, turned = trial - point, new_slope - slope
@@ -59,11 +62,15 @@ def curvature_at(loss: WithGradient, point: Floats, bounds: Floats) -> Floats | 
     """The second derivatives by differences, made positive definite; None where there are none."""
     steps = np.where(point + _DIFFERENCE > bounds[1], -_DIFFERENCE, _DIFFERENCE)
     values, slopes = zip(*map(loss, [point, *(point + np.diag(steps))]), strict=True)
-    if not np.isfinite(values).all():
+    if not (np.isfinite(values).all() and np.isfinite(slopes).all()):
         return None
     changes = (np.array(slopes[1:]) - slopes[0]) / steps[:, None]
-    sizes, axes = np.linalg.eigh((changes + changes.T) / 2)
-    return axes * np.maximum(np.abs(sizes), _FLATTEST) @ axes.T
+    return _positive((changes + changes.T) / 2, _FLATTEST)
+
+
+def _positive(curvature: Floats, least: float) -> Floats:
+    sizes, axes = np.linalg.eigh(curvature)
+    return axes * np.maximum(np.abs(sizes), max(least, 1e-9 * sizes.max())) @ axes.T
 
 
 def _step(point: Floats, slope: Floats, curvature: Floats, bounds: Floats) -> Floats:
@@ -90,4 +97,4 @@ def _updated(curvature: Floats, moved: Floats, turned: Floats) -> Floats:
     if seen < 0.1 * size:
         turned = foreseen + 0.9 * size / (size - seen) * (turned - foreseen)
     gain = np.outer(turned, turned) / (moved @ turned)
-    return curvature + gain - np.outer(foreseen, foreseen) / size
+    return _positive(curvature + gain - np.outer(foreseen, foreseen) / size, 1e-3)

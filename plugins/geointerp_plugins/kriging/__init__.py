@@ -12,7 +12,7 @@ from geointerp_plugins.kriging.series import fit_series
 def fit(samples: Samples, settings: Settings) -> Predictor:
     if (settings.neighbors or 0) >= len(samples):
         settings = replace(settings, neighbors=None, spread=False)
-    if settings.spread and settings.neighbors is None and settings.radius is None:
+    if settings.spread and settings.radius is None:
         return (
             PatchKriging(samples, settings)
             if len(samples) > 1

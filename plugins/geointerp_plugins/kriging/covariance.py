@@ -25,14 +25,12 @@ from geointerp.plugin import (
     worth_compiling,
 )
 from geointerp_plugins.farfield import WORTH_COMPILING, distance_and_radius
-from geointerp_plugins.kriging import kernels
 from geointerp_plugins.kriging.curve_table import TOLERANCE, CurveTable, plain
 
 MAX_STATIONS = 20_000
 
 _NO_STRUCTURE = Structure(VariogramModel("none", np.zeros_like), psill=0, range=1)
 _NEAR = 1.2  # radii of a patch
-_OFFSETS_AT_ONCE = 20_000
 
 
 class FieldModel(Covariance):
@@ -98,34 +96,7 @@ class FieldModel(Covariance):
 
     def with_areas(self, points: Floats, areas: Areas) -> Floats:
         """Each area's mean semivariance with its row of points, or with the one row for all."""
-        table, inside = self.table, areas.coordinates
-        if points.ndim == 2 and not self.compiled:
-            step = max(1, 50 * _OFFSETS_AT_ONCE // (len(points) * inside.shape[1]))
-            parts = (areas.take(slice(at, at + step)) for at in range(0, len(areas), step))
-            return np.vstack(
-                [np.empty((0, len(points))), *(self._with_all(points, p) for p in parts)]
-            )
-        points = np.broadcast_to(points, (len(areas), *points.shape[-2:]))
-        if not self.compiled:
-            area, places = (
-                np.arange(len(areas)).repeat(points.shape[1]),
-                points.reshape(-1, points.shape[2]),
-            )
-            means, step = np.empty(len(area)), max(1, _OFFSETS_AT_ONCE // inside.shape[1])
-            for rows in (slice(start, start + step) for start in range(0, len(area), step)):
-                each = table.at_offsets(inside[area[rows]] - places[rows, None])
-                means[rows] = np.einsum("ij,ij->i", each, areas.weights[area[rows]])
-            return means.reshape(points.shape[:2])
-        arrays = (plain(array) for array in (points, inside, areas.weights))
-        means = kernels.mean_semivariances(*arrays, *table.arrays)
-        for area in np.flatnonzero(np.isnan(means).any(axis=1)):
-            means[area] = self.semivariances(points[area], inside[area]) @ areas.weights[area]
-        return means
-
-    def _with_all(self, points: Floats, areas: Areas) -> Floats:
-        inside = areas.coordinates.reshape(-1, points.shape[1])
-        negative = self.table.covariances(inside, points, 0.0, compiled=False)
-        return -(areas.weights[:, None] @ negative.reshape(*areas.weights.shape, -1))[:, 0]
+        return self.table.area_means(points, areas.coordinates, areas.weights, self.compiled)
 
     def within(self, areas: Areas) -> Floats:
         """Each area's mean semivariance with itself, by which its variance is below a point's."""

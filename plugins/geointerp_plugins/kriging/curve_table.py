@@ -1,4 +1,4 @@
-"""Any variogram as data, so that compiled kernels run a plugin's curve as fast as a built-in.
+"""Any variogram as data, so that a plugin's curve runs as fast as a built-in, compiled or not.
 
 Each structure becomes cubic pieces in the squared distance. A piece is found from the leading
 bits of that number, so the pieces are densest near 0 and no square root is taken. Every piece is
@@ -88,9 +88,29 @@ class CurveTable:
         result, step = np.full((len(a), len(b)), sill), max(1, _AT_ONCE // max(len(b), 1))
         for structure, metric in enumerate(self.metrics[:, : a.shape[1], : a.shape[1]]):
             first, second = a @ metric, b @ metric
-            for rows in (slice(start, start + step) for start in range(0, len(a), step)):
+            for rows in _slices(len(a), step):
                 result[rows] -= self.curve(structure, cdist(first[rows], second, "sqeuclidean"))
         return result
+
+    def area_means(self, points: Floats, inside: Floats, weights: Floats, compiled: bool) -> Floats:
+        """Each area's mean semivariance with its row of points, or with the one row for all."""
+        own = np.broadcast_to(points, (len(inside), *points.shape[-2:]))
+        if compiled:
+            means = kernels.mean_semivariances(*map(plain, (own, inside, weights)), *self.arrays)
+            if (beyond := np.isnan(means).any(axis=1)).any():
+                means[beyond] = self.area_means(own[beyond], inside[beyond], weights[beyond], False)
+            return means
+        means, step = np.empty(own.shape[:2]), max(1, _AT_ONCE // inside.shape[1])
+        for areas in _slices(len(own), max(1, step // own.shape[1])):
+            for rows in _slices(own.shape[1], step):
+                if points.ndim == 2:
+                    places = inside[areas].reshape(-1, points.shape[1])
+                    each = -self.covariances(places, points[rows], 0.0, compiled=False)
+                else:
+                    each = self.at_offsets(inside[areas, :, None] - points[areas, None, rows])
+                each = each.reshape(*weights[areas].shape, -1)
+                means[areas, rows] = (weights[areas, None] @ each)[:, 0]
+        return means
 
     def at_offsets(self, offsets: Floats) -> Floats:
         """The semivariance across offsets, whose coordinates are the last axis."""
@@ -136,6 +156,10 @@ class CurveTable:
 def plain(array: np.ndarray) -> np.ndarray:
     """Contiguous and writable, so that numba compiles a kernel for one layout only."""
     return array if array.flags.carray else array.copy()
+
+
+def _slices(size: int, step: int) -> list[slice]:
+    return [slice(start, start + step) for start in range(0, size, step)]
 
 
 def _key(squared: Floats) -> Integers:

@@ -100,7 +100,7 @@ class GlobalKriging:
         entries = np.arange(size + field.terms)
         linear = np.zeros((len(self._steps), len(entries)))
         whole = len(self._steps) == 1 and len(self._steps[0].stations) == size
-        quadratic = np.zeros((0 if whole else len(linear), len(entries), len(entries)))
+        quadratic: Floats = np.zeros((0 if whole else len(linear), len(entries), len(entries)))
         for row, step in enumerate(self._steps):
             own = np.r_[step.stations, entries[size:]]
             linear[row, own], inverse = step.dual, step.system.inverse

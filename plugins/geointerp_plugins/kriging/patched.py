@@ -45,7 +45,8 @@ class PatchKriging:
     def __init__(self, samples: Samples, settings: Settings) -> None:
         self._settings, self._own = settings, FieldModel(samples, settings)
         tree = cKDTree(samples.points, leafsize=32, balanced_tree=False, compact_nodes=False)
-        self._patches = Patches(samples, tree, _enough(self._own, tree))
+        size = settings.neighbors or _enough(self._own, tree)
+        self._patches = Patches(samples, tree, size, distant=settings.neighbors is None)
         self._field = FieldModel(_with_groups(self._own, self._patches.groups), settings)
         self._field.centre, self._field.table = self._own.centre, self._own.table
         self._departures = self._field.samples.values - self._own.centre
@@ -131,7 +132,7 @@ class PatchKriging:
 
     def _blended(self, points: Floats, solve: Callable[[Patch], Estimate | Floats]) -> Floats:
         """The means and variances. A patch that has no answer at a place has no weight there."""
-        parts = [(np.arange(0), *np.empty((3, 0)))]
+        parts: list[tuple[Any, ...]] = [(np.arange(0), *np.empty((3, 0)))]
         for patch in self._patches.over(points):
             with suppress(TrendError):
                 parts.append((patch.targets, patch.weights, *solve(patch)))

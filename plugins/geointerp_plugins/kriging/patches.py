@@ -17,7 +17,7 @@ _REACH = 1.6
 """A patch's nearest stations reach this many times as far from its centre as its corners do."""
 _FADE, _FADE_IN_A_HOLE = 0.085, 0.3
 """How far its weight reaches past each edge, as a share of its shorter side. The first is for 100
-stations; where more are needed the field is smoother, and a seam would show sooner."""
+stations. With fewer, patches differ more; and where more are needed, the field is smoother."""
 _HOLE, _LOOKING_OUT = 0.25, 0.3
 """A patch is in a hole if some of it, or of a margin of that many half sides, is farther from any
 station than this share of how far its stations reach."""
@@ -44,17 +44,20 @@ class Patch(NamedTuple):
 
 
 class Patches:
-    """The patches of a network, each with the ``size`` stations nearest to it at least."""
+    """The patches of a network, each with the ``size`` stations nearest to it.
 
-    def __init__(self, samples: Samples, tree: cKDTree, size: int) -> None:
+    With ``distant``, one in a hole also has groups of stations from farther away.
+    """
+
+    def __init__(self, samples: Samples, tree: cKDTree, size: int, distant: bool) -> None:
         self._tree, self._size = tree, min(size, tree.n)
         self._centre, self._radius = samples.earth_centre, samples.earth_radius
         flat = self._flattened(samples.points)
         self._middle = (flat.min(axis=0) + flat.max(axis=0)) / 2 * (self._centre is None)
         self._width = float(np.ptp(samples.points, axis=0).max()) or 1.0
         self._stations = self._places(samples.points).T.copy()
-        self._fade = min(_FADE * np.sqrt(self._size / 100), _FADE_IN_A_HOLE)
-        self.groups: list[Integers] = list(_groupings(self._stations.T))
+        self._fade = min(_FADE * np.sqrt(max(self._size / 100, 100 / self._size)), _FADE_IN_A_HOLE)
+        self.groups: list[Integers] = list(_groupings(self._stations.T)) if distant else []
         """For each of ever coarser lattices, the square that holds each station."""
         means = [group_means(samples.points, own, np.ones(tree.n)) for own in self.groups]
         starts = np.cumsum([tree.n, *map(len, means)])
@@ -105,11 +108,11 @@ class Patches:
             np.abs(at.take(nearest) - own[:, None])
             for at, own in zip(self._stations, centres.T, strict=True)
         )
-        spacings = np.hypot(x[:, -1:], y[:, -1:]) * np.sqrt(np.pi / self._size)
-        outer = (
-            np.maximum(x - half[0], 0) ** 2 + np.maximum(y - half[1], 0) ** 2
-            > (_INNER * spacings) ** 2
-        )
+        # The stations' reach on the plane. Near the far side of the globe, they lie beyond it.
+        reach = edges * np.hypot(*half) / np.linalg.norm(probes[:, 0] - probes[:, 4], axis=1)
+        squared = np.maximum(x - half[0], 0) ** 2 + np.maximum(y - half[1], 0) ** 2
+        outer = squared > (_INNER * reach[:, None]) ** 2 * np.pi / self._size
+        outer[np.abs(np.hypot(x, y).max(axis=1) / reach - 1) > 0.3] = False
         nearest = np.take_along_axis(nearest, outer.argsort(axis=1, kind="stable"), axis=1)
         around = probes + _LOOKING_OUT * (probes - probes[:, 4:5])
         gaps, inner = self._tree.query(around)[0].max(axis=1), (~outer).sum(axis=1)
@@ -164,7 +167,8 @@ def _rise(inward: Floats, fade: float) -> Floats:
 
 def _groupings(places: Floats) -> Iterator[Integers]:
     """Each station's square in ever coarser lattices, each with under half as many as the last."""
-    offsets, groups = places - places.min(axis=0), np.arange(len(places))
+    offsets = places - places.min(axis=0)
+    groups: Integers = np.arange(len(places))
     for side in 2.0 ** np.arange(-np.ceil(np.log2(len(places)) / 2) - 4, 12):
         squares = (offsets / side).astype(np.int64) @ np.array([1, 2**32])
         _, first, merged = np.unique(squares, return_index=True, return_inverse=True)
