@@ -28,6 +28,7 @@ _MOST_RESIDUALS = 6000
 _MOST_IN_TURN, _GROUPS = 40, 5
 """To validate the local uncertainty, each of a few stations is hidden in turn; more, in groups."""
 _MOST_CONDITIONED_ANEW = 120
+_MOST_VALIDATED_BY_PATCHES = 30_000
 _CONDITIONED_AT_ONCE = 14
 """Steps that are conditioned in one task, and then share what they can."""
 
@@ -106,6 +107,8 @@ class Field:
         """
         if self._measured is not None:
             return self._measured.held_out(hidden, steps, quick)
+        if len(self.samples) > _MOST_VALIDATED_BY_PATCHES and self._by_neighbors is not self:
+            return self._by_neighbors.held_out(hidden, steps, quick)
         if hidden is None and not quick and self._has_few_bounds():
             each = np.eye(len(self.samples), dtype=bool)
             parts = [(np.s_[:, one], self._without(one, steps)) for one in each]
@@ -275,17 +278,22 @@ class Field:
         if size <= 2 * _MOST_RESIDUALS:
             return local_scales(samples, self._in_turn(steps), self.errors(steps))
         some = np.arange(size) % max(size // _MOST_RESIDUALS, _GROUPS) == 0
-        estimate = self._by_neighbors()._without(some, steps, stationary=True)
+        estimate = self._by_neighbors._without(some, steps, stationary=True)
         return local_scales(samples.take(some), estimate, self.errors(steps)[:, some])
 
+    @cached_property
     def _by_neighbors(self) -> "Field":
-        """For a few scattered places, each of which would have a patch of the map to itself."""
+        """For places no denser than the stations, too few of which would share a patch.
 
-        def narrowed(member: Member) -> Member:
-            nearest = replace(member.settings, radius=np.inf)  # which only a search can honour
-            return replace(member, settings=nearest) if nearest.spread else member
+        A radius, even an endless one, gives each place its own search for near and distant ones.
+        """
 
-        return replace(self, blends=tuple(tuple(map(narrowed, own)) for own in self.blends))
+        def searching(member: Member) -> Member:
+            own = member.settings
+            return replace(member, settings=replace(own, radius=np.inf)) if own.spread else member
+
+        blends = tuple(tuple(map(searching, own)) for own in self.blends)
+        return self if blends == self.blends else replace(self, blends=blends)
 
     def _unseen_factors(self, means: Floats, steps: range) -> Floats:
         """Each station's factor, from residuals in which its own reading has no part at all."""

@@ -17,6 +17,7 @@ from geointerp.variogram.notes import FEW_STATIONS, NO_STRUCTURE, bound_notes
 from geointerp.variogram.optimize.methods import MAX_EXACT, MaximumLikelihood, check_enough
 from geointerp.variogram.optimize.objective import Misfit, Objective, Optimum
 from geointerp.variogram.optimize.prior import weak_prior
+from geointerp.variogram.optimize.quick import QuickSearch
 from geointerp.variogram.optimize.search import Search
 from geointerp.variogram.optimize.vecchia import blocks_of
 from geointerp.variogram.residuals import Residuals
@@ -96,7 +97,7 @@ def _entries(task: Estimation, method: MaximumLikelihood) -> list[_Start]:
     Those are fitted to normal scores, which also makes the members err in different ways.
     """
     limits = replace(method.limits, least_nugget=_LEAST_NUGGET)
-    plain = robust = Search.quick(method.misfit, limits)
+    plain = robust = QuickSearch.of(method.misfit, limits)
     large = len(task.residuals.points) > LARGE
     if (
         not large
@@ -104,7 +105,7 @@ def _entries(task: Estimation, method: MaximumLikelihood) -> list[_Start]:
         and (scores := _normal_scores(task.residuals)).kept.all()
     ):
         ranked = replace(task, residuals=scores, jacobian=None).likelihood(_EXACT_SEARCH)
-        robust = Search.quick(ranked.misfit, limits)
+        robust = QuickSearch.of(ranked.misfit, limits)
     turns = _ample(method) and task.problem.space.has_north and spread_out(task.residuals.points)
     entries = [_Start(plain, parse_spec(_TWO_SCALES), int(turns and large))] * _ample(method)
     for spec in automatic_specs(task.problem, task.options.fit):

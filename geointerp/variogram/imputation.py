@@ -15,7 +15,7 @@ from geointerp.plugin import Samples, Variogram
 from geointerp.problem.prepare import Problem
 from geointerp.variogram.latent import drawn, some_of
 from geointerp.variogram.optimize.methods import MaximumLikelihood, check_enough
-from geointerp.variogram.optimize.search import Search
+from geointerp.variogram.optimize.quick import QuickSearch
 from geointerp.variogram.residuals import Residuals
 from geointerp.variogram.spec import Spec, parse_spec
 
@@ -73,5 +73,5 @@ def telling(problem: Problem) -> Problem:
 def _rough(problem: Problem, residuals: Residuals) -> Variogram:
     check_enough(problem, 2, "Fitting a variogram")
     method = MaximumLikelihood.of(problem, residuals, "reml", _EXACT_UP_TO)
-    search = Search.quick(method.misfit, replace(method.limits, least_nugget=1e-4))
+    search = QuickSearch.of(method.misfit, replace(method.limits, least_nugget=1e-4))
     return search.nested_fits(parse_spec("matern(smoothness=1.5) + exponential"), 0)[0].variogram

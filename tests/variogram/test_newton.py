@@ -6,7 +6,9 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize, rosen, rosen_der
 
 import geointerp as gi
-from geointerp.variogram.optimize import newton, objective
+from geointerp.variogram.optimize import newton
+from geointerp.variogram.optimize.quick import QuickSearch
+from geointerp.variogram.optimize.search import Search
 from support import scattered
 
 
@@ -43,12 +45,7 @@ def test_the_quick_search_gives_up_little_likelihood(monkeypatch, size):
         return dict(zip(names, (c.log_likelihood for c in fit.candidates), strict=True))
 
     quick = scores()
-    thorough = objective.Objective.__init__
-
-    def to_the_end(self, box, misfit, penalty=None, *_):
-        thorough(self, box, misfit, penalty, 1e-8)
-
-    monkeypatch.setattr(objective.Objective, "__init__", to_the_end)
+    monkeypatch.setattr(QuickSearch, "objective", Search.objective)
     for name, score in scores().items():
         assert name == "spherical" or quick[name] > score - 1  # that one has many local optima
 

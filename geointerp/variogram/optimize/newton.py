@@ -3,6 +3,7 @@
 SciPy's L-BFGS-B cannot start from a known curvature, and cannot stop at an expected gain.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -31,19 +32,19 @@ def descend(
     known = curvature is not None
     if curvature is None:
         curvature = np.eye(len(start)) * max(float(np.linalg.norm(slope)), _FLATTEST)
-    gained, longest = 0.0 if known else np.inf, _LONGEST
+    gained, longest = 0.0 if known else math.inf, _LONGEST
     for _ in range(_MOST_STEPS):
         step = _step(point, slope, curvature, bounds)
         if -slope @ step / 2 < enough and gained < 20 * enough:  # a long stride may hide a ridge
             break
-        step *= longest / max(np.abs(step).max(), longest)
+        step *= longest / max(float(np.abs(step).max()), longest)
         longest = min(2 * longest, _LONGEST)
         for _ in range(_MOST_RETREATS):
             trial = np.clip(point + step, *bounds)
             (found, new_slope), expected = loss(trial), slope @ (trial - point)
             if found < value + 1e-4 * min(expected, 0) and np.isfinite(new_slope).all():
                 break
-            longest = np.abs(step).max() / 2
+            longest = float(np.abs(step).max()) / 2
             # To the lowest point of the parabola through both ends.
             excess = np.fmax(found - value - expected, 1e-100)
             step *= np.clip(-expected / 2 / excess, 0.1, 0.5)

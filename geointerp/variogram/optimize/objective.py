@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from geointerp.plugin import Variogram
 from geointerp.support.arrays import Floats
-from geointerp.variogram.optimize import newton
 from geointerp.variogram.optimize.curves import Curve, TabulatedCurve
 from geointerp.variogram.optimize.parameters import ParameterBox, Part
 
@@ -47,7 +46,6 @@ def lag_products(offsets: Floats) -> Floats:
     return np.array([east * east, east * north, north * north, *(z * z for z in up)])
 
 
-_WORTH_A_TABLE = 30_000  # pairs
 _IMAGINARY = 1e-30
 
 Penalty = Callable[[ParameterBox, Any, list[Part]], Any]
@@ -80,10 +78,6 @@ class Objective:
     penalty: Penalty | None = None
     tolerance: float = 1e-10
     """A descent ends when a step gains less than this share of the loss."""
-    enough: float | None = None
-    """Or, if this is given, when it expects to gain less than this."""
-    sketch: Misfit | None = None
-    """A far cheaper misfit of about the same shape. It ranks starts and gives the curvature."""
 
     def at(self, vector: Floats) -> Optimum:
         """The model at a point, and its loss."""
@@ -99,30 +93,14 @@ class Objective:
     def best(self, starts: Iterable[Variogram], descents: int) -> Optimum:
         """The lowest minimum that descents from the most promising starts reach."""
         vectors = {vector.tobytes(): vector for vector in map(self.box.vector, starts)}
-        if self.box.slots and (found := self._from_sketch(list(vectors.values()))):
-            return found
-        ranked = sorted(map(self.at, vectors.values()), key=_rank)
-        return min((self.descend(start) for start in ranked[:descents]), key=_rank)
-
-    def _from_sketch(self, starts: list[Floats]) -> Optimum | None:
-        """A descent that the sketch has prepared; None if there is none, or it cannot."""
-        if self.sketch is None or self.enough is None:
-            return None
-        rough = replace(self, misfit=self.sketch, enough=10 * self.enough)
-        start = min(map(rough.at, starts), key=_rank).vector
-        if not self.box.directions:  # among few readings, chance always offers an azimuth
-            start = rough._quickly(start, None).vector
-        curvature = newton.curvature_at(rough.with_gradient, start, self._bounds)
-        found = None if curvature is None else self._quickly(start, curvature)
-        return found if found and math.isfinite(found.total) else None
+        ranked = sorted(map(self.at, vectors.values()), key=rank)
+        return min((self.descend(start) for start in ranked[:descents]), key=rank)
 
     def descend(self, start: Optimum) -> Optimum:
         """The local minimum below a start."""
         if not len(start.vector) or not math.isfinite(start.total):
             return start
-        if self.enough is not None:
-            return self._quickly(start.vector, None)
-        from scipy.optimize import minimize
+        from scipy.optimize import minimize  # here, to spare the automatic fit its import
 
         def finite(vector: Floats) -> tuple[float, Floats]:
             value, gradient = self.with_gradient(vector)
@@ -135,50 +113,6 @@ class Objective:
             finite, start.vector, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
         return min(start, self.at(found.x), key=lambda optimum: optimum.total)
-
-    def _quickly(self, start: Floats, curvature: Floats | None) -> Optimum:
-        losses: dict[bytes, Loss] = {}
-        slopes: dict[bytes, Floats] = {}
-
-        def remembering(vector: Floats) -> tuple[float, Floats]:
-            value, gradient, loss = self._sloped(vector)
-            losses[vector.tobytes()], slopes[vector.tobytes()] = (
-                loss._replace(by_pair=None),
-                gradient,
-            )
-            return value, gradient
-
-        end = newton.descend(remembering, start, self._bounds, curvature, self.enough or 0)
-        found = self._optimum(end, losses[end.tobytes()])
-        if (turned := self._turned(end, slopes[end.tobytes()])) is None:
-            return found
-        end = newton.descend(remembering, turned, self._bounds, curvature, self.enough or 0)
-        return min(found, self._optimum(end, losses[end.tobytes()]), key=_rank)
-
-    def _turned(self, vector: Floats, slope: Floats) -> Floats | None:
-        """The same model with its circles at the azimuths where stretching gains most, if it does.
-
-        A circle's azimuth has no slope, so a descent cannot turn it. The slope of its stretch is a
-        cosine of twice the azimuth, which two azimuths determine.
-        """
-        at = {key: place for place, key in enumerate(self.box.slots)}
-        pairs = [
-            (at[name, i], at["angle", i])
-            for name, i in at
-            if name == "stretch" and ("angle", i) in at
-        ]
-        circles = [pair for pair in pairs if vector[pair[0]] < 1e-9]
-        if not circles:
-            return None
-        (stretches, angles), turned = map(list, zip(*circles, strict=True)), vector.copy()
-        turned[angles] += math.pi / 4
-        along, across = slope[stretches], self.with_gradient(turned)[1][stretches]
-        turned[angles] = vector[angles] + np.arctan2(-across, -along) / 2
-        return turned if np.hypot(along, across).max() > 10 * (self.enough or 0) else None
-
-    @property
-    def _bounds(self) -> Floats:
-        return np.array(list(self.box.slots.values())).T
 
     def with_gradient(self, vector: Floats) -> tuple[float, Floats]:
         """The penalised loss and its gradient."""
@@ -201,11 +135,8 @@ class Objective:
         return loss.value + np.real(penalty).flat[0], np.imag(change + penalty) / _IMAGINARY, loss
 
     def _curves(self, parts: list[Part]) -> list[Curve | TabulatedCurve]:
-        terms, lags = self.box.terms, self.misfit.lags
-        held = all(shape.name in term.given for term in terms for shape in term.model.shapes)
-        rough = self.enough is not None and held and lags.shape[1] > _WORTH_A_TABLE
-        kind = TabulatedCurve if rough else Curve
-        return [kind(term, part, lags) for term, part in zip(terms, parts, strict=True)]
+        pairs = zip(self.box.terms, parts, strict=True)
+        return [Curve(term, part, self.misfit.lags) for term, part in pairs]
 
     def _loss(self, noise: float, curves: list[Curve | TabulatedCurve], slopes: bool) -> Loss:
         diagonal = sum(curve.psill * curve.sill for curve in curves)
@@ -215,6 +146,6 @@ class Objective:
         return self.misfit.loss(pairs, diagonal + noise, self.box.rescale, slopes)
 
 
-def _rank(optimum: Optimum) -> float:
-    # Rounded, so that ties fall to the earlier start whatever the units of the data.
+def rank(optimum: Optimum) -> float:
+    """Its total, rounded so that ties fall to the earlier start whatever the units of the data."""
     return round(optimum.total, 7)

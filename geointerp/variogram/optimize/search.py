@@ -10,11 +10,8 @@ import numpy as np
 
 from geointerp.errors import ModelError
 from geointerp.plugin import Structure, Variogram
-from geointerp.variogram.optimize.likelihood import ExactLikelihood
 from geointerp.variogram.optimize.objective import Misfit, Objective, Optimum, Penalty
 from geointerp.variogram.optimize.parameters import Limits, ParameterBox
-from geointerp.variogram.optimize.prior import weak_prior
-from geointerp.variogram.optimize.vecchia import BlockLikelihood
 from geointerp.variogram.spec import Spec, Term
 
 
@@ -35,22 +32,11 @@ class Search:
     penalty: Penalty | None = None
     thorough: bool = True
     """If not, there are few starts and one descent, to a looser tolerance."""
-    enough: float | None = None
-    sketch: Misfit | None = None
-    """Both as in `Objective`."""
-
-    @classmethod
-    def quick(cls, misfit: ExactLikelihood | BlockLikelihood, limits: Limits) -> "Search":
-        """The automatic model's search. It stops well within what the readings can tell apart."""
-        sketch = misfit.sketch if isinstance(misfit, BlockLikelihood) else None
-        enough = 0.002 + 2e-5 * float(misfit.freedom.sum())
-        return cls(misfit, limits, weak_prior, thorough=False, enough=enough, sketch=sketch)
 
     def objective(self, spec: Spec, directions: int) -> Objective:
         """What is minimised for a spec with this many directions of anisotropy."""
         box = ParameterBox(spec, directions, self.limits)
-        tolerance = 1e-10 if self.thorough else 1e-6
-        return Objective(box, self.misfit, self.penalty, tolerance, self.enough, self.sketch)
+        return Objective(box, self.misfit, self.penalty, 1e-10 if self.thorough else 1e-6)
 
     def nested_fits(self, spec: Spec, directions: int) -> list[Optimum]:
         """The fits with 0 to ``directions`` directions. Each starts from those before it."""

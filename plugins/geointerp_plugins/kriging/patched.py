@@ -182,7 +182,7 @@ def _with_groups(field: FieldModel, groupings: list[Integers]) -> Samples:
         within = field.table.at_offsets(field.stations - means[groups, :size])
         within = np.maximum(within - variogram.nugget, 0) / 2
         shares = weights / np.bincount(groups, weights)[groups]
-        errors.append(np.bincount(groups, shares * (within + shares * field.errors)))
+        errors.append(group_means((within + shares * field.errors)[:, None], groups, weights)[:, 0])
     places, drift, values = np.split(np.vstack(parts), [size, -1], axis=1)
     points, axes = np.split(places, [samples.points.shape[1]], axis=1)
     drift[:, 0] = 1
