@@ -123,3 +123,15 @@ def test_thousands_of_steps_of_one_station_are_refused_with_the_way_out(cli, sta
     outcome = cli(*job)
     assert outcome.status == 2 and "only one station" in outcome.err and "--every" in outcome.err
     assert cli(*job, "--every", "day", "--aggregate", "mean").status == 0
+
+
+def test_more_kinds_of_table_than_the_limit_are_refused_rather_than_left_unread(tmp_path):
+    for x, name in enumerate(("a", "z")):
+        (tmp_path / f"{name}.csv").write_text(f"x,y,rain\n{x},0,1\n{x},5,2\n")
+    for kind in range(119):
+        (tmp_path / f"b{kind:03}.csv").write_text(f"p{kind},q{kind},r{kind}\n1,2,3\n")
+    assert len(gi.read_stations(tmp_path, value="rain")) == 4
+    (tmp_path / "c.csv").write_text("one,more,kind\n1,2,3\n")
+    with pytest.raises(gi.InputError, match=r"more than 120 kinds of table.* c\.csv is the first"):
+        gi.read_stations(tmp_path, value="rain")
+    assert len(gi.read_stations(tmp_path, value="rain", layer="[az].csv")) == 4

@@ -17,6 +17,8 @@ from geointerp.support.guesses import guess, guessing
 from geointerp.support.notices import Notice, held, log, say, track
 
 _MOST_NOTICES = 12
+_MOST_KINDS = 120
+"""Each file is compared with every kind before it."""
 Tables = dict[str, Table]
 
 
@@ -25,7 +27,7 @@ def combined(parts: Mapping[str, Callable[[], Table]], source: str, hints: Hints
     if len(parts) == 1:
         return next(iter(parts.values()))()
     tables, said = _read_each(parts, source)
-    tables = _choose(_kinds(tables), source, hints)
+    tables = _choose(_kinds(tables, source, hints), source, hints)
     _say_once({table.source: said[name] for name, table in tables.items()})
     if len(tables) == 1:
         return next(iter(tables.values()))
@@ -81,7 +83,7 @@ def _identity(table: Table, column: str) -> str:
     return "".join(column.casefold().replace("_", "").split()) + "|" + table.units.get(column, "")
 
 
-def _kinds(tables: Tables) -> list[Tables]:
+def _kinds(tables: Tables, source: str, hints: Hints) -> list[Tables]:
     """The tables in groups that have most of their columns in common, or all but the stations'."""
     kinds: list[tuple[set[str], Tables]] = []
     for name, table in tables.items():
@@ -95,8 +97,12 @@ def _kinds(tables: Tables) -> list[Tables]:
                 break
         else:
             kinds.append((own, {name: table}))
-        if len(kinds) > _MOST_NOTICES * 10:
-            break
+        if len(kinds) > _MOST_KINDS:
+            raise InputError(
+                f"{source} holds more than {_MOST_KINDS} kinds of table with different columns, "
+                f"which is the limit; {name} is the first past it. Choose among the files with a "
+                f"pattern, or with {hints.layer.option}."
+            )
     return [members for _, members in kinds]
 
 
