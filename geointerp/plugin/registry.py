@@ -14,6 +14,16 @@ from geointerp.support.notices import log
 
 P = TypeVar("P", bound=Plugin)
 
+_RESERVED = {
+    "variogram model": "exponential gaussian linear matern power spherical wave",
+    "variogram estimator": "cressie dowd genton matheron",
+    "interpolator": "idw kriging nearest",
+    "outlier detector": "deletion mad pairs sequential",
+    "outlier corrector": "drop kriging median winsorize",
+    "gap filler": "auto idw kriging normal-ratio regression",
+}
+"""The first release's names. A third party may have taken any other before a built-in did."""
+
 
 @dataclass(frozen=True)
 class _Entry:
@@ -21,6 +31,12 @@ class _Entry:
     package: str
     version: str | None
     """None for a plugin that was registered at run time."""
+
+    @property
+    def yields(self) -> bool:
+        """Whether it is a built-in that gives up its name to a third party's plugin."""
+        reserved = _RESERVED.get(self.plugin.kind, "").split()
+        return self.package == "geointerp" and self.plugin.name not in reserved
 
 
 class Registry:
@@ -31,6 +47,8 @@ class Registry:
         self._manager.add_hookspecs(hookspecs)
         self._entries: dict[tuple[str, str], list[_Entry]] = {}
         self._failures: list[dict[str, Any]] = []
+        self._unmentioned: set[tuple[str, str]] = set()
+        """The names that a built-in has given up, until the user is told."""
 
     def discover(self) -> None:
         """Register every installed package. One that fails is reported, and the rest work."""
@@ -61,7 +79,20 @@ class Registry:
         """Add one plugin. A notebook's cell that runs again replaces what it added before."""
         key = plugin.kind, plugin.name.lower()
         others = [e for e in self._entries.get(key, []) if e.version or e.package != package]
-        self._entries[key] = [*others, _Entry(plugin, package, version)]
+        entries = [*others, _Entry(plugin, package, version)]
+        self._entries[key] = [entry for entry in entries if not entry.yields] or entries
+        if len(self._entries[key]) < len(entries):
+            self._unmentioned.add(key)
+
+    def _chosen(self, key: tuple[str, str]) -> _Entry:
+        entry = _only(self._entries[key])
+        if key in self._unmentioned:
+            self._unmentioned.discard(key)
+            log.info(
+                'The %s "%s" is that of %s, which hides the built-in one. Rename it to have both.',
+                *(*key, entry.package),
+            )
+        return entry
 
     def _provided_by(self, source: object) -> list[Plugin]:
         others = [other for other in self._manager.get_plugins() if other is not source]
@@ -79,14 +110,14 @@ class Registry:
         """The plugin of that kind and name. A plugin given in place of a name is returned."""
         if isinstance(name, kind):
             return name
-        entries = self._entries.get((kind.kind, str(name).lower()))
-        if not entries:
+        key = kind.kind, str(name).lower()
+        if key not in self._entries:
             names = sorted(known for own, known in self._entries if own == kind.kind)
             raise InputError(
                 f'There is no {kind.kind} "{name}".{did_you_mean(str(name), names)} '
                 f"Those installed are: {listing(names, most=30)}."
             )
-        return cast(P, _only(entries).plugin)
+        return cast(P, self._chosen(key).plugin)
 
     def all(self, kind: type[P]) -> list[P]:
         """Every plugin of a kind, by name."""
@@ -106,7 +137,7 @@ class Registry:
         """A row for each plugin, and for each package that failed to load."""
         order = [kind.kind for kind in hookspecs.HOOKS.values()]
         keys = sorted(self._entries, key=lambda key: (order.index(key[0]), key[1]))
-        entries = [_only(self._entries[key]) for key in keys]
+        entries = [self._chosen(key) for key in keys]
         return [
             _row(e.plugin.kind, e.plugin.name, e.package, e.version, e.plugin.summary)
             for e in entries

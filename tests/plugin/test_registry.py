@@ -1,17 +1,20 @@
+import gzip
 import json
 import os
 import pickle
 import subprocess
 import sys
+from dataclasses import replace
 from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
 
 import geointerp as gi
-from geointerp.plugin import Estimate, Samples, Settings, find
+from geointerp.plugin import Estimate, Reader, Samples, Settings, find, find_all
+from geointerp.plugin.hookspecs import HOOKS
 from geointerp.plugin.registry import Registry
-from support import DATA, scattered
+from support import DATA, ROOT, scattered
 
 MODEL = 'gi.VariogramModel(name="{}", curve=lambda r: r / (1 + r))'
 
@@ -113,3 +116,30 @@ def test_registering_again_replaces_the_earlier_plugin():
     registry.add(gi.VariogramModel("mine", np.tanh), "this program")
     registry.add(newer, "this program")
     assert registry.get(gi.VariogramModel, "mine") is newer
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("kind", "name"), [(gi.Interpolator, "natural"), (gi.Interpolator, "tin"), (Reader, "json")]
+)
+def test_a_new_built_in_yields_its_name_to_a_third_party(kind, name, order, notices):
+    registry, built_in = Registry(), find(kind, name)
+    theirs = replace(built_in, name=name.upper())
+    for plugin, package in [(built_in, "geointerp"), (theirs, "theirs")][::order]:
+        registry.add(plugin, package, "1.0")
+    assert registry.get(kind, name) is theirs and registry.all(kind) == [theirs]
+    assert [row["package"] for row in registry.describe()] == ["theirs"]
+    assert not registry.is_installed(built_in)  # by name, it would be unpickled as the other
+    assert notices.text.count(f'"{name}" is that of theirs, which hides the built-in') == 1
+
+
+def test_a_released_built_in_keeps_its_name():
+    with gzip.open(ROOT / "tests" / "released" / "d30d80d" / "facts.json.gz") as file:
+        released = {(row["kind"], row["name"]) for row in json.load(file)["plugins"]}
+    for kind in HOOKS.values():
+        for plugin in (one for one in find_all(kind) if (one.kind, one.name) in released):
+            registry = Registry()
+            registry.add(plugin, "geointerp", "1.0")
+            registry.add(plugin, "theirs", "1.0")
+            with pytest.raises(gi.PluginError, match="both geointerp and theirs"):
+                registry.get(kind, plugin.name)
