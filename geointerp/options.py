@@ -165,8 +165,8 @@ class IngestKeywords(ReadingKeywords, FilterKeywords, ReadingErrorKeywords, tota
 class MethodKeywords(TypedDict, total=False):
     """Method"""
     method: Annotated["str | Interpolator | Sequence[str | Interpolator] | None", Option(
-        TEXT, "NAME", "kriging, idw, nearest, or a plugin's. Cross-validation compares several.",
-        default="kriging", examples=("idw", "nearest"))]
+        TEXT, "NAME", "kriging, idw, nearest, natural, tin, or a plugin's. Cross-validation "
+        "compares several.", default="kriging", examples=("idw", "nearest"))]
 
 class PluginKeywords(TypedDict, total=False):
     """Method"""

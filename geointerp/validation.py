@@ -280,11 +280,23 @@ def _residuals(
             **({} if data.qualifier is None else {"qualifier": QUALIFIERS[sides]}),
         }
     )
-    missed = int(table["prediction"].isna().sum())
-    if missed == len(table):
+    _mention_missed(int(table["prediction"].isna().sum()), len(table), model)
+    return table
+
+
+def _mention_missed(missed: int, total: int, model: Model) -> None:
+    if missed and model.interpolator.within_hull:
+        name = model.interpolator.name
+        hull = "the convex hull of the other stations" + " in reach" * model.settings.local
+        if missed == total:
+            raise ModelError(f"No station can be predicted by {name}: each is outside {hull}.")
+        log.warning(
+            "Left out of the scores of %s %s of %s, which it cannot predict outside %s.",
+            *(name, f"{missed:,}", count(total, "reading"), hull),
+        )
+    elif missed == total:
         raise ModelError("No station can be predicted from the others: there are too few in reach.")
-    if missed:
+    elif missed:
         log.warning(
             "Left out of the scores %s with too few stations in reach.", count(missed, "reading")
         )
-    return table

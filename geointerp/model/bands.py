@@ -129,10 +129,11 @@ class Tally:
             clipped=0 if shown is raw else number(np.abs(shown - raw) > 0),
         )
 
-    def report(self, noun: str, covariates: Sequence[Covariate]) -> None:
-        """Say what there is to say, of results that are called ``noun``."""
+    def report(self, noun: str, covariates: Sequence[Covariate], hull: str | None = None) -> None:
+        """Say what there is to say, of results called ``noun``, which may be held to a ``hull``."""
         self.extrapolation.report(covariates, self.wanted, noun)
         out_of_reach = self.empty - self.unplaced - self.uncovered
+        cause = f"not within {hull}" if hull else "with too few stations in reach"
         for level, number, text in (
             (
                 logging.WARNING,
@@ -140,7 +141,7 @@ class Tally:
                 "No data at %s with no position in the stations' CRS.",
             ),
             (logging.WARNING, self.uncovered, "No data at %s where a covariate is missing."),
-            (logging.WARNING, out_of_reach, "No data at %s with too few stations in reach."),
+            (logging.WARNING, out_of_reach, f"No data at %s {cause}."),
             (logging.INFO, self.clipped, "Held the prediction within --min and --max at %s."),
             (
                 logging.WARNING,

@@ -31,6 +31,8 @@ _MOST_CONDITIONED_ANEW = 120
 _MOST_VALIDATED_BY_PATCHES = 30_000
 _CONDITIONED_AT_ONCE = 14
 """Steps that are conditioned in one task, and then share what they can."""
+_FLAT = 1e-7
+"""Stations whose spread across a line is a smaller share of that along it have no hull."""
 
 _Fits = list[tuple[list[int], FittedBlend]]
 
@@ -56,6 +58,8 @@ class Field:
     """Whether it answers with the members' blend alone, as a simulation's Gaussian fields do."""
     lenient: bool = False
     """Whether a step that cannot be fitted has no values, rather than being an error."""
+    series: bool = False
+    """Whether its steps are from a series, even if there is only one."""
     _latest_fits: dict[range, SharedWork] = field(default_factory=dict, init=False)
     _latest_scales: dict[range, SharedWork] = field(default_factory=dict, init=False)
 
@@ -67,6 +71,15 @@ class Field:
     def dry(self) -> float | None:
         """For amounts, what a reading of 0 is on the samples' scale."""
         return self.blends[0][0].dry
+
+    @property
+    def hull(self) -> str | None:
+        """In words, the hull outside which the method has no values, if there is one."""
+        member = self.blends[0][0]
+        if not member.interpolator.within_hull:
+            return None
+        which = " in reach" if member.settings.local else " that report" * self.series
+        return f"the convex hull of the stations{which}"
 
     def answer(self, request: Request, steps: range) -> Estimate:
         """Estimates of shape ``(steps, answers)``, NaN at a step with too few stations."""
@@ -149,10 +162,16 @@ class Field:
         )
 
     def determines(self, step: int) -> bool:
-        """Whether the stations that report at a step are enough for the trend."""
+        """Whether the stations that report at a step are enough for the trend, or for a hull."""
         present, terms = ~np.isnan(self.samples.values[step]), self.samples.drift.shape[1]
         own = self.blends[step][0].terms
         if present.any() and not (own.settled or own.suit(self.samples.step(step))):
+            return False
+        # A single map is left to the interpolator, which says what is wrong with its stations.
+        needs_area = self.series and self.blends[step][0].interpolator.within_hull
+        if needs_area and not _encloses_area(
+            self.samples.points[present], self.samples.earth_centre
+        ):
             return False
         if terms == 1 or present.sum() < terms:
             return bool(present.sum() >= terms)
@@ -322,6 +341,15 @@ class Field:
     @cached_property
     def _tree(self) -> Any:
         return tree_of(self.samples.points)
+
+
+def _encloses_area(points: Floats, earth_centre: Floats | None) -> bool:
+    """Whether some points are clearly off one line, or on the globe one great circle."""
+    if len(points) < 3:
+        return False
+    offsets = points - (points.mean(axis=0) if earth_centre is None else earth_centre)
+    across = offsets @ np.linalg.svd(offsets, full_matrices=False)[2][-1]
+    return bool(np.ptp(across) > _FLAT * np.ptp(points, axis=0).max())
 
 
 def _containing(latest: dict[range, SharedWork], steps: range) -> range:

@@ -167,7 +167,8 @@ class Model:
         samples = replace(samples, values=np.atleast_2d(samples.values), censored=sides)
         estimated = None if estimated is None else np.atleast_2d(estimated)
         local, classes = self.options.uncertainty == "local", tuple(self.problem.classes)
-        return Field(samples, blends, estimated, local, classes)
+        series = self.problem.samples.values.ndim > 1
+        return Field(samples, blends, estimated, local, classes, series=series)
 
     @property
     def _dry(self) -> float | None:

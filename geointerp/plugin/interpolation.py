@@ -292,5 +292,7 @@ class Interpolator(Plugin):
 
     It may return None, and the core then fits each step by itself.
     """
+    within_hull: bool = False
+    """Whether it gives NaN outside the stations' convex hull, so that the core can say why."""
 
     kind = "interpolator"

@@ -123,7 +123,14 @@ class Study:
                 break
         if not results:
             return None
-        residuals = pd.concat([result.residuals for result in results], ignore_index=True)
+        tables = [result.residuals for result in results]
+        if self.methods[0].within_hull and len(tables) > 1:
+            # The outermost stations are the hardest, and would count against the other alone.
+            log.warning(
+                "Both methods are scored on the readings that %s predicts.", self.methods[0].name
+            )
+            tables[1] = tables[1][tables[0]["prediction"].notna()]
+        residuals = pd.concat(tables, ignore_index=True)
         refitted = dict.fromkeys(residuals["method"].unique(), False)
         return replace(results[0], residuals=residuals, refitted=refitted)
 

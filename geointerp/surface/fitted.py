@@ -87,10 +87,16 @@ def fit(data: Network, **options: Unpack[FitKeywords]) -> "Surface":
 def _tell(model: Model, surface: "Surface") -> None:
     samples, fit, times = model.problem.samples, model.variogram_fit, surface.times or []
     if times and not surface.mapped_times:
+        if model.interpolator.within_hull:
+            raise ModelError(
+                f"No step has three stations that are not on one line, as "
+                f"{model.interpolator.name} needs. Use another --method."
+            )
         raise ModelError("No step has enough stations for the trend. Use a simpler --trend.")
     if empty := sorted(set(times) - set(surface.mapped_times)):
         steps = count(len(empty), "step")
-        log.warning("Left %s empty, for too few stations: %s.", steps, listing(empty, 6))
+        cause = "too few stations" + ", or all on one line" * model.interpolator.within_hull
+        log.warning("Left %s empty, for %s: %s.", steps, cause, listing(empty, 6))
     if model.options.refit and not (model.refits and times):
         log.warning("--refit does nothing without several steps and a variogram that is fitted.")
     model.tell()

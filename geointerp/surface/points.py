@@ -61,7 +61,7 @@ def predict_points(
     for (values, tally), (steps, batch) in zip(results, parts, strict=True):
         whole[:, slice(steps.start, steps.stop) if when is None else slice(1), batch] = values
         total += tally
-    total.report("target", evaluator.covariates)
+    total.report("target", evaluator.covariates, evaluator.hull)
     return dict(zip(bands, whole, strict=True))
 
 

@@ -53,8 +53,11 @@ def zonal_means(
         raise InputError(
             f"No polygon is covered by {listing(evaluator.rasters.values())}. Check the CRSs."
         )
-    _mention_left_out(np.reshape(unreached, (len(runs), -1)).max(axis=0), "no station is in reach")
-    total.report("mean", evaluator.covariates)
+    cause = (
+        f"the ground is outside {evaluator.hull}" if evaluator.hull else "no station is in reach"
+    )
+    _mention_left_out(np.reshape(unreached, (len(runs), -1)).max(axis=0), cause)
+    total.report("mean", evaluator.covariates, evaluator.hull)
     by_run = [
         list(values[start : start + len(zones)]) for start in range(0, len(values), len(zones))
     ]

@@ -7,10 +7,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.spatial import Delaunay
 
 from geointerp.model.requests import gathered
 from geointerp.plugin import Areas, Estimate, Interpolator, ModelError, Predictor, Settings, Targets
 from geointerp.plugin.interpolation import LeavesOneOut, PredictsAreas, PredictsTiles
+from geointerp.support.arrays import Flags
 from geointerp.testing.laws import (
     Answers,
     Law,
@@ -50,8 +52,23 @@ def _among(scene: Scene, stations: Any) -> Scene:
     return replace(scene, samples=scene.samples.take(stations))
 
 
+def _in_hull(scene: Scene) -> Flags:
+    own, other, centre = scene.samples.points, scene.targets.points, scene.samples.earth_centre
+    if centre is not None:  # the gnomonic projection, in which great circles are straight
+        own, other = ((part - centre)[:, :2] / (part - centre)[:, 2:] for part in (own, other))
+    return Delaunay(own).find_simplex(other) >= 0
+
+
+def _answerable(plugin: Interpolator, scene: Scene) -> Scene:
+    """Without the targets outside the hull, if it declares that it has no values there."""
+    if not plugin.within_hull:
+        return scene
+    return replace(scene, targets=scene.targets.take(_in_hull(scene)))
+
+
 def contract(plugin: Interpolator, scene: Scene) -> None:
     """It returns an Estimate of each target, with a variance exactly if has_variance is set."""
+    scene = _answerable(plugin, scene)
     estimate = _fit(plugin, scene).predict(scene.targets)
     expect(isinstance(estimate, Estimate), f"predict returned a {type(estimate).__name__}.")
     for what, part in _named(estimate).items():
@@ -72,8 +89,18 @@ def exact(plugin: Interpolator, scene: Scene) -> None:
 
 def constant(plugin: Interpolator, scene: Scene) -> None:
     """A constant field stays constant."""
+    scene = _answerable(plugin, scene)
     for value in (7.0, 0.0):
         expect_close("prediction", answer(plugin, scene.holding(value))["prediction"], value)
+
+
+def hull(plugin: Interpolator, scene: Scene) -> None:
+    """If within_hull=True, it has a value inside the stations' convex hull, and NaN outside."""
+    only_if(plugin.within_hull)
+    wider = replace(scene, targets=at(2 * scene.targets.points))
+    found, inside = answer(plugin, wider)["prediction"], _in_hull(wider)
+    expect(np.isfinite(found[inside]).all(), "The prediction is not finite inside the hull.")
+    expect_close("prediction outside the hull", found[~inside], np.nan)
 
 
 def covariance_scale(plugin: Interpolator, scene: Scene) -> None:
@@ -86,6 +113,7 @@ def covariance_scale(plugin: Interpolator, scene: Scene) -> None:
 def trend(plugin: Interpolator, scene: Scene) -> None:
     """If it accepts a trend or a covariate, a field that is all trend is predicted exactly."""
     only_if(plugin.accepts & {"trend", "covariate"})
+    scene = _answerable(plugin, scene)
     own, other = (
         np.column_stack([part.drift, part.points[:, :2] / SIDE])
         for part in (scene.samples, scene.targets)
@@ -193,6 +221,6 @@ def series(plugin: Interpolator, scene: Scene) -> None:
 LAWS: dict[type, list[Law]] = {
     Interpolator: [
         *(contract, exact, constant, *invariances(answer), covariance_scale, trend, few_stations),
-        *(neighborhoods, batches, pickling, tiles, areas, leave_one_out, series),
+        *(hull, neighborhoods, batches, pickling, tiles, areas, leave_one_out, series),
     ]
 }

@@ -19,6 +19,7 @@ from geointerp_plugins import (
     nearest,
     outliers,
     readers,
+    triangles,
     variograms,
 )
 
@@ -35,7 +36,7 @@ def geointerp_variogram_estimators() -> list[VariogramEstimator]:
 
 @hookimpl
 def geointerp_interpolators() -> list[Interpolator]:
-    return [kriging.KRIGING, idw.IDW, nearest.NEAREST]
+    return [kriging.KRIGING, idw.IDW, nearest.NEAREST, triangles.NATURAL, triangles.TIN]
 
 
 @hookimpl
