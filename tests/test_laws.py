@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.spatial import Delaunay
 
 import geointerp as gi
 from geointerp.plugin import Structure, find
@@ -101,7 +102,9 @@ def test_a_change_of_units_changes_nothing(case, world, factor):
 def test_a_constant_field_stays_constant(case, world, value):
     stations, targets, parameters = world
     level = replace(stations, values=np.full(len(stations), value))
-    assert_close(results(fitted(case, level, parameters), *targets)[0], value)
+    outside = Delaunay(np.c_[stations.x, stations.y]).find_simplex(targets.T) < 0
+    wanted = np.where(outside & case[0].within_hull, np.nan, value)
+    assert_close(results(fitted(case, level, parameters), *targets)[0], wanted)
 
 
 @every_model
