@@ -1,7 +1,6 @@
 """Box-Cox transforms, and the unbiased way back."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -11,11 +10,13 @@ from scipy.special import boxcox, logsumexp
 
 from geointerp.errors import InputError, did_you_mean
 from geointerp.support.arrays import Floats
+from geointerp.support.cubics import between_nodes
 
 MAX_POWER = 2.0
 
 _NAMED = {"log": 0.0, "sqrt": 0.5}
 _LEAST_POWER = 1e-3
+_NODES = 1600
 
 
 @dataclass(frozen=True)
@@ -112,30 +113,29 @@ def half_least(values: Floats) -> float:
 
 def _power_moments(level: Floats, spread: Floats, p: float) -> tuple[Floats, Floats]:
     """The mean and standard deviation of max(level + spread·X, 0)^p, for a standard normal X."""
-    table, lowest, highest = _moment_table(p)
-    place = np.arcsinh(level / spread / (2 * math.sqrt(p)))
+    table, lowest, step = _moment_table(p)
+    place = (np.arcsinh(level / spread / (2 * math.sqrt(p))) - lowest) / step
     mode = (level + np.sqrt(level**2 + 4 * p * spread**2)) / 2
-    factors = np.exp(table(np.clip(place, lowest, highest)))
-    front = np.where(place < lowest, 0.0, mode**p)
-    return front * factors[..., 0], np.where(front == 0, 0.0, front * spread / mode) * factors[
-        ..., 1
-    ]
+    inside = np.fmin(np.fmax(place, 0), _NODES - 4)
+    index = inside.astype(np.intp)
+    mean, std = (np.exp(between_nodes(logs, index, inside - index)) for logs in table)
+    front = np.where(place < 0, 0.0, mode**p)
+    return front * mean, np.where(front == 0, 0.0, front * spread / mode) * std
 
 
 @lru_cache(maxsize=8)
-def _moment_table(p: float) -> tuple[Callable[[Floats], Floats], float, float]:
+def _moment_table(p: float) -> tuple[Floats, float, float]:
     """Both moments depend on t = level / spread alone, once the mode's power is divided out.
 
     The table holds their logarithms against asinh(t / 2√p), in which they are smooth and level off.
+    With it come its second node, from which it serves, and its step.
     """
-    from scipy.interpolate import CubicSpline
-
     root = 2 * math.sqrt(p)
-    place = np.linspace(np.arcsinh(-9 / root), np.arcsinh(3e3 * p / root), 800)
+    place = np.linspace(np.arcsinh(-9 / root), np.arcsinh(3e3 * p / root), _NODES)
     t, mode = root * np.sinh(place), root * np.exp(place) / 2
     first, second = (_log_moment(t, mode, order) for order in (p, 2 * p))
     std = (second + np.log(-np.expm1(2 * first - second))) / 2 + np.log(mode)
-    return CubicSpline(place, np.column_stack([first, std])), place[0], place[-1]
+    return np.array([first, std]), place[1], place[1] - place[0]
 
 
 def _log_moment(t: Floats, unit: Floats, order: float) -> Floats:

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from geointerp.plugin import Structure
 from geointerp.support.arrays import Floats
+from geointerp.support.cubics import between_nodes
 from geointerp.variogram.optimize.parameters import Part
 from geointerp.variogram.spec import Term
 
@@ -111,14 +113,5 @@ def _nodes(r: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
     below = np.floor(place)
     first, t = below.min(), place - below
     index = (below - first).astype(np.intp)
-
-    def to_pairs(values: Floats) -> Floats:
-        a, b, c, d = values[:-3], values[1:-2], values[2:-1], values[3:]
-        cubic, square = (d - a) / 6 + (b - c) / 2, (a + c) / 2 - b
-        total = cubic.take(index)
-        for coefficient in (square, c - b - square - cubic, b):
-            total *= t
-            total += coefficient.take(index)
-        return total
-
+    to_pairs = partial(between_nodes, index=index, share=t)
     return np.exp(np.arange(first - 1, below.max() + 3) * _NODE_STEP), to_pairs

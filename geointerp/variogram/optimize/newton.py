@@ -42,7 +42,7 @@ def descend(
         for _ in range(_MOST_RETREATS):
             trial = np.clip(point + step, *bounds)
             (found, new_slope), expected = loss(trial), slope @ (trial - point)
-            if found < value + 1e-4 * min(expected, 0) and np.isfinite(new_slope).all():
+            if found < value + 1e-4 * min(float(expected), 0) and np.isfinite(new_slope).all():
                 break
             longest = float(np.abs(step).max()) / 2
             # To the lowest point of the parabola through both ends.
