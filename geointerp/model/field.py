@@ -16,7 +16,8 @@ from geointerp.model.local_scale import LocalScale, local_scales
 from geointerp.model.requests import AtPoints, Request, gathered
 from geointerp.plugin import Covariance, Estimate, Samples
 from geointerp.problem.terms import targets_at, varies
-from geointerp.support.arrays import Flags, Floats
+from geointerp.support.arrays import Flags, Floats, Integers
+from geointerp.support.compiled import job_of
 from geointerp.support.shared_work import SharedWork
 
 STEPS_AT_ONCE = 64
@@ -83,9 +84,7 @@ class Field:
 
     def answer(self, request: Request, steps: range) -> Estimate:
         """Estimates of shape ``(steps, answers)``, NaN at a step with too few stations."""
-        parts = [
-            (np.subtract(own, steps.start), fit.answer(request)) for own, fit in self.fits(steps)
-        ]
+        parts = [_rows(own, fit.answer(request), steps) for own, fit in self.fits(steps)]
         whole = len(parts) == 1 and len(parts[0][0]) == len(steps)
         mean, variance = parts[0][1] if whole else gathered((len(steps), len(request)), parts)
         if variance is None:
@@ -127,14 +126,21 @@ class Field:
             parts = [(np.s_[:, one], self._without(one, steps)) for one in each]
             mean, variance = gathered((len(steps), len(each)), parts)
         elif hidden is None:
-            mean, variance = self._in_turn(steps)
-            if self.local and variance is not None:
-                variance *= self._unseen_factors(mean, steps)
+            with job_of(self._places):
+                mean, variance = self._in_turn(steps)
+                if self.local and variance is not None:
+                    variance *= self._unseen_factors(mean, steps)
         else:
-            mean, variance = self._without(hidden, steps)
+            with job_of(self._places):
+                mean, variance = self._without(hidden, steps)
         if variance is None:
             return Estimate(mean)
         return Estimate(mean, variance + self.errors(steps)[:, ... if hidden is None else hidden])
+
+    @property
+    def _places(self) -> int:
+        """A validation's size. Readings share no neighbourhood, so each counts as ten cells."""
+        return 10 * self.samples.values.size * self.blends[0][0].settings.local
 
     def _has_few_bounds(self) -> bool:
         """The shortcut keeps the stand-ins, which have seen a little of the hidden reading."""
@@ -192,7 +198,7 @@ class Field:
         return _even_runs(len(self.blends), most)
 
     def fits(self, steps: range) -> _Fits:
-        """The fitted blends of a run, each with its steps. It is fitted unless it just has been."""
+        """The fitted blends that hold some steps, each with all its steps. The latest are kept."""
 
         def tasks() -> list[Callable[[], _Fits]]:
             usable = list(filter(self.determines, steps))
@@ -204,11 +210,8 @@ class Field:
             groups = np.array_split(usable, max(parts, 1))
             return [partial(self._conditioned, own.tolist()) for own in groups if len(own)]
 
-        for run in (_containing(self._latest_fits, steps), steps):
-            fits = [fit for own in _cached(self._latest_fits, run, tasks) for fit in own]
-            if run == steps or all(len(own) == 1 for own, _ in fits):
-                break
-        return [(own, fit) for own, fit in fits if own[0] in steps]
+        done = _cached(self._latest_fits, _containing(self._latest_fits, steps), tasks)
+        return [(own, fit) for fits in done for own, fit in fits if any(s in steps for s in own)]
 
     def _conditioned(self, steps: list[int]) -> _Fits:
         """Steps that find their own scales and stand-ins, and are then fitted together if alike."""
@@ -272,12 +275,13 @@ class Field:
         parts: list[tuple[Any, Estimate]] = []
         everyone = np.arange(len(self.samples))
         for own, fit in self.fits(steps):
-            rows, stations = np.subtract(own, steps.start), self._reporting(own)
+            stations = self._reporting(own)
             if (estimate := fit.leave_one_out()) is not None:
+                rows, estimate = _rows(own, estimate, steps)
                 parts += [(np.ix_(rows, stations), estimate)]
                 continue
-            for row, step in zip(rows, own, strict=True):
-                one = range(step, step + 1)
+            for step in filter(steps.__contains__, own):
+                row, one = step - steps.start, range(step, step + 1)
                 if len(own) > 1:
                     parts += [([row], self.take_steps([step])._in_turn(range(1)))]
                     continue
@@ -354,8 +358,15 @@ def _encloses_area(points: Floats, earth_centre: Floats | None) -> bool:
 
 def _containing(latest: dict[range, SharedWork], steps: range) -> range:
     """The run at hand that holds these steps, or else the steps themselves."""
-    holding = (run for run in list(latest) if run.start <= steps.start and steps.stop <= run.stop)
-    return min(holding, key=len, default=steps)
+    return next((r for r in list(latest) if r.start <= steps.start and steps.stop <= r.stop), steps)
+
+
+def _rows(own: list[int], estimate: Estimate, steps: range) -> tuple[Integers, Estimate]:
+    """Of an estimate at its ``own`` steps, the part that was asked for, and its rows there."""
+    rows = np.subtract(own, steps.start)
+    if (asked := (rows >= 0) & (rows < len(steps))).all():
+        return rows, estimate
+    return rows[asked], Estimate(*(part[asked] for part in estimate if part is not None))
 
 
 def _cached(

@@ -132,8 +132,8 @@ class Model:
         interpolator, estimated = self.interpolator, self.problem.estimated
         if self.settings.spread:
             log.info(
-                "With over %s stations, each place is predicted from its nearest ones and a "
-                "thinning sample of more distant ones. --neighbors chooses another neighbourhood.",
+                "With over %s stations, each place is predicted from those around it, and in a "
+                "hole from more distant ones too. --neighbors chooses another neighbourhood.",
                 f"{interpolator.max_stations:,}",
             )
         if self.problem.transform and not interpolator.has_variance:

@@ -70,7 +70,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return _Kernel(function)
 
 
-def worth_compiling(stations: int, places: int = 0) -> bool:
+def worth_compiling(stations: int, places: int = 0, cost: float = 1) -> bool:
     """Whether the job at hand repays loading numba: half a second, and several on a first run.
 
     It does with over 600 stations, or with over two million places to predict at. A plugin with a
@@ -82,8 +82,10 @@ def worth_compiling(stations: int, places: int = 0) -> bool:
     Args:
         stations: How many there are.
         places: For a kernel that gains little, the fewest places at which it pays in any case.
+        cost: How many places each counts as, if NumPy would need far over a microsecond for it.
     """
-    return _places.get() >= places and (stations > _FEW_STATIONS or _places.get() > _MANY_PLACES)
+    asked = _places.get()
+    return asked >= places and (stations > _FEW_STATIONS or asked * cost > _MANY_PLACES)
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from geointerp.model.prediction import Evaluator
 from geointerp.model.sites import SiteReader, Sites
 from geointerp.plugin import Estimate
 from geointerp.support.arrays import Flags, Floats
+from geointerp.support.compiled import job_of
 from geointerp.support.notices import log, track
 
 POINTS = 1600
@@ -44,7 +45,9 @@ def zonal_means(
     runs = evaluator.field.runs
     with evaluator.reader() as reader:
         tasks = (task for steps in runs for task in _tasks(evaluator, reader, zones, size, steps))
-        results = running.map(_mean, (evaluator, names), tasks)
+        # A zone's own variance takes every pair of its points, under a transform at every step.
+        solves = len(zones) * len(evaluator.field.blends if evaluator.transform else runs)
+        results = running.map(_mean, (evaluator, names, solves * size**2 // 25), tasks)
         values, tallies, unreached = zip(
             *track(results, "Averaging", len(runs) * len(zones)), strict=True
         )
@@ -106,8 +109,13 @@ def _mention_left_out(shares: Floats, cause: str) -> None:
         )
 
 
-def _mean(shared: tuple[Evaluator, tuple[str, ...]], task: _ZoneTask) -> _Mean:
-    (evaluator, names), (steps, sites, weights) = shared, task
+def _mean(shared: tuple[Evaluator, tuple[str, ...], int], task: _ZoneTask) -> _Mean:
+    with job_of(shared[2]):
+        return _mean_of(*shared[:2], task)
+
+
+def _mean_of(evaluator: Evaluator, names: tuple[str, ...], task: _ZoneTask) -> _Mean:
+    steps, sites, weights = task
     size = len(steps)
     values = np.full((len(names), size, 1), np.nan)
     if not len(sites.x):  # one weight stands for a feature with no geometry, which is not counted

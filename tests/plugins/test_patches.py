@@ -137,3 +137,29 @@ def test_blocks_follow_global_kriging(network):
     )
     assert_allclose(ours.prediction, whole.prediction, atol=0.1 * whole["std"].min())
     assert_allclose(ours["std"], whole["std"], rtol=0.01)
+
+
+@pytest.mark.parametrize("options", [{}, {"mean": 9}])
+def test_steps_with_no_gaps_equal_each_step_alone(network, options):
+    values = network.values * np.array([[1], [-2], [0.5]]) + np.array([[0], [30], [1]])
+    times = np.datetime64("2020-01-01") + np.arange(3)
+    series = gi.fit(
+        gi.Archive(network.x, network.y, values, times=times), variogram=ROUGH, **options
+    )
+    x, y = np.r_[network.x[0], 20, 130], np.r_[network.y[0], 70, -50]
+    for block in (None, 2):
+        steps = (gi.fit(replace(network, values=own), variogram=ROUGH, **options) for own in values)
+        alone = np.vstack([one.predict(x, y, block=block) for one in steps])
+        assert_allclose(series.predict(x, y, block=block).drop(columns="time"), alone, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "model", ["gaussian(psill=1, range=8)", "nugget(0.01) + linear(psill=1, range=60)"]
+)
+def test_a_model_that_only_few_stations_can_bear_still_gives_a_map(network, model):
+    def field(x, y):
+        return np.sin(x / 9) * np.cos(y / 7)
+
+    x, y = np.random.default_rng(4).uniform(5, 95, (2, 30))
+    smooth = replace(network, values=field(network.x, network.y))
+    assert_allclose(gi.fit(smooth, variogram=model).predict(x, y).prediction, field(x, y), atol=0.1)

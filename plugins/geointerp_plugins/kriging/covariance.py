@@ -66,6 +66,12 @@ class FieldModel(Covariance):
         """Whether the job is worth the kernels. One system for all stations gains less by them."""
         return worth_compiling(len(self.samples), 0 if self._local else WORTH_COMPILING)
 
+    @property
+    def valid(self) -> bool:
+        """Whether the model is positive definite on any stations, but for rounding."""
+        needed = self.samples.points.shape[1]
+        return all(part.model.dimensions >= needed for part in self.variogram.structures)
+
     def covariances(self, a: Floats, b: Floats, tabulated: bool = True) -> Floats:
         """Between each point of ``a`` and each of ``b``."""
         if tabulated:

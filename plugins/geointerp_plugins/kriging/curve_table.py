@@ -103,9 +103,9 @@ class CurveTable:
         means, step = np.empty(own.shape[:2]), max(1, _AT_ONCE // inside.shape[1])
         for areas in _slices(len(own), max(1, step // own.shape[1])):
             for rows in _slices(own.shape[1], step):
-                if points.ndim == 2:
-                    places = inside[areas].reshape(-1, points.shape[1])
-                    each = -self.covariances(places, points[rows], 0.0, compiled=False)
+                if points.ndim == 2 or len(inside[areas]) == 1:
+                    places = inside[areas].reshape(-1, points.shape[-1])
+                    each = -self.covariances(places, own[areas.start, rows], 0.0, compiled=False)
                 else:
                     each = self.at_offsets(inside[areas, :, None] - points[areas, None, rows])
                 each = each.reshape(*weights[areas].shape, -1)

@@ -16,6 +16,7 @@ from geointerp.plugin import (
     Targets,
     TrendError,
     shared_neighborhoods,
+    worth_compiling,
 )
 from geointerp_plugins.kriging import kernels
 from geointerp_plugins.kriging.covariance import FieldModel
@@ -26,7 +27,7 @@ _MOST_IN_KERNEL = 200
 """Past this many neighbours, LAPACK on each distinct set is faster."""
 _MOST_FOR_AN_AREA = 3000
 _ENTRIES_AT_ONCE = 2**18
-_WORST_CONDITION = 1e8
+_WORST_CONDITION = 1e9
 
 
 class LocalKriging:
@@ -79,7 +80,9 @@ class LocalKriging:
         mean, variance = np.full(len(targets), np.nan), np.full(len(targets), np.inf)
         for rows, index in found:
             if index.shape[1] <= _MOST_IN_KERNEL and not self._field.samples.shrunk:
-                solve = self._compiled if self._field.compiled else self._stacked
+                cost = max(1, (index.shape[1] / 17) ** 3)
+                worth = worth_compiling(len(self._field.samples), cost=cost)
+                solve = self._compiled if worth else self._stacked
                 mean[rows], variance[rows] = solve(targets.take(rows), index)
             left = np.flatnonzero(np.isinf(variance[rows]))
             variance[rows][left] = np.nan
@@ -155,7 +158,8 @@ class LocalKriging:
         few = present.sum(axis=1) < max(terms, 1)
         systems[few] = np.eye(size + terms)
         try:
-            np.linalg.cholesky(systems[:, :size, :size])
+            if not self._field.valid:
+                np.linalg.cholesky(systems[:, :size, :size])
             inverses = np.linalg.inv(systems)
         except np.linalg.LinAlgError:
             return np.full(systems.shape, np.nan)

@@ -51,6 +51,8 @@ class PatchKriging:
         self._field.centre, self._field.table = self._own.centre, self._own.table
         self._departures = self._field.samples.values - self._own.centre
         self._spread = float(np.sqrt(np.mean(self._departures**2)))
+        # Whether the nearest stations are also those that tell most.
+        self._even = samples.axes is None and np.ptp(self._own.errors) <= self._own.variogram.nugget
 
     def predict(self, targets: Targets) -> Estimate:
         field, coordinates = self._field, targets.coordinates
@@ -58,11 +60,13 @@ class PatchKriging:
         def solve(patch: Patch) -> Estimate | Floats:
             stations, inner, rows, _ = patch
             if self._own.compiled and field.terms <= 1:
-                inner = inner if targets.axes is None else len(stations)
+                inner = inner if self._even else len(stations)
                 both = self._compiled(stations, inner, coordinates.take(rows, axis=0))
             else:
                 both = self._in_numpy(stations, targets.take(rows))
-            return self._plainly(stations).predict(targets.take(rows)) if both is None else both
+            if both is None:
+                return self._carefully(stations, lambda one: one.predict(targets.take(rows)))
+            return both
 
         return self._own.finish(targets, *self._blended(targets.points, solve))
 
@@ -106,19 +110,30 @@ class PatchKriging:
         return self.predict(targets)
 
     def predict_areas(self, areas: Areas) -> Estimate:
-        if not areas.blocks:
-            return self._zones.predict_areas(areas)
+        if not areas.blocks:  # a zone may span many patches
+            return self._by_neighbors.predict_areas(areas)
 
         def solve(patch: Patch) -> Estimate:
-            return self._plainly(patch.stations).predict_areas(areas.take(patch.targets))
+            field, stations, own = self._field, patch.stations, areas.take(patch.targets)
+            if (found := self._system(stations)) is None:
+                return self._carefully(stations, lambda one: one.predict_areas(own))
+            (system, sill), drift = found, own.drift[:, : field.terms]
+            covariances = sill - self._own.with_areas(field.stations[stations], own).T
+            mean, variance = system.predict(self._departures[stations], covariances, drift, sill)
+            return Estimate(mean + field.centre, np.asarray(variance) - within[patch.targets])
 
-        return Estimate(*self._blended(areas.points.mean(axis=1), solve))
+        within = self._own.within(areas)
+        mean, variance = self._blended(areas.points.mean(axis=1), solve)
+        return Estimate(mean, np.maximum(variance, 0))
 
     def leave_one_out(self) -> Estimate:
         def solve(patch: Patch) -> Floats:
             stations, rows = patch.stations, patch.targets
             if (found := self._system(stations)) is None:
-                both = np.array(self._plainly(stations).leave_one_out())
+                try:
+                    both = np.array(self._plainly(stations).leave_one_out())
+                except ModelError:
+                    return np.array(self._each_by_neighbors)[:, rows]
             else:
                 both = np.array(found[0].leave_one_out(self._departures[stations]))
                 both[0] += self._field.centre
@@ -162,10 +177,49 @@ class PatchKriging:
     def _plainly(self, stations: Integers) -> GlobalKriging:
         return GlobalKriging(self._field.samples.take(stations), self._settings)
 
+    def _carefully(self, stations: Integers, ask: Callable[[Any], Estimate]) -> Estimate:
+        """From the curve itself; or from fewer stations, if the model is too smooth for so many."""
+        try:
+            return ask(self._plainly(stations))
+        except ModelError:
+            return ask(self._by_neighbors)
+
     @cached_property
-    def _zones(self) -> LocalKriging:
-        """A zone may span many patches, so it takes the neighbours of all its points."""
+    def _by_neighbors(self) -> LocalKriging:
         return LocalKriging(self._own.samples, self._settings)
+
+    @cached_property
+    def _each_by_neighbors(self) -> Estimate:
+        return self._by_neighbors.leave_one_out()
+
+    def means(self, targets: Targets, values: Floats) -> Floats:
+        """The predictions from other readings at the same stations, with a row for each step."""
+        field, weights = self._field, _weights(self._own)
+        centres = np.median(values, axis=1) if self._settings.mean is None else field.centre
+        own = values.T - centres
+        own = np.vstack([own, *(group_means(own, at, weights) for at in self._patches.groups)])
+        sums, total = np.zeros((len(targets), len(values))), np.zeros((len(targets), 1))
+        for stations, _, rows, shares in self._patches.over(targets.points):
+            matrix, sill = _matrix(field, stations)
+            dual = field.system(matrix, stations).dual(own[stations])
+            for start in range(0, len(rows), _BATCH):
+                some, share = (
+                    targets.take(rows[start : start + _BATCH]),
+                    shares[start : start + _BATCH, None],
+                )
+                near = field.table.covariances(
+                    some.coordinates, field.stations[stations], sill, self._own.compiled
+                )
+                sums[rows[start : start + _BATCH]] += share * (
+                    np.hstack([near, some.drift[:, : field.terms]]) @ dual
+                )
+            total[rows, 0] += shares
+        return (sums / np.where(total > 0, total, np.nan) + centres).T
+
+
+def _weights(field: FieldModel) -> Floats:
+    """Each station's in the mean of a group."""
+    return 1 / (field.errors + field.scale / 10)
 
 
 def _with_groups(field: FieldModel, groupings: list[Integers]) -> Samples:
@@ -175,7 +229,7 @@ def _with_groups(field: FieldModel, groupings: list[Integers]) -> Samples:
     """
     samples, variogram = field.samples, field.variogram
     columns = np.column_stack([field.stations, samples.drift, samples.values - field.centre])
-    weights, size = 1 / (field.errors + field.scale / 10), field.stations.shape[1]
+    weights, size = _weights(field), field.stations.shape[1]
     parts, errors = [columns], [field.errors]
     for groups in groupings:
         parts.append(means := group_means(columns, groups, weights))

@@ -17,7 +17,7 @@ _REACH = 1.6
 """A patch's nearest stations reach this many times as far from its centre as its corners do."""
 _FADE, _FADE_IN_A_HOLE = 0.085, 0.3
 """How far its weight reaches past each edge, as a share of its shorter side. The first is for 100
-stations. With fewer, patches differ more; and where more are needed, the field is smoother."""
+stations. Where more are needed the field is smoother, and a seam would show sooner."""
 _HOLE, _LOOKING_OUT = 0.25, 0.3
 """A patch is in a hole if some of it, or of a margin of that many half sides, is farther from any
 station than this share of how far its stations reach."""
@@ -56,7 +56,7 @@ class Patches:
         self._middle = (flat.min(axis=0) + flat.max(axis=0)) / 2 * (self._centre is None)
         self._width = float(np.ptp(samples.points, axis=0).max()) or 1.0
         self._stations = self._places(samples.points).T.copy()
-        self._fade = min(_FADE * np.sqrt(max(self._size / 100, 100 / self._size)), _FADE_IN_A_HOLE)
+        self._fade = _FADE * np.sqrt(self._size / 100) if distant else _FADE_IN_A_HOLE
         self.groups: list[Integers] = list(_groupings(self._stations.T)) if distant else []
         """For each of ever coarser lattices, the square that holds each station."""
         means = [group_means(samples.points, own, np.ones(tree.n)) for own in self.groups]

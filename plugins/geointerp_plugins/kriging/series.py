@@ -5,6 +5,7 @@ stations M has the variance of the full network plus λ_Mᵀ (Q_MM)⁻¹ λ_M. I
 of the full network with the missing values replaced by their own kriged ones.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -15,17 +16,20 @@ from geointerp.plugin import (
     Floats,
     Integers,
     ModelError,
+    Predictor,
     Samples,
     Settings,
     Targets,
 )
 from geointerp_plugins.kriging.covariance import FieldModel
 from geointerp_plugins.kriging.dense import GlobalKriging
+from geointerp_plugins.kriging.patched import PatchKriging
 
 _BATCH = 1024
 _SQUARED_STATIONS_PER_STEP = 20_000
 """Past this, the far field for each step by itself is faster."""
 _WORST_CONDITION = 1e7
+_AMPLE_NOISE, _MOST_READINGS = 1e-4, 8_000_000
 _MOST_PAIRS = 4_000_000
 """In all the systems of steps that each have their own."""
 
@@ -101,12 +105,49 @@ class SeriesKriging:
         return mean, variance
 
 
-def fit_series(samples: Samples, settings: Settings) -> SeriesKriging | GlobalKriging | None:
+class PatchSeries:
+    """Steps with no gaps and the same errors, such as a simulation's, which share each factor."""
+
+    def __init__(self, samples: Samples, settings: Settings) -> None:
+        self._samples, self._settings = samples, settings
+        self._first = PatchKriging(samples.take_steps(0), settings)
+
+    def predict(self, targets: Targets) -> Estimate:
+        mean, variance = (
+            self._first.means(targets, self._samples.values),
+            self._first.predict(targets).variance,
+        )
+        assert variance is not None
+        return Estimate(mean, np.tile(variance, (len(mean), 1)))
+
+    def predict_tile(self, targets: Targets, shape: tuple[int, int]) -> Estimate:
+        return self.predict(targets)
+
+    def predict_areas(self, areas: Areas) -> Estimate:
+        return self._each(lambda step: step.predict_areas(areas))
+
+    def leave_one_out(self) -> Estimate:
+        return self._each(PatchKriging.leave_one_out)
+
+    def _each(self, ask: Callable[[PatchKriging], Estimate]) -> Estimate:
+        steps = map(self._samples.take_steps, range(len(self._samples.values)))
+        return Estimate(
+            *np.stack([np.array(ask(PatchKriging(step, self._settings))) for step in steps], axis=1)
+        )
+
+
+def fit_series(samples: Samples, settings: Settings) -> Predictor | None:
     """One system for all steps, or else one for each; None where they have nothing to share."""
     present, pairs = ~np.isnan(samples.values), len(samples) ** 2
+    field = FieldModel(samples, settings)
+    same_errors = field.errors.ndim == 1
+    if settings.spread and settings.radius is None and same_errors and present.all():
+        # With enough noise every patch can be solved, and from the curve's table.
+        noise = field.variogram.nugget + field.errors.min()
+        sound = field.valid and field.terms <= 1 and noise > _AMPLE_NOISE * field.scale
+        return PatchSeries(samples, settings) if sound and present.size <= _MOST_READINGS else None
     if settings.local or present.mean() < 0.5:
         return None
-    same_errors = FieldModel(samples, settings).errors.ndim == 1
     with suppress(ModelError, np.linalg.LinAlgError):  # stations that never report together clash
         if same_errors and pairs <= _SQUARED_STATIONS_PER_STEP * len(present):
             return SeriesKriging(samples, settings)
