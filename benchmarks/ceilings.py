@@ -108,7 +108,7 @@ def local_solves() -> Kernel:
     size = 32
     samples, settings, targets = problem(100_000, neighbors=size)
     kriging = LocalKriging(samples, settings)
-    found = list(settings.neighborhood(samples).search(targets.points))
+    found = list(settings.neighborhood(samples).graded_search(targets.points))
     per_cell = size**3 / 3 + 3 * size**2 + PER_COVARIANCE * size * (size + 1) / 2
     return per_cell * len(targets), lambda: kriging._solve(targets, iter(found))
 

@@ -53,8 +53,7 @@ def compact_groups(points: Floats, members: Integers, most: int = _GROUP) -> lis
     """Some stations, cut in halves across the longest side until each part is small."""
     if len(members) <= most:
         return [members]
-    places = points[members]
-    order = np.argsort(places[:, np.ptp(places, axis=0).argmax()], kind="stable")
+    order = np.argsort(max((axis[members] for axis in points.T), key=np.ptp), kind="stable")
     return [
         group
         for half in np.array_split(members[order], 2)

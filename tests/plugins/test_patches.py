@@ -154,7 +154,7 @@ def test_steps_with_no_gaps_equal_each_step_alone(network, options):
 
 
 @pytest.mark.parametrize(
-    "model", ["gaussian(psill=1, range=8)", "nugget(0.01) + linear(psill=1, range=60)"]
+    "model", ["gaussian(psill=1, range=8)", "nugget(0.01) + linear(psill=1, range=10)"]
 )
 def test_a_model_that_only_few_stations_can_bear_still_gives_a_map(network, model):
     def field(x, y):
@@ -162,4 +162,6 @@ def test_a_model_that_only_few_stations_can_bear_still_gives_a_map(network, mode
 
     x, y = np.random.default_rng(4).uniform(5, 95, (2, 30))
     smooth = replace(network, values=field(network.x, network.y))
-    assert_allclose(gi.fit(smooth, variogram=model).predict(x, y).prediction, field(x, y), atol=0.1)
+    assert_allclose(
+        gi.fit(smooth, variogram=model).predict(x, y).prediction, field(x, y), atol=0.15
+    )

@@ -62,8 +62,7 @@ def _compact(
     if groups == 1:
         yield members
         return
-    places = points[members]
-    order = np.argsort(places[:, np.ptp(places, axis=0).argmax()], kind="stable")
+    order = np.argsort(max((axis[members] for axis in points.T), key=np.ptp), kind="stable")
     share = (groups // 2) / groups
     first = int(wanted * share + rng.random()) if wanted < groups else groups // 2
     halves = np.split(members[order], [round(len(members) * share)])

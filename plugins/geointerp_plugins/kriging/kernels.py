@@ -220,6 +220,7 @@ def krige_neighborhoods(
     target_drift: Floats,
     index: Integers,
     averaged: Floats,
+    noise: Floats,
     sill: float,
     errors: Floats,
     metrics: Floats,
@@ -229,7 +230,8 @@ def krige_neighborhoods(
     """Each target's mean and variance from its row of ``index``. ``sill`` is 0 if there is none.
 
     For areas, ``averaged`` holds the mean semivariances with the stations; for points it is empty.
-    Both results are NaN where the stations do not determine the trend. The variance
+    ``noise``, unless it is empty, gives each station an error in units of its semivariance with
+    the target. Both results are NaN where the stations do not determine the trend. The variance
     is infinite where the covariance matrix could not be factored.
     """
     most, terms = index.shape[1], drift.shape[1]
@@ -254,6 +256,10 @@ def krige_neighborhoods(
         for lane in range(LANES):
             for i in range(size):
                 system[i, i * LANES + lane] = sills[lane] + errors[max(index[lanes[lane], i], 0)]
+        for lane in range(LANES if len(noise) else 0):
+            for i in range(size):
+                at = i * LANES + lane
+                system[i, at] += noise[lanes[lane], i] * (sills[lane] - system[size, at])
         sound = _factor(system, size, size + terms + 2)
         products = _eliminate_drift(system, size, terms)
         for lane in range(min(LANES, len(targets) - start)):

@@ -26,6 +26,7 @@ from geointerp_plugins.kriging.dense import GlobalKriging
 _MOST_IN_KERNEL = 200
 """Past this many neighbours, LAPACK on each distinct set is faster."""
 _MOST_FOR_AN_AREA = 3000
+_FADE_FROM = 0.6
 _ENTRIES_AT_ONCE = 2**18
 _WORST_CONDITION = 1e9
 
@@ -44,12 +45,12 @@ class LocalKriging:
         )
 
     def predict(self, targets: Targets) -> Estimate:
-        found = self._neighborhood.search(targets.points)
+        found = self._neighborhood.graded_search(targets.points)
         return self._field.finish(targets, *self._solve(targets, found))
 
     def leave_one_out(self) -> Estimate:
         samples = self._field.samples
-        found = self._neighborhood.search(samples.points, np.arange(len(samples)))
+        found = self._neighborhood.graded_search(samples.points, np.arange(len(samples)))
         mean, variance = self._solve(
             Targets(samples.points, samples.drift, axes=samples.axes), found
         )
@@ -57,9 +58,11 @@ class LocalKriging:
 
     def predict_areas(self, areas: Areas) -> Estimate:
         if areas.blocks:
-            found = self._neighborhood.search(areas.points.mean(axis=1))
+            found = self._neighborhood.graded_search(areas.points.mean(axis=1))
         else:
-            found = ((slice(i, i + 1), self._around(area)) for i, area in enumerate(areas.points))
+            found = (
+                (slice(i, i + 1), self._around(area), None) for i, area in enumerate(areas.points)
+            )
         mean, variance = self._solve(areas, found)
         return Estimate(mean, np.maximum(variance, 0))
 
@@ -75,15 +78,18 @@ class LocalKriging:
         return stations[None, firsts[:_MOST_FOR_AN_AREA]] if len(firsts) else np.full((1, 1), -1)
 
     def _solve(
-        self, targets: Targets | Areas, found: Iterator[tuple[slice, Integers]]
+        self, targets: Targets | Areas, found: Iterator[tuple[slice, Integers, Floats | None]]
     ) -> tuple[Floats, Floats]:
         mean, variance = np.full(len(targets), np.nan), np.full(len(targets), np.inf)
-        for rows, index in found:
+        for rows, index, grades in found:
             if index.shape[1] <= _MOST_IN_KERNEL and not self._field.samples.shrunk:
                 cost = max(1, (index.shape[1] / 17) ** 3)
                 worth = worth_compiling(len(self._field.samples), cost=cost)
-                solve = self._compiled if worth else self._stacked
-                mean[rows], variance[rows] = solve(targets.take(rows), index)
+                if worth or grades is not None:
+                    solved = self._compiled(targets.take(rows), index, _fading(grades))
+                else:
+                    solved = self._stacked(targets.take(rows), index)
+                mean[rows], variance[rows] = solved
             left = np.flatnonzero(np.isinf(variance[rows]))
             variance[rows][left] = np.nan
             for stations, sharing in shared_neighborhoods(index[left]):
@@ -98,7 +104,9 @@ class LocalKriging:
             return kriging.predict_areas(targets)
         return kriging.predict(targets)
 
-    def _compiled(self, targets: Targets | Areas, index: Integers) -> tuple[Floats, Floats]:
+    def _compiled(
+        self, targets: Targets | Areas, index: Integers, noise: Floats
+    ) -> tuple[Floats, Floats]:
         field, table = self._field, self._field.table
         if isinstance(targets, Areas):
             points, within = targets.coordinates.mean(axis=1), field.within(targets)
@@ -111,6 +119,7 @@ class LocalKriging:
             plain(targets.drift),
             plain(index),
             averaged,
+            noise,
             float(field.scale) if field.variogram.bounded else 0.0,
             field.errors,
             *table.arrays,
@@ -169,3 +178,14 @@ class LocalKriging:
     @cached_property
     def _correlations(self) -> Floats:
         return self._field.matrix() / self._field.sill
+
+
+def _fading(grades: Floats | None) -> Floats:
+    """A measurement error that grows without bound as a station nears the neighbourhood's edge.
+
+    Its weight then falls to 0 before it leaves, and the map is continuous (an idea of Rivoirard
+    and Romary).
+    """
+    if grades is None:
+        return np.empty((0, 0))
+    return 0.1 * (np.maximum(grades - _FADE_FROM, 0) / np.maximum(1 - grades, 1e-6)) ** 2

@@ -228,23 +228,27 @@ def _with_groups(field: FieldModel, groupings: list[Integers]) -> Samples:
     Its error is the group's mean error, and part of what the field varies within the group.
     """
     samples, variogram = field.samples, field.variogram
-    columns = np.column_stack([field.stations, samples.drift, samples.values - field.centre])
-    weights, size = _weights(field), field.stations.shape[1]
-    parts, errors = [columns], [field.errors]
+    weights = _weights(field)
+    parts = [(field.stations, samples.drift, samples.values, field.errors)]
     for groups in groupings:
-        parts.append(means := group_means(columns, groups, weights))
-        within = field.table.at_offsets(field.stations - means[groups, :size])
-        within = np.maximum(within - variogram.nugget, 0) / 2
-        shares = weights / np.bincount(groups, weights)[groups]
-        errors.append(group_means((within + shares * field.errors)[:, None], groups, weights)[:, 0])
-    places, drift, values = np.split(np.vstack(parts), [size, -1], axis=1)
+        places, totals = group_means(field.stations, groups, weights), np.bincount(groups, weights)
+        errors = np.zeros(len(totals))
+        for rows in np.array_split(np.arange(len(groups)), 1 + len(groups) // 2**16):
+            own, shares = groups[rows], weights[rows] / totals[groups[rows]]
+            within = field.table.at_offsets(field.stations[rows] - places[own]) - variogram.nugget
+            each = shares * (np.maximum(within, 0) / 2 + shares * field.errors[rows])
+            errors += np.bincount(own, each, len(totals))
+        values = group_means(samples.values[:, None] - field.centre, groups, weights)[:, 0]
+        parts.append(
+            (places, group_means(samples.drift, groups, weights), values + field.centre, errors)
+        )
+    places, drift, values, errors = map(np.concatenate, zip(*parts, strict=True))
     points, axes = np.split(places, [samples.points.shape[1]], axis=1)
-    drift[:, 0] = 1
     return Samples(
         points,
-        values[:, 0] + field.centre,
+        values,
         drift,
-        error=np.concatenate(errors) - variogram.error,
+        error=errors - variogram.error,
         shrunk=samples.shrunk,
         axes=None if samples.axes is None else axes,
     )

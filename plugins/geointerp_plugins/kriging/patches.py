@@ -166,13 +166,16 @@ def _rise(inward: Floats, fade: float) -> Floats:
 
 
 def _groupings(places: Floats) -> Iterator[Integers]:
-    """Each station's square in ever coarser lattices, each with under half as many as the last."""
+    """Each station's square in ever coarser lattices, each with under half as many as the last.
+
+    A huge network skips the finest, which would take much memory.
+    """
     offsets = places - places.min(axis=0)
     groups: Integers = np.arange(len(places))
-    for side in 2.0 ** np.arange(-np.ceil(np.log2(len(places)) / 2) - 4, 12):
+    for side in 2.0 ** np.arange(-np.ceil(np.log2(len(places)) / 2) - 3, 12):
         squares = (offsets / side).astype(np.int64) @ np.array([1, 2**32])
         _, first, merged = np.unique(squares, return_index=True, return_inverse=True)
-        if len(first) < len(squares) / 2:
+        if len(first) < min(len(squares) / 2, max(len(places) / 6, 50_000)):
             offsets, groups = offsets[first], merged.astype(np.int32)[groups]
             yield groups
             if len(first) <= _PER_RING:
