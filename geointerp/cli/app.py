@@ -15,6 +15,7 @@ from geointerp import __version__
 from geointerp.cli import checking, mapping, modelling, qgis, storing
 from geointerp.cli.command import GroupedCommand
 from geointerp.errors import GeoInterpError
+from geointerp.support.compiled import expect_one_job
 
 COMMANDS: dict[str, Any] = {
     function.__name__: function
@@ -110,6 +111,7 @@ def main() -> None:
     gc.set_threshold(1_000_000)
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="surrogateescape")  # a file's name may be no valid text
+    expect_one_job()
     status = run()
     gc.freeze()
     sys.exit(status)

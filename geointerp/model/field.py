@@ -22,7 +22,7 @@ from geointerp.support.shared_work import SharedWork
 
 STEPS_AT_ONCE = 64
 
-_PAIRS_AT_ONCE = 4_000_000
+_PAIRS_AT_ONCE = 2_500_000
 """A fit may hold every pair of its stations, so the runs of a large network are short."""
 _MOST_RESIDUALS = 6000
 """Of more than twice as many stations, about this many show the local uncertainty."""

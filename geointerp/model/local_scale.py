@@ -6,7 +6,7 @@ each foretells a residual that it has not seen. All of it is done once, on a lat
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 
 import numpy as np
@@ -153,19 +153,31 @@ class _Lattice:
             np.empty((2, len(kinds), *shape)),
             np.ones((len(kinds), len(squares))),
         )
+        by_place = lru_cache(maxsize=1)(lambda width: _smoothed(binned.reshape(2, *shape), width))
         for kind, (width, rank_width) in enumerate(kinds):
-            sums = binned.reshape(2, *shape)
+            self.sums[:, kind] = np.tensordot(by_place(width), _gaussian(shape[-1], rank_width), 1)
             for axis, offset in enumerate(beyond, start=1):
-                steps = np.arange(sums.shape[axis]) / (rank_width if axis == len(shape) else width)
-                kernel = np.exp(-((steps - steps[:, None]) ** 2) / 2)
-                sums = (sums.swapaxes(axis, -1) @ kernel).swapaxes(axis, -1)
-                self._own[kind] *= 1 - 2 * offset * (1 - offset) * (1 - kernel[0, 1])
-            self.sums[:, kind] = sums
+                beside = np.exp(-0.5 / (rank_width if axis == len(shape) else width) ** 2)
+                self._own[kind] *= 1 - 2 * offset * (1 - offset) * (1 - beside)
 
     def at_stations(self) -> Floats:
         """Both sums at each station, without the station's own part."""
         sums = self.sums.reshape(*self.sums.shape[:2], -1)[..., self._cells]
         return (sums * self._shares).sum(axis=2) - [self._own * self._squares, self._own]
+
+
+def _gaussian(size: int, width: float) -> Floats:
+    steps = np.arange(size) / width
+    weights = np.exp(-((steps - steps[:, None]) ** 2) / 2)
+    return weights * (weights > 1e-30)  # or their products are subnormal, and slow
+
+
+def _smoothed(sums: Floats, width: float) -> Floats:
+    """Along each axis but the first and the last."""
+    for axis in range(1, sums.ndim - 1):
+        lines = sums.reshape(np.prod(sums.shape[:axis]), sums.shape[axis], -1)
+        sums = (_gaussian(sums.shape[axis], width) @ lines).reshape(sums.shape)
+    return sums
 
 
 def _shrunk(total: Floats, weight: Floats, usual: Floats | float) -> Floats:

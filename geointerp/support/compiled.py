@@ -12,6 +12,7 @@ _MANY_PLACES = 2_000_000
 
 _places = ContextVar("places", default=0)
 _loading = threading.Lock()
+_patience = 1
 
 
 class _Kernel:
@@ -85,7 +86,13 @@ def worth_compiling(stations: int, places: int = 0, cost: float = 1) -> bool:
         cost: How many places each counts as, if NumPy would need far over a microsecond for it.
     """
     asked = _places.get()
-    return asked >= places and (stations > _FEW_STATIONS or asked * cost > _MANY_PLACES)
+    return asked >= places * _patience and (stations > _FEW_STATIONS or asked * cost > _MANY_PLACES)
+
+
+def expect_one_job() -> None:
+    """Say that this process ends with its job, so that no later one shares the cost of loading."""
+    global _patience
+    _patience = 4
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import geointerp as gi
 from geointerp.plugin import Covariance, KrigingSystem, Samples, Settings, Targets, TrendError, find
+from geointerp.support import lapack
 from geointerp.variogram.spec import parse_spec
 from support import REFERENCE, cell_centres, plain_kriging
 
@@ -92,3 +93,12 @@ def test_a_singular_system_says_which_part_is():
         KrigingSystem(np.eye(3), np.ones((3, 2)))
     with pytest.raises(gi.ModelError, match="nugget"):
         KrigingSystem(np.ones((3, 3)), np.ones((3, 1)))
+
+
+@pytest.mark.parametrize("size", [1, 7, 70])
+def test_a_stack_of_matrices_is_whitened_from_its_lower_triangles(size):
+    roots = np.random.default_rng(size).normal(size=(90, size, size + 3))
+    whitening = np.tril(matrices := roots @ roots.mT)
+    assert lapack.whiten(whitening)
+    assert np.allclose(whitening @ matrices @ whitening.mT, np.eye(size))
+    assert not lapack.whiten(-matrices)

@@ -27,17 +27,28 @@ class QuickSearch(Search):
 
     enough: float = 0.0
     sketch: Misfit | None = None
+    turns: bool = False
+    """Whether an isotropic fit is only the start of one with a direction."""
 
     @classmethod
     def of(cls, misfit: ExactLikelihood | BlockLikelihood, limits: Limits) -> "QuickSearch":
         sketch = misfit.sketch if isinstance(misfit, BlockLikelihood) else None
-        enough = 0.002 + 2e-5 * float(misfit.freedom.sum())
+        enough = 0.002 + 5e-5 * float(misfit.freedom.sum())
         return cls(misfit, limits, weak_prior, False, enough, sketch)
+
+    def nested_fits(self, spec: Spec, directions: int) -> list[Optimum]:
+        search = replace(self, turns=bool(directions))
+        return Search.nested_fits(search, spec, directions)
 
     def objective(self, spec: Spec, directions: int) -> Objective:
         box = ParameterBox(spec, directions, self.limits)
         return QuickObjective(
-            box, self.misfit, self.penalty, enough=self.enough, sketch=self.sketch
+            box,
+            self.misfit,
+            self.penalty,
+            enough=self.enough,
+            sketch=self.sketch,
+            final=bool(directions) or not self.turns,
         )
 
 
@@ -49,6 +60,8 @@ class QuickObjective(Objective):
     """A descent ends when it expects to gain less than this."""
     sketch: Misfit | None = None
     """A far cheaper misfit of about the same shape. It ranks starts and gives the curvature."""
+    final: bool = True
+    """If not, the sketch's own optimum will do."""
 
     def best(self, starts: Iterable[Variogram], descents: int) -> Optimum:
         starts = list(starts)
@@ -68,6 +81,8 @@ class QuickObjective(Objective):
         start = min(map(rough.at, vectors.values()), key=rank).vector
         if not self.box.directions:  # among few readings, chance always offers an azimuth
             start = rough._from(start, None).vector
+        if not self.final and math.isfinite((scored := self.at(start)).total):
+            return scored
         curvature = newton.curvature_at(rough.with_gradient, start, self._bounds)
         found = None if curvature is None else self._from(start, curvature)
         return found if found and math.isfinite(found.total) else None

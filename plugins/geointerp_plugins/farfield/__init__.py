@@ -24,7 +24,7 @@ MIN_CELLS = 1024
 """On a smaller tile the plain sum is as fast."""
 
 WORTH_COMPILING = 900_000
-"""Cells. For fewer, NumPy has finished before numba has loaded."""
+"""Cells. For fewer, the kernels save too little to be worth loading."""
 
 _SPLIT_ABOVE = 250_000  # near stations × cells
 _SHORTEST_SPLIT = 48

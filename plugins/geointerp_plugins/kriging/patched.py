@@ -128,19 +128,17 @@ class PatchKriging:
 
     def leave_one_out(self) -> Estimate:
         def solve(patch: Patch) -> Floats:
-            stations, rows = patch.stations, patch.targets
+            field, stations, rows = self._field, patch.stations, patch.targets
             if (found := self._system(stations)) is None:
-                try:
-                    both = np.array(self._plainly(stations).leave_one_out())
-                except ModelError:
-                    return np.array(self._each_by_neighbors)[:, rows]
-            else:
-                both = np.array(found[0].leave_one_out(self._departures[stations]))
-                both[0] += self._field.centre
-                both[1] -= self._field.errors[stations]
-            order = stations.argsort()
-            own = order[np.minimum(np.searchsorted(stations[order], rows), len(order) - 1)]
-            return np.where(stations[own] == rows, both[:, own], np.nan)
+                return np.array(self._each_by_neighbors)[:, rows]
+            # For a unit vector in place of covariances, kriging gives that station's dual weight,
+            # and minus its precision.
+            units, none = (stations[:, None] == rows) * 1.0, np.zeros((len(rows), field.terms))
+            dual, negative = np.array(found[0].predict(self._departures[stations], units, none, 0))
+            variance = -1 / np.where(negative < -1e-12 / found[1], negative, np.nan)
+            return np.array(
+                [field.samples.values[rows] - dual * variance, variance - field.errors[rows]]
+            )
 
         mean, variance = self._blended(self._own.samples.points, solve)
         return Estimate(mean, np.maximum(variance, 0))
