@@ -116,10 +116,10 @@ def local_solves() -> Kernel:
 def patches() -> Kernel:
     samples, settings, targets = problem(100_000, spread=True)
     kriging, operations = PatchKriging(samples, settings), 0.0
-    for stations, inner, cells, _ in kriging._patches.over(targets.points):
+    for stations, inner, cells, *_ in kriging._patches.over(targets.points):
         size = len(stations)
         operations += size**3 / 3 + PER_COVARIANCE * size**2 / 2
-        operations += len(cells) * ((PER_COVARIANCE + 2) * size + inner * (inner + 4))
+        operations += len(cells) * (inner * (PER_COVARIANCE + inner + 6) + 3 * 100)
     return operations, lambda: kriging.predict(targets)
 
 

@@ -147,7 +147,7 @@ class _Lattice:
         self._cells = np.ravel_multi_index(tuple((below + sides).swapaxes(0, 1)), shape)
         weights = (self._shares * squares, self._shares)
         binned = np.array(
-            [np.bincount(self._cells.ravel(), w.ravel(), np.prod(shape)) for w in weights]
+            [np.bincount(self._cells.ravel(), w.ravel(), np.prod(shape)) for w in weights], float
         )
         self.sums, self._own = (
             np.empty((2, len(kinds), *shape)),

@@ -124,6 +124,7 @@ def krige_patch(
     errors: Floats,
     inner: int,
     targets: Floats,
+    smooth: tuple[Floats, Floats, float],
     sill: float,
     ordinary: bool,
     one: Floats,
@@ -133,13 +134,14 @@ def krige_patch(
     spans: Integers,
     pieces: Floats,
 ) -> tuple[Floats, Floats]:
-    """The targets' means and variances from one set of stations, and those stations' dual weights.
+    """From one set of stations, a row of means for each row of values, and then the variances.
 
-    The weights are NaN if the matrix has no factor, or a target is beyond the table. ``factor`` is
-    dpotrf. The variances are from the first ``inner`` stations, whose factor is part of the whole.
-    They are summed in the precision of ``one``, for which ``solve`` is trsm.
+    With them come the dual weights: NaN if the matrix has no factor, or a target is past the table.
+    The variances are from the first ``inner`` stations, whose factor is part of the whole. They are
+    summed in the precision of ``one``, for which ``solve`` is trsm. ``factor`` is dpotrf.
+    ``smooth`` has the nodes, the places and the limit of `_add_outer`.
     """
-    size, both = len(stations), np.zeros((2, len(targets)))
+    size, result = len(stations), np.zeros((len(values) + 1, len(targets)))
     lower, whole = covariances(stations, stations, sill, np.bool_(True), metrics, spans, pieces)
     for i in range(size):
         lower[i, i] = sill + errors[i]
@@ -151,24 +153,38 @@ def krige_patch(
     )
     order, count = np.full(1, size, np.int32), np.zeros(1, np.int32)
     factor(upper.ctypes, order.ctypes, lower.ctypes, order.ctypes, count.ctypes)
-    dual, _, mean, _ = _dual(lower, values, ordinary)
-    _, levers, _, precision = _dual(lower, values[:inner], ordinary)
-    order[0] = inner
-    whole &= count[0] == 0
+    whole, order[0] = whole & (count[0] == 0), inner
+    duals = np.empty(values.shape)
+    for step in range(len(values)):
+        dual, _, mean, _ = _dual(lower, values[step], ordinary)
+        for i in range(size):
+            duals[step, i] = dual[i]
+        for j in range(len(targets)):
+            result[step, j] = mean
+    _, levers, _, precision = _dual(lower, values[0, :inner], ordinary)
     scaled, unit = np.empty((inner, inner), one.dtype), 1 / np.sqrt(sill)
     for i in range(size):
         whole &= lower[i, i] ** 2 > _LEAST_PIVOT * sill
         for j in range(i + 1 if i < inner else 0):
             scaled[i, j] = lower[i, j] * unit
+    outer, _ = covariances(
+        stations[inner:], smooth[0], sill, np.bool_(False), metrics, spans, pieces
+    )
+    exact = inner if outer.size and _add_outer(duals, outer, smooth[1], smooth[2], result) else size
     for start in range(0, len(targets), _TARGETS_AT_ONCE):
-        some, means = targets[start : start + _TARGETS_AT_ONCE], both[0, start:]
-        near, held = covariances(stations, some, sill, np.bool_(False), metrics, spans, pieces)
+        some = targets[start : start + _TARGETS_AT_ONCE]
+        near, held = covariances(
+            stations[:exact], some, sill, np.bool_(False), metrics, spans, pieces
+        )
         white, sums = np.empty((inner, len(some)), one.dtype), np.zeros(len(some))
         whole, count[0] = whole & held, len(some)
-        for i in range(size):
+        for step in range(len(values)):
+            means = result[step, start:]
+            for i in range(exact):
+                for j in range(len(some)):
+                    means[j] += duals[step, i] * near[i, j]
+        for i in range(inner):
             for j in range(len(some)):
-                means[j] += dual[i] * near[i, j]
-            for j in range(len(some) if i < inner else 0):
                 sums[j] += levers[i] * near[i, j]
                 white[i, j] = near[i, j] * (unit * unit)
         solve(
@@ -182,9 +198,57 @@ def krige_patch(
         for j in range(len(some)):
             variance = sill * (1 - explained[j]) + ordinary * (1 - sums[j]) ** 2 / precision
             rounding = one.itemsize == 4 and abs(variance) < 1e-5 * sill  # as on a station
-            both[0, start + j], both[1, start + j] = means[j] + mean, 0 if rounding else variance
-    dual[0] = dual[0] if whole else np.nan
-    return both, dual
+            result[-1, start + j] = 0 if rounding else variance
+    duals[0, 0] = duals[0, 0] if whole else np.nan
+    return result, duals
+
+
+@kernel
+def _add_outer(duals: Floats, outer: Floats, places: Floats, limit: float, means: Floats) -> bool:
+    """Add the outer stations' part of the means, which is smooth, as a Chebyshev series.
+
+    ``outer`` has their covariances with a square lattice of Chebyshev nodes, and ``places`` the
+    targets' x and y on it, from -1 to 1. It declines if a last coefficient passes the limit.
+    """
+    order, first = int(np.sqrt(outer.shape[1] + 0.5)), duals.shape[1] - len(outer)
+    cosines, series = np.empty((order, order)), np.zeros((len(duals), order, order))
+    for degree in range(order):
+        for node in range(order):
+            cosines[degree, node] = (
+                np.cos(np.pi * degree * (node + 0.5) / order) * (1 + (degree > 0)) / order
+            )
+    for step in range(len(duals)):
+        sums = np.zeros(order * order)
+        for i in range(len(outer)):
+            for node in range(len(sums)):
+                sums[node] += duals[step, first + i] * outer[i, node]
+        for a in range(order):
+            for b in range(order):
+                for x in range(order):
+                    for y in range(order):
+                        series[step, a, b] += cosines[a, x] * cosines[b, y] * sums[x * order + y]
+                if max(a, b) == order - 1 and not abs(series[step, a, b]) < limit:
+                    return False
+    size = places.shape[1]
+    terms = np.ones((2, order, size))
+    for axis in range(2):
+        for degree in range(1, order):
+            own, last, before = (
+                terms[axis, degree],
+                terms[axis, degree - 1],
+                terms[axis, max(degree - 2, 0)],
+            )
+            for j in range(size):
+                own[j] = (
+                    places[axis, j] if degree == 1 else 2 * places[axis, j] * last[j] - before[j]
+                )
+    for step in range(len(duals)):
+        for a in range(order):
+            for b in range(order):
+                out, share, across, up = means[step], series[step, a, b], terms[0, a], terms[1, b]
+                for j in range(size):
+                    out[j] += share * across[j] * up[j]
+    return True
 
 
 @kernel

@@ -25,6 +25,7 @@ from geointerp.plugin import (
 )
 from geointerp_plugins.kriging import kernels
 from geointerp_plugins.kriging.covariance import FieldModel
+from geointerp_plugins.kriging.curve_table import plain
 from geointerp_plugins.kriging.dense import GlobalKriging
 from geointerp_plugins.kriging.local import LocalKriging
 from geointerp_plugins.kriging.patches import Patch, Patches, group_means
@@ -37,10 +38,16 @@ MOST_NEEDED = 400
 _FEWEST, _FOR_THE_PATCH, _TRIALS = 96, 50, 12
 _BATCH = 512
 _AMPLE_NUGGET = 5e-3
+_SMOOTH = 1e-2
+"""The largest last coefficient of the outer stations' series, in deviations of the nugget. The
+series then errs by about a twentieth of that."""
 
 
 class PatchKriging:
-    """Each place gets the weighted mean of the few patches that reach it."""
+    """Each place gets the weighted mean of the few patches that reach it.
+
+    Where the job is compiled, `predict` also serves steps that have no gaps and the same errors.
+    """
 
     def __init__(self, samples: Samples, settings: Settings) -> None:
         self._settings, self._own = settings, FieldModel(samples, settings)
@@ -55,39 +62,44 @@ class PatchKriging:
         self._even = samples.axes is None and np.ptp(self._own.errors) <= self._own.variogram.nugget
 
     def predict(self, targets: Targets) -> Estimate:
-        field, coordinates = self._field, targets.coordinates
+        coordinates, values = targets.coordinates, self._own.samples.values
 
-        def solve(patch: Patch) -> Estimate | Floats:
-            stations, inner, rows, _ = patch
-            if self._own.compiled and field.terms <= 1:
-                inner = inner if self._even else len(stations)
-                both = self._compiled(stations, inner, coordinates.take(rows, axis=0))
+        def solve(patch: Patch) -> Floats:
+            if self._own.compiled and self._own.terms <= 1:
+                found = self._compiled(patch, coordinates.take(patch.targets, axis=0))
             else:
-                both = self._in_numpy(stations, targets.take(rows))
-            if both is None:
-                return self._carefully(stations, lambda one: one.predict(targets.take(rows)))
-            return both
+                found = self._in_numpy(patch.stations, targets.take(patch.targets))
+            if found is not None:
+                return found
+            own = targets.take(patch.targets)
+            mean, variance = self._carefully(patch.stations, lambda one: one.predict(own))
+            return np.vstack([mean, np.atleast_2d(np.asarray(variance))[0]])
 
-        return self._own.finish(targets, *self._blended(targets.points, solve))
+        rows = self._blended(targets.points, solve, values.size // values.shape[-1])
+        shape = (*values.shape[:-1], len(targets))
+        mean, variance = rows[:-1].reshape(shape), np.broadcast_to(rows[-1], shape).copy()
+        return self._own.finish(targets, mean, variance)
 
-    def _compiled(self, stations: Integers, inner: int, points: Floats) -> Floats | None:
-        field, variogram = self._field, self._field.variogram
-        # No variance is then so small that single precision would blur it.
+    def _compiled(self, patch: Patch, points: Floats) -> Floats | None:
+        field, variogram, stations = self._field, self._field.variogram, patch.stations
+        # No variance is then so small that single precision, or a smooth part, would blur it.
         single = variogram.bounded and variogram.nugget > _AMPLE_NUGGET * variogram.psill
-        both, weights = kernels.krige_patch(
+        nodes = patch.nodes if single and self._even else np.empty((0, points.shape[1]))
+        found, weights = kernels.krige_patch(
             field.stations.take(stations, axis=0),
-            self._departures[stations],
+            np.atleast_2d(self._departures.take(stations, axis=-1)),
             field.errors[stations],
-            int(inner),
+            int(patch.inner) if self._even else len(stations),
             points,
+            (plain(nodes), patch.places, _SMOOTH * float(variogram.nugget) ** 0.5),
             _sill(field, stations),
             bool(field.terms),
             np.ones(1, np.float32 if single else float),
             *_routines(single),
             *field.table.arrays,
         )
-        both[0] += field.centre
-        return both if field.suits_table(weights, self._spread) else None
+        found[:-1] += field.centre
+        return found if field.suits_table(weights / np.sqrt(len(weights)), self._spread) else None
 
     def _in_numpy(self, stations: Integers, targets: Targets) -> Floats | None:
         if (found := self._system(stations)) is None:
@@ -143,23 +155,23 @@ class PatchKriging:
         mean, variance = self._blended(self._own.samples.points, solve)
         return Estimate(mean, np.maximum(variance, 0))
 
-    def _blended(self, points: Floats, solve: Callable[[Patch], Estimate | Floats]) -> Floats:
-        """The means and variances. A patch that has no answer at a place has no weight there."""
-        parts: list[tuple[Any, ...]] = [(np.arange(0), *np.empty((3, 0)))]
+    def _blended(
+        self, points: Floats, solve: Callable[[Patch], Estimate | Floats], steps: int = 1
+    ) -> Floats:
+        """Each step's means, then the variances. A patch has no weight where it has no answer."""
+        parts: list[tuple[Any, ...]] = [(np.arange(0), np.empty(0), np.empty((steps + 1, 0)))]
         for patch in self._patches.over(points):
             with suppress(TrendError):
-                parts.append((patch.targets, patch.weights, *solve(patch)))
-        rows, weights, mean, variance = map(np.concatenate, zip(*parts, strict=True))
-        weights = np.where(np.isnan(mean), 0, weights)
+                parts.append((patch.targets, patch.weights, np.asarray(solve(patch))))
+        rows, weights, answers = (np.concatenate(own, axis=-1) for own in zip(*parts, strict=True))
+        answers[:-1] -= self._field.centre  # so that a constant field stays exact
+        if (lacking := np.isnan(answers[0])).any():
+            weights[lacking], answers[:, lacking] = 0, 0
         total = np.bincount(rows, weights, len(points))
-        # About the centre, so that a constant field stays exact.
-        shares = (
-            np.where(weights > 0, at, 0) * weights for at in (mean - self._field.centre, variance)
-        )
-        both = np.array([np.bincount(rows, own, len(points)) for own in shares], dtype=float)
-        both /= np.where(total > 0, total, np.nan)
-        both[0] += self._field.centre
-        return both
+        blend = np.array([np.bincount(rows, own * weights, len(points)) for own in answers], float)
+        blend /= np.where(total > 0, total, np.nan)
+        blend[:-1] += self._field.centre
+        return blend
 
     def _system(self, stations: Integers) -> tuple[KrigingSystem, float] | None:
         """The equations and their sill, from the curve's table; None if that is too coarse."""
@@ -190,35 +202,6 @@ class PatchKriging:
     def _each_by_neighbors(self) -> Estimate:
         return self._by_neighbors.leave_one_out()
 
-    def means(self, targets: Targets, values: Floats) -> Floats:
-        """The predictions from other readings at the same stations, with a row for each step."""
-        field, weights = self._field, _weights(self._own)
-        centres = np.median(values, axis=1) if self._settings.mean is None else field.centre
-        own = values.T - centres
-        own = np.vstack([own, *(group_means(own, at, weights) for at in self._patches.groups)])
-        sums, total = np.zeros((len(targets), len(values))), np.zeros((len(targets), 1))
-        for stations, _, rows, shares in self._patches.over(targets.points):
-            matrix, sill = _matrix(field, stations)
-            dual = field.system(matrix, stations).dual(own[stations])
-            for start in range(0, len(rows), _BATCH):
-                some, share = (
-                    targets.take(rows[start : start + _BATCH]),
-                    shares[start : start + _BATCH, None],
-                )
-                near = field.table.covariances(
-                    some.coordinates, field.stations[stations], sill, self._own.compiled
-                )
-                sums[rows[start : start + _BATCH]] += share * (
-                    np.hstack([near, some.drift[:, : field.terms]]) @ dual
-                )
-            total[rows, 0] += shares
-        return (sums / np.where(total > 0, total, np.nan) + centres).T
-
-
-def _weights(field: FieldModel) -> Floats:
-    """Each station's in the mean of a group."""
-    return 1 / (field.errors + field.scale / 10)
-
 
 def _with_groups(field: FieldModel, groupings: list[Integers]) -> Samples:
     """The stations, and then the mean of each group as one more reading, at its centroid.
@@ -226,8 +209,8 @@ def _with_groups(field: FieldModel, groupings: list[Integers]) -> Samples:
     Its error is the group's mean error, and part of what the field varies within the group.
     """
     samples, variogram = field.samples, field.variogram
-    weights = _weights(field)
-    parts = [(field.stations, samples.drift, samples.values, field.errors)]
+    weights, readings = 1 / (field.errors + field.scale / 10), np.atleast_2d(samples.values).T
+    parts = [(field.stations, samples.drift, readings, field.errors)]
     for groups in groupings:
         places, totals = group_means(field.stations, groups, weights), np.bincount(groups, weights)
         errors = np.zeros(len(totals))
@@ -236,7 +219,7 @@ def _with_groups(field: FieldModel, groupings: list[Integers]) -> Samples:
             within = field.table.at_offsets(field.stations[rows] - places[own]) - variogram.nugget
             each = shares * (np.maximum(within, 0) / 2 + shares * field.errors[rows])
             errors += np.bincount(own, each, len(totals))
-        values = group_means(samples.values[:, None] - field.centre, groups, weights)[:, 0]
+        values = group_means(readings - field.centre, groups, weights)
         parts.append(
             (places, group_means(samples.drift, groups, weights), values + field.centre, errors)
         )
@@ -244,7 +227,7 @@ def _with_groups(field: FieldModel, groupings: list[Integers]) -> Samples:
     points, axes = np.split(places, [samples.points.shape[1]], axis=1)
     return Samples(
         points,
-        values,
+        plain(values.T).reshape(*samples.values.shape[:-1], -1),
         drift,
         error=errors - variogram.error,
         shrunk=samples.shrunk,

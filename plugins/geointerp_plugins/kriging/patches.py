@@ -30,6 +30,12 @@ _WORLD, _FINEST = 2.0**10, 2.0**-30
 """In widths of the network: how far the patches go, and their least size."""
 _PROBES = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)], dtype=float)
 
+_ROOTS = np.cos(np.pi * (np.arange(10) + 0.5) / 10)
+_NODES = np.array([(x, y) for x in _ROOTS for y in _ROOTS])
+
+_Leaf = tuple[Floats, Floats, float, Integers, int, Floats]
+"""A patch's centre, half sides and fade; its stations and how many are inner; and its nodes."""
+
 
 class Patch(NamedTuple):
     """Some stations, and the targets that they serve."""
@@ -41,6 +47,10 @@ class Patch(NamedTuple):
     targets: Integers
     weights: Floats
     """Of each target. They are not yet divided by its total over all patches."""
+    places: Floats
+    """The targets' x and y, from -1 to 1 across all that the patch reaches."""
+    nodes: Floats
+    """Points on a lattice of Chebyshev nodes across that."""
 
 
 class Patches:
@@ -70,17 +80,20 @@ class Patches:
         if not len(rows):
             return
         rows = rows[places[rows, 0].argsort(kind="stable")]
-        x, y = places[rows].T.copy()
-        for centre, half, fade, stations, inner in self._around(places[rows]):
+        x, y = places = places[rows].T.copy()
+        for centre, half, fade, stations, inner, nodes in self._around(places.T):
             start, stop = x.searchsorted([centre[0] - half[0] - fade, centre[0] + half[0] + fade])
             own = start + np.flatnonzero(np.abs(y[start:stop] - centre[1]) < half[1] + fade)
-            weights = _rise(half[0] - np.abs(x[own] - centre[0]), fade)
-            weights *= _rise(half[1] - np.abs(y[own] - centre[1]), fade)
+            offsets = places.take(own, axis=1) - centre[:, None]
+            rises = _rise(half[:, None] - np.abs(offsets), fade)
+            weights = rises[0] * rises[1]
             if weights.any():
-                yield Patch(stations, inner, rows[own], weights)
+                yield Patch(
+                    stations, inner, rows[own], weights, offsets / (half + fade)[:, None], nodes
+                )
 
-    def _around(self, places: Floats) -> Iterator[tuple[Floats, Floats, float, Integers, int]]:
-        """The patches near some places: each one's centre, half sides, fade and stations."""
+    def _around(self, places: Floats) -> Iterator[_Leaf]:
+        """The patches near some places."""
         wanted = cKDTree(places, leafsize=128, balanced_tree=False, compact_nodes=False)
         half, axis = np.full(2, _WORLD / 2), 0
         centres = _PROBES[[0, 2, 6, 8]] * half
@@ -103,7 +116,7 @@ class Patches:
 
     def _final(
         self, centres: Floats, half: Floats, probes: Floats, nearest: Integers, edges: Floats
-    ) -> Iterator[tuple[Floats, Floats, float, Integers, int]]:
+    ) -> Iterator[_Leaf]:
         x, y = (
             np.abs(at.take(nearest) - own[:, None])
             for at, own in zip(self._stations, centres.T, strict=True)
@@ -114,14 +127,29 @@ class Patches:
         outer = squared > (_INNER * reach[:, None]) ** 2 * np.pi / self._size
         outer[np.abs(np.hypot(x, y).max(axis=1) / reach - 1) > 0.3] = False
         nearest = np.take_along_axis(nearest, outer.argsort(axis=1, kind="stable"), axis=1)
+        nodes = self._points(centres[:, None] + _NODES * (half + 2 * half.min() * self._fade))
         around = probes + _LOOKING_OUT * (probes - probes[:, 4:5])
         gaps, inner = self._tree.query(around)[0].max(axis=1), (~outer).sum(axis=1)
         for own, (centre, gap, edge) in enumerate(zip(centres, gaps, edges, strict=True)):
             if gap <= _HOLE * edge:
-                yield centre, half, 2 * half.min() * self._fade, nearest[own], inner[own]
+                yield (
+                    centre,
+                    half,
+                    2 * half.min() * self._fade,
+                    nearest[own],
+                    inner[own],
+                    nodes[own],
+                )
             else:
                 stations = self._with_rings(nearest[own], probes[own, 4], gap, edge)
-                yield centre, half, 2 * half.min() * _FADE_IN_A_HOLE, stations, len(stations)
+                yield (
+                    centre,
+                    half,
+                    2 * half.min() * _FADE_IN_A_HOLE,
+                    stations,
+                    len(stations),
+                    nodes[own, :0],
+                )
 
     def _with_rings(self, stations: Integers, centre: Floats, gap: float, edge: float) -> Integers:
         """In a hole the nearest stations all lie on one side, so groups of others surround them."""
@@ -147,14 +175,16 @@ class Patches:
         return 2 * self._radius * outward[:, :2] / np.maximum(drop, 1e-9)[:, None]
 
     def _points(self, places: Floats) -> Floats:
-        """From the probes of some patches, of shape ``(patches, probes, 2)``, back to points."""
+        """From a lattice of places in each of some patches, back to points."""
         flat = places * self._width + self._middle
         if self._centre is None or self._radius is None:
             return np.pad(flat, [(0, 0), (0, 0), (0, self._tree.m - 2)])
         squared = (flat**2).sum(axis=2, keepdims=True) / (2 * self._radius) ** 2
         direction = np.concatenate([flat / self._radius, 1 - squared], axis=2) / (1 + squared)
         # The earth is no sphere, so its radius here is that at the nearest station.
-        nearest = self._tree.query(self._centre + self._radius * direction[:, 4])[1]
+        nearest = self._tree.query(
+            self._centre + self._radius * direction[:, direction.shape[1] // 2]
+        )[1]
         radii = np.linalg.norm(self._tree.data[nearest] - self._centre, axis=1)
         return self._centre + radii[:, None, None] * direction
 

@@ -30,6 +30,8 @@ _SQUARED_STATIONS_PER_STEP = 20_000
 """Past this, the far field for each step by itself is faster."""
 _WORST_CONDITION = 1e7
 _AMPLE_NOISE, _MOST_READINGS = 1e-4, 8_000_000
+_FEWEST_IN_PATCHES = 1000
+"""From here on every job is compiled, as `PatchSeries` needs."""
 _MOST_PAIRS = 4_000_000
 """In all the systems of steps that each have their own."""
 
@@ -110,15 +112,10 @@ class PatchSeries:
 
     def __init__(self, samples: Samples, settings: Settings) -> None:
         self._samples, self._settings = samples, settings
-        self._first = PatchKriging(samples.take_steps(0), settings)
+        self._together = PatchKriging(samples, settings)
 
     def predict(self, targets: Targets) -> Estimate:
-        mean, variance = (
-            self._first.means(targets, self._samples.values),
-            self._first.predict(targets).variance,
-        )
-        assert variance is not None
-        return Estimate(mean, np.tile(variance, (len(mean), 1)))
+        return self._together.predict(targets)
 
     def predict_tile(self, targets: Targets, shape: tuple[int, int]) -> Estimate:
         return self.predict(targets)
@@ -145,6 +142,7 @@ def fit_series(samples: Samples, settings: Settings) -> Predictor | None:
         # With enough noise every patch can be solved, and from the curve's table.
         noise = field.variogram.nugget + field.errors.min()
         sound = field.valid and field.terms <= 1 and noise > _AMPLE_NOISE * field.scale
+        sound &= len(samples) > _FEWEST_IN_PATCHES
         return PatchSeries(samples, settings) if sound and present.size <= _MOST_READINGS else None
     if settings.local or present.mean() < 0.5:
         return None
