@@ -139,8 +139,8 @@ class Field:
 
     @property
     def _places(self) -> int:
-        """A validation's size. Readings share no neighbourhood, so each counts as ten cells."""
-        return 10 * self.samples.values.size * self.blends[0][0].settings.local
+        """A validation's size. Readings share no neighbourhood, so each counts as three cells."""
+        return 3 * self.samples.values.size * self.blends[0][0].settings.local
 
     def _has_few_bounds(self) -> bool:
         """The shortcut keeps the stand-ins, which have seen a little of the hidden reading."""
