@@ -83,7 +83,9 @@ def add_batch(
     result: dict[str, Any] = {"variables": list(repeats), **counts, "format": FORMAT}
     result["periods"] = dict(zip(repeats, map(_period, batch.variables), strict=True))
     now = read_variables(database)
-    redefined = [variable_row(old) for name, old in known.items() if now[name] != old]
+    # As rows, since NumPy refuses to compare a step in months with one in seconds.
+    before = map(variable_row, known.values())
+    redefined = [old for old in before if old != variable_row(now[old["variable"]])]
     result |= {"redefined": redefined} if redefined else {}
     result |= {"replaced_positions": merged.replaced} if merged.replaced else {}
     database.record_run(run, "ingest", options, result)

@@ -178,3 +178,9 @@ def test_a_store_knows_its_degrees_by_their_usual_names(store):
 def test_a_total_says_which_steps_a_condition_removed_everywhere(store, notices):
     gi.read_stations(store, aggregate="sum", where="day(time) = 10")
     assert "--where removed 1 time step" in notices.text
+
+
+def test_daily_readings_may_follow_some_that_looked_yearly(empty, rows):
+    for date in ("2001-01-01", "2002-01-01", "2001-01-02", "2001-01-03"):
+        empty.ingest(pd.DataFrame({"id": "A", "lon": 1, "lat": 1, "date": date, "snow": [2.0]}))
+    assert rows(empty, "SELECT count(*) FROM readings") == [[4]]
