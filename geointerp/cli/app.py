@@ -62,12 +62,11 @@ def program(names: Iterable[str] = COMMANDS) -> typer.Typer:
 
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run one command line, and return its exit status."""
-    named = [
-        word for word in (sys.argv[1:] if arguments is None else arguments)[:1] if word in COMMANDS
-    ]
+    words = sys.argv[1:] if arguments is None else arguments
+    names = words[:1] if words and words[0] in COMMANDS else COMMANDS
     try:
         try:
-            program(named or COMMANDS)(arguments, prog_name="geointerp")
+            program(names)(arguments, prog_name="geointerp")
         finally:
             _flush()
     except SystemExit as stop:

@@ -119,8 +119,9 @@ class Field:
         """
         if self._measured is not None:
             return self._measured.held_out(hidden, steps, quick)
-        if len(self.samples) > _MOST_VALIDATED_BY_PATCHES and self._by_neighbors is not self:
-            return self._by_neighbors.held_out(hidden, steps, quick)
+        large = len(self.samples) > _MOST_VALIDATED_BY_PATCHES
+        if large and (searching := self._by_neighbors()) is not self:
+            return searching.held_out(hidden, steps, quick)
         if hidden is None and not quick and self._has_few_bounds():
             each = np.eye(len(self.samples), dtype=bool)
             parts = [(np.s_[:, one], self._without(one, steps)) for one in each]
@@ -301,10 +302,9 @@ class Field:
         if size <= 2 * _MOST_RESIDUALS:
             return local_scales(samples, self._in_turn(steps), self.errors(steps))
         some = np.arange(size) % max(size // _MOST_RESIDUALS, _GROUPS) == 0
-        estimate = self._by_neighbors._without(some, steps, stationary=True)
+        estimate = self._by_neighbors()._without(some, steps, stationary=True)
         return local_scales(samples.take(some), estimate, self.errors(steps)[:, some])
 
-    @cached_property
     def _by_neighbors(self) -> "Field":
         """For places no denser than the stations, too few of which would share a patch.
 

@@ -56,11 +56,6 @@ class Evaluator:
         """Each covariate's raster, if it has one."""
         return {one.name: one.path for one in self.covariates}
 
-    @property
-    def hull(self) -> str | None:
-        """In words, the hull outside which the method has no values, if there is one."""
-        return self.field.hull
-
     def places(self, sites: int) -> int:
         """How many predictions of their own so many sites need. Only global steps share work."""
         steps = len(self.field.blends) if self.field.blends[0][0].settings.local else 1

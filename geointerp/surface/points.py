@@ -41,10 +41,13 @@ def predict_points(
     if when is None:
         _mention_constants(evaluator, given)
     size = 2**14 if evaluator.square is None else 2**10
+    # Places that lie together share the patches of a large network.
+    places = np.nan_to_num(np.c_[xs, ys], posinf=0, neginf=0)
     parts = [
-        (steps, own)
+        (steps, np.sort(own))
         for steps, rows in _by_step(evaluator.field, len(xs), when)
-        for own in _compact(xs, ys, rows, size)
+        if len(rows)
+        for own in compact_groups(places, rows, size)
     ]
 
     def tasks() -> Iterator[tuple[range, Sites]]:
@@ -61,18 +64,8 @@ def predict_points(
     for (values, tally), (steps, batch) in zip(results, parts, strict=True):
         whole[:, slice(steps.start, steps.stop) if when is None else slice(1), batch] = values
         total += tally
-    total.report("target", evaluator.covariates, evaluator.hull)
+    total.report("target", evaluator.covariates, evaluator.field.hull)
     return dict(zip(bands, whole, strict=True))
-
-
-def _compact(x: Floats, y: Floats, rows: Integers, size: int) -> list[Integers]:
-    """Batches of places that lie together, and so share the patches of a large network."""
-    if not len(rows):
-        return []
-    return [
-        np.sort(own)
-        for own in compact_groups(np.nan_to_num(np.c_[x, y], posinf=0, neginf=0), rows, size)
-    ]
 
 
 def _by_step(field: Field, size: int, when: Integers | None) -> list[tuple[range, Integers]]:

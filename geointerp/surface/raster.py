@@ -77,7 +77,7 @@ class Tiling:
             raise InputError(
                 f"--covariate {names} has no value anywhere on the grid. Check its CRS."
             )
-        total.report("cell", self.evaluator.covariates, self.evaluator.hull)
+        total.report("cell", self.evaluator.covariates, self.evaluator.field.hull)
 
     def arrays(self, running: Running) -> dict[str, Floats]:
         """Each band whole, of shape ``(steps, rows, columns)``."""

@@ -57,10 +57,12 @@ def zonal_means(
             f"No polygon is covered by {listing(evaluator.rasters.values())}. Check the CRSs."
         )
     cause = (
-        f"the ground is outside {evaluator.hull}" if evaluator.hull else "no station is in reach"
+        f"the ground is outside {evaluator.field.hull}"
+        if evaluator.field.hull
+        else "no station is in reach"
     )
     _mention_left_out(np.reshape(unreached, (len(runs), -1)).max(axis=0), cause)
-    total.report("mean", evaluator.covariates, evaluator.hull)
+    total.report("mean", evaluator.covariates, evaluator.field.hull)
     by_run = [
         list(values[start : start + len(zones)]) for start in range(0, len(values), len(zones))
     ]

@@ -184,13 +184,10 @@ class PatchKriging:
         weights = system.dual(self._departures[stations])[: len(stations)]
         return (system, sill) if field.suits_table(weights, self._spread) else None
 
-    def _plainly(self, stations: Integers) -> GlobalKriging:
-        return GlobalKriging(self._field.samples.take(stations), self._settings)
-
     def _carefully(self, stations: Integers, ask: Callable[[Any], Estimate]) -> Estimate:
         """From the curve itself; or from fewer stations, if the model is too smooth for so many."""
         try:
-            return ask(self._plainly(stations))
+            return ask(GlobalKriging(self._field.samples.take(stations), self._settings))
         except ModelError:
             return ask(self._by_neighbors)
 
