@@ -2,7 +2,8 @@
 
     python -m benchmarks [FOLDER]
 
-FOLDER holds the Heaton, DWD and KMA files that docs/performance.md names. Let nothing else run.
+FOLDER holds the Heaton, DWD and KMA files that docs/reference/performance.md names.
+Let nothing else run.
 """
 
 import subprocess

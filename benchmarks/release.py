@@ -3,7 +3,8 @@
     python -m benchmarks.release [--commit COMMIT] [--files FOLDER] [WORD ...]
 
 Run it in a clone. A WORD keeps the jobs whose names hold it. FOLDER has the KMA files that
-docs/performance.md names. Both versions run from copies, compiled to bytecode as pip leaves them.
+docs/reference/performance.md names. Both versions run from copies, compiled to bytecode as pip
+leaves them.
 """
 
 import argparse
