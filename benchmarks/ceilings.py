@@ -96,7 +96,7 @@ class _CountingTile(farfield.FarField):
 
 def far_field() -> Kernel:
     samples, settings, targets = problem(1000)
-    kriging = GlobalKriging(samples, settings)
+    kriging = GlobalKriging(FieldModel(samples, settings))
     forms, covariance = kriging._forms, CovarianceInfluence(kriging._field, True, kriging._tail)
     cells = (part.reshape(TILE, TILE, -1) for part in (targets.points, targets.drift))
     tile = _CountingTile(covariance, *cells, True)
@@ -132,7 +132,7 @@ def variogram_pairs() -> Kernel:
 def series_products() -> Kernel:
     samples, settings, targets = problem(200)
     values, size = gappy_year(scattered(200)).values[:61], len(samples)
-    kriging = SeriesKriging(Samples(samples.points, values, samples.drift), settings)
+    kriging = SeriesKriging(FieldModel(Samples(samples.points, values, samples.drift), settings))
     missing = np.isnan(values).sum(axis=1)
     per_cell = size * (PER_COVARIANCE + 2 * size) + 2 * (size + missing * (missing + 1)).sum()
     return per_cell * len(targets), lambda: kriging.predict(targets)

@@ -76,7 +76,7 @@ class Archive(Network):
     @property
     def labels(self) -> list[str]:
         """Each step's time in ISO 8601."""
-        return _labels(self.times, self.precision)
+        return labels_of_times(self.times, self.precision)
 
     def step(self, index: int) -> Stations:
         """The stations that report at one step.
@@ -89,10 +89,39 @@ class Archive(Network):
         if self.covariates:
             own = {name: at[index] for name, at in self.covariates.items()}
             parts["attributes"] = self.attributes.assign(**own)
-        everyone = Stations(**parts, time=_labels(self.times[[index]], self.precision)[0])
+        everyone = Stations(**parts, time=labels_of_times(self.times[[index]], self.precision)[0])
         return everyone.take(~np.isnan(self.values[index]))
 
 
-def _labels(times: Any, precision: Precision) -> list[str]:
+@dataclass(frozen=True, eq=False, repr=False)
+class Visits(Network):
+    """One entry for each reading, with its own time: an archive without its empty cells."""
+
+    _: KW_ONLY
+    times: Any
+    precision: Precision
+
+    _dimensions: ClassVar[int] = 1
+
+    @classmethod
+    def of(cls, archive: Archive) -> "Visits":
+        """The readings of an archive, by time and then by station."""
+        steps, stations = np.nonzero(~np.isnan(archive.values))
+        parts = {own.name: getattr(archive, own.name) for own in fields(Network)}
+        parts |= {name: at[steps, stations] for name, at in by_reading(archive).items()}
+        parts |= {name: parts[name][stations] for name in ("x", "y", "ids")}
+        parts["attributes"] = archive.attributes.iloc[stations]
+        return cls(**parts, times=archive.times[steps], precision=archive.precision)
+
+    def take(self, stations: Integers | Flags) -> Self:
+        return replace(Network.take(self, stations), times=self.times[stations])
+
+    def __repr__(self) -> str:
+        stations = count(len(set(self.ids.tolist())), "station")
+        return self._describe(f"{stations}, {count(len(self.values), 'reading')}")
+
+
+def labels_of_times(times: Any, precision: Precision) -> list[str]:
+    """Times in ISO 8601."""
     unit: Any = {"year": "Y", "month": "M", "day": "D", "instant": "s"}[precision]
     return np.datetime_as_string(times, unit=unit, timezone="UTC").tolist()

@@ -15,6 +15,7 @@ from geointerp.support.option_kinds import (
     BOX,
     CODES,
     COLUMN_OR_NUMBER,
+    DEPTHS,
     DISTANCE,
     FILE,
     MARK,
@@ -23,6 +24,7 @@ from geointerp.support.option_kinds import (
     SEPARATOR,
     SWITCH,
     TEXT,
+    TIMES,
     Option,
     choice,
     choices,
@@ -48,6 +50,7 @@ if TYPE_CHECKING:
         Variogram,
         VariogramEstimator,
     )  # fmt: skip
+    from geointerp.stations import Network
     from geointerp.variogram.result import VariogramFit
 
 TRENDS = ("constant", "linear", "quadratic")
@@ -66,6 +69,19 @@ class CensoredKeywords(TypedDict, total=False):
     censored: Annotated[str | None, Option(
         choice("model", "half", "limit", "drop"), "HOW", "For cells such as <0.5 and >100: model "
         "(default, where the method can), or take half the limit, take the limit, or drop them.")]
+
+class KindKeywords(TypedDict, total=False):
+    """What the readings are"""
+    kind: Annotated[str | None, Option(
+        choice("auto", "real", "amount", "angle", "class"), "KIND", "real; amount, which is never "
+        "negative and has true zeros, as rain; angle, in degrees; or class, as a soil type. auto "
+        "chooses between the first two.", default="auto")]
+
+class DepthKeywords(TypedDict, total=False):
+    """What the readings are"""
+    depth: Annotated[str | None, Option(
+        TEXT, "COL", "The column of a third coordinate, in the unit of distances.", needs="axes",
+        examples=("z",))]
 
 class ReadingKeywords(CensoredKeywords, total=False):
     """Reading"""
@@ -145,7 +161,9 @@ class FilterKeywords(TypedDict, total=False):
     raw: Annotated[bool, Option(
         SWITCH, None, "Ignore a store's saved corrections and fills.", default=False)]
 
-class SourceKeywords(ReadingKeywords, FilterKeywords, ReadingErrorKeywords, total=False):
+class SourceKeywords(
+    ReadingKeywords, FilterKeywords, ReadingErrorKeywords, KindKeywords, DepthKeywords, total=False,
+):
     """Selecting"""
     aggregate: Annotated[str | None, Option(
         choice("sum", "mean", "min", "max", "count"), "HOW",
@@ -220,11 +238,34 @@ class DriftKeywords(TypedDict, total=False):
         TEXT, "NAME", "Regression kriging: forest, or in Python any scikit-learn regressor. Needs "
         "the sklearn extra.", needs="covariate", excludes=("drift", "mean"), examples=("forest",))]
 
-class KindKeywords(TypedDict, total=False):
-    """What the readings are"""
-    kind: Annotated[str | None, Option(
-        choice("auto", "real", "amount"), "KIND", "real, or amount for what is never negative and "
-        "has true zeros, as rain. auto chooses.", default="auto")]
+class ExceedKeywords(TypedDict, total=False):
+    """Result"""
+    exceed: Annotated[float | None, Option(
+        number(), "V", "Add the probability that the value is above V.", examples=(11,))]
+
+class IndicatorKeywords(ExceedKeywords, total=False):
+    """Result"""
+    indicator: Annotated[bool, Option(
+        SWITCH, None, "Give only the probability of --exceed, by interpolating 1 where a reading "
+        "is above V and 0 elsewhere.", default=False)]
+
+class JointKeywords(DepthKeywords, total=False):
+    """Other times and variables"""
+    space_time: Annotated[bool, Option(
+        SWITCH, None, "Borrow from readings at other times, as where stations are read on "
+        "different days.", default=False, needs="axes")]
+    secondary: Annotated["str | Network | None", Option(
+        TEXT, "COL", "Cokriging with another column or variable, which may be measured at other "
+        "places. In Python it may be Stations.", needs="secondary", examples=("lead",))]
+
+class CrossKeywords(TypedDict, total=False):
+    """Other times and variables"""
+    secondary_variogram: Annotated["str | Variogram | None", Option(
+        TEXT, "SPEC", "The variogram of --secondary, beside a complete --variogram.",
+        needs="secondary", examples=("nugget(0.1) + exponential(psill=2, range=30km)",))]
+    cross_variogram: Annotated["str | Variogram | None", Option(
+        TEXT, "SPEC", "Their cross-variogram, whose psills may be negative.", needs="secondary",
+        examples=("exponential(psill=-1, range=30km)",))]
 
 class UncertaintyKeywords(CensoredKeywords, ReadingErrorKeywords, total=False):
     """What the readings are"""
@@ -340,13 +381,19 @@ class LevelKeywords(TypedDict, total=False):
     level: Annotated[float | None, Option(
         number(0, 1), "P", "The coverage of the intervals.", default=0.95, examples=(0.8,))]
 
-class ResultKeywords(BoundKeywords, LevelKeywords, total=False):
+class SliceKeywords(TypedDict, total=False):
+    """Result"""
+    depths: Annotated[str | float | Sequence[float] | None, Option(
+        DEPTHS, "A,B,...", "With --depth, predict at each of these depths.", examples=("1,2.5",))]
+    times: Annotated[str | date | Sequence[str | date] | None, Option(
+        TIMES, "T,T,...", "With --space-time, predict at these times. Default: the source's.",
+        examples=("2005-03-10,2005-03-12",))]
+
+class ResultKeywords(BoundKeywords, LevelKeywords, ExceedKeywords, SliceKeywords, total=False):
     """Result"""
     bands: Annotated[str | Sequence[str] | None, Option(
         choices("prediction", "std", "variance", "lower", "upper", "probability"), "A,B,...",
         "Any of prediction, std, variance, lower and upper.", examples=("prediction,upper",))]
-    exceed: Annotated[float | None, Option(
-        number(), "V", "Add the probability that the value is above V.", examples=(11,))]
     block: Annotated[float | str | None, Option(
         DISTANCE, "D", "Predict the mean over a square of this side.", examples=("10km",))]
 
@@ -420,9 +467,13 @@ class DrawingKeywords(StyleKeywords, total=False):
         TEXT, "KIND", "What to draw: one of the plots named above.", requires="plot")]
 
 # What each function takes.
-class EmpiricalKeywords(BinKeywords, MeanKeywords, CensoredKeywords, RunningKeywords): ...
+class _Binning(
+    BinKeywords, MeanKeywords, CensoredKeywords, JointKeywords, IndicatorKeywords, RunningKeywords,
+): ...
+class EmpiricalKeywords(_Binning, KindKeywords): ...
 class _Modelling(
-    EmpiricalKeywords, DriftKeywords, VariogramKeywords, UncertaintyKeywords, CleaningKeywords,
+    _Binning, DriftKeywords, VariogramKeywords, CrossKeywords, UncertaintyKeywords,
+    CleaningKeywords,
 ): ...
 class ModelKeywords(_Modelling, KindKeywords, LevelKeywords): ...
 class FitKeywords(ModelKeywords, MethodKeywords, PluginKeywords, ResultKeywords): ...

@@ -1,6 +1,7 @@
 """Measurements at fixed places, at one time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import UTC, tzinfo
 from html import escape
@@ -39,6 +40,12 @@ class Origin:
     periods: "Periods | None" = None
     late: bool = False
     """Whether the source's times marked the ends of periods."""
+    depth: str | None = None
+    """The column by which a station's readings were told apart, and which is an attribute."""
+    angles: bool = False
+    """Whether they were read as directions, so that any mean of them is circular."""
+    other: Callable[[str], "Network | None"] | None = None
+    """Gives another variable of the source at all of its own places, or else None."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,10 +80,15 @@ class Network:
     """The standard deviation of each reading's error, where that is known."""
     origin: Origin = Origin()
     """Set by the reader, which fetches a covariate that varies in time when a fit names it."""
+    classes: Mapping[int, str] | None = None
+    """If the values are codes of classes, each code's name. Values that are words get codes."""
 
     _dimensions: ClassVar[int]
 
     def __post_init__(self) -> None:
+        if words := _coded(self.values):
+            object.__setattr__(self, "values", words[0])
+            object.__setattr__(self, "classes", words[1])
         for field in ("x", "y", "values"):
             object.__setattr__(self, field, _numbers(getattr(self, field), field))
         size = self.x.size
@@ -189,6 +201,7 @@ class Stations(Network):
         own = pd.DataFrame(
             {"station": self.ids.tolist(), "x": self.x, "y": self.y, "value": self.values}
         )
+        own["value"] = own["value"].map(self.classes) if self.classes else own["value"]
         own = own.assign(**extra_columns(self))
         return own.join(self.attributes.drop(columns=list(own), errors="ignore"))
 
@@ -226,6 +239,18 @@ def _like(array: Any, values: Floats, what: str) -> Any:
         raise InputError(
             f"{what} has the shape {array.shape}, and the values {values.shape}."
         ) from None
+
+
+def _coded(values: Any) -> tuple[Floats, dict[int, str]] | None:
+    """Codes from 1, and their names, if the values are words and not numbers gone wrong."""
+    with suppress(TypeError, ValueError):
+        if (cells := np.asarray(values)).dtype.kind in "OUT":
+            codes, names = pd.factorize(np.asarray(values, dtype=object).ravel(), sort=True)
+            words = all(isinstance(name, str) and name.strip()[:1].isalpha() for name in names)
+            if len(names) > 1 and words and not {"nan", "inf"} & set(names):
+                coded = np.where(codes < 0, np.nan, codes + 1.0).reshape(cells.shape)
+                return coded, dict(enumerate(names, 1))
+    return None
 
 
 def _numbers(values: Any, what: str) -> Floats:

@@ -10,18 +10,20 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from geointerp.archive import labels_of_times
 from geointerp.errors import InputError, ModelError, count
 from geointerp.execution import Running
 from geointerp.keywords import Options, public
-from geointerp.model.bands import Bands, output_of
+from geointerp.model.bands import output_of
+from geointerp.model.component_bands import bands_of
 from geointerp.model.field import Field
 from geointerp.model.learn import Model, learn_from
 from geointerp.model.requests import gathered
-from geointerp.model.scores import brier, by_level, crps, nearest_allowed, scores_of, shortfall
-from geointerp.options import ValidationKeywords
-from geointerp.plugin import Estimate, Interpolator, find
+from geointerp.model.scores import by_class, by_level, class_scores, scored, scores_of, shortfall
+from geointerp.options import SliceKeywords, ValidationKeywords
+from geointerp.plugin import Estimate, Interpolator, Samples, find
 from geointerp.problem.places import close_pairs
-from geointerp.problem.prepare import check_network
+from geointerp.problem.prepare import Problem, check_network
 from geointerp.problem.variable import without_bounds
 from geointerp.quality.correction import screened
 from geointerp.quality.inputs import measured_only
@@ -32,7 +34,9 @@ from geointerp.support.notices import log, muted, track
 
 DEFAULT_BLOCK_FOLDS = 5
 SCORES = ("n", "rmse", "mae", "bias", "press", "crps", "coverage", "brier", "by_level")
+SCORES_OF_CLASSES = ("accuracy", "by_class")
 
+_SCORING = {"by_level": (scores_of, by_level), "by_class": (class_scores, by_class)}
 _COMPANION, _MANY_COMPANIONS = 0.04, 0.2
 """How near a companion is, in the unit of `close_pairs`; and what share of stations are many."""
 
@@ -45,6 +49,10 @@ class Validation:
     reading), ``press``, ``crps`` and ``coverage``. The last two are None with no error variance.
     ``brier`` is None without ``exceed``. ``by_level`` is a list, from low predictions to high, of
     ``from``, ``to``, ``n``, ``rmse``, ``bias`` and ``coverage``.
+
+    Directions are scored by the shortest turn, in degrees. Under ``indicator`` the errors are those
+    of the probability. Classes have ``accuracy``, the share that is right, and ``brier``; and in
+    ``by_class``, each ``class`` with its ``n``, how often it is ``predicted``, and ``accuracy``.
 
     >>> import geointerp as gi
     >>> result = gi.cross_validate(gi.Stations([0, 1], [0, 0], [1, 3]), method=["idw", "nearest"])
@@ -62,21 +70,26 @@ class Validation:
     @cached_property
     def _rows(self) -> list[dict[str, Any]]:
         by_method = self.residuals.dropna(subset="prediction").groupby("method", sort=False)
+        score, group = _SCORING[self._grouping]
         return [
-            {"method": name, **scores_of(table), "refitted": self.refitted[str(name)]}
-            | {"by_level": by_level(table)}
+            {"method": name, **score(table), "refitted": self.refitted[str(name)]}
+            | {self._grouping: group(table)}
             for name, table in by_method
         ]
 
+    @property
+    def _grouping(self) -> str:
+        return "by_level" if "residual" in self.residuals else "by_class"
+
     def __getattr__(self, name: str) -> Any:
-        if name not in SCORES:
+        if name not in SCORES + SCORES_OF_CLASSES:
             raise AttributeError(f"A Validation has no attribute {name!r}")
         return deepcopy(self._rows[0].get(name))
 
     def to_frame(self) -> pd.DataFrame:
         """The scores, a row for each method."""
-        table = pd.DataFrame(self._rows).drop(columns="by_level")
-        return table.astype({"crps": float, "coverage": float})
+        table = pd.DataFrame(self._rows).drop(columns=self._grouping)
+        return table.astype({name: float for name in ("crps", "coverage") if name in table})
 
     def to_dict(self) -> dict[str, Any]:
         """The document of ``geointerp validate --json``: the first method, then all of them."""
@@ -84,16 +97,18 @@ class Validation:
         return {**methods[0], "scheme": self.scheme, "level": self.level, "methods": methods}
 
     def _levels(self) -> pd.DataFrame:
-        return pd.DataFrame(self.by_level).astype({"coverage": float})
+        table = pd.DataFrame(self._rows[0][self._grouping])
+        return table.astype({"coverage" if "coverage" in table else "accuracy": float})
 
     def _levels_caption(self) -> str:
-        return f"By the level that {self._rows[0]['method']} predicts:"
+        name = self._rows[0]["method"]
+        return f"By the level that {name} predicts:" if self.by_level else f"By class, for {name}:"
 
     def _caption(self) -> str:
         refit = "was" if any(self.refitted.values()) else "was not"
+        coverage = f"; coverage of {100 * self.level:g}% intervals" * bool(self.by_level)
         return (
-            f"Cross-validation, {self.scheme}; coverage of {100 * self.level:g}% intervals. "
-            f"The model {refit} refitted in each fold."
+            f"Cross-validation, {self.scheme}{coverage}. The model {refit} refitted in each fold."
         )
 
     def __repr__(self) -> str:
@@ -129,23 +144,25 @@ def cross_validate(data: Network, **options: Unpack[ValidationKeywords]) -> Vali
     asked = Options(options)
     if asked.block is not None:
         raise InputError("A reading is of a point, so it cannot validate --block.")
+    for name in asked.flags(SliceKeywords):
+        raise InputError(f"Each reading is validated at its own depth and time: leave out {name}.")
     interpolators = _interpolators(asked.method)
     data, tables, refitted = _measured(screened(data, asked, interpolators)), [], {}
     if asked.censored not in (None, "model"):
         data = without_bounds(data, asked.censored)
-    elif data.qualifier is not None:
+    elif data.qualifier is not None and not asked.indicator:
         log.info("A prediction that lies within a reading's limit counts as right.")
     for interpolator in interpolators:
         model = learn_from(data, asked.replace(method=interpolator), twins=True)
         model.tell()
-        folds, scheme = _folds(model.problem.samples.points, asked)
+        folds, scheme = _folds(model.problem, asked)
         tables.append(_residuals(data, model, _held_out(model, folds), folds))
         refitted[interpolator.name] = model.refits
     if asked.spatial_blocks is None:
-        _mention_companions(model.problem.samples.points)
+        _mention_companions(_stations(model.problem.samples)[1])
     result = Validation(pd.concat(tables, ignore_index=True), scheme, asked.level, refitted)
     for row in result.to_dict()["methods"]:
-        if failure := shortfall(row["by_level"], asked.level):
+        if failure := shortfall(row.get("by_level", []), asked.level):
             log.warning("%s Those of %s are too narrow there.", failure, row["method"])
     return result
 
@@ -180,13 +197,21 @@ def _interpolators(method: Any) -> list[Interpolator]:
     return list({interpolator.name: interpolator for interpolator in found}.values())
 
 
-def _folds(points: Floats, options: Options) -> tuple[Integers | None, str]:
+def _stations(samples: Samples) -> tuple[Integers, Floats]:
+    """Each sample's station, which is hidden whole, and each station's point."""
+    if samples.station is None:
+        return np.arange(len(samples)), samples.points
+    return samples.station, samples.points[np.unique(samples.station, return_index=True)[1]]
+
+
+def _folds(problem: Problem, options: Options) -> tuple[Integers | None, str]:
     """Each sample's fold, or None for leave-one-out, and the scheme's name."""
-    side = options.spatial_blocks
+    side, (station, points) = options.spatial_blocks, _stations(problem.samples)
+    whole = ", by whole boreholes" if problem.axes.depth else ", by whole stations"
     if options.folds is None and side is None:
-        return None, "leave-one-out"
+        return None, "leave-one-out" + whole * bool(problem.axes)
     folds, groups, name = options.folds or DEFAULT_BLOCK_FOLDS, np.arange(len(points)), "station"
-    scheme = f"{folds}-fold"
+    scheme = f"{folds}-fold" + whole * (bool(problem.axes) and side is None)
     if side is not None:
         offsets = points - points.min(axis=0)
         if side == "auto":
@@ -199,13 +224,15 @@ def _folds(points: Floats, options: Options) -> tuple[Integers | None, str]:
             f"{folds} folds need as many {name}s, but there are {available}. Use fewer --folds"
             + (" or smaller --spatial-blocks." if name == "block" else ".")
         )
-    return (np.random.default_rng(options.seed).permutation(available) % folds)[groups], scheme
+    return (np.random.default_rng(options.seed).permutation(available) % folds)[groups][
+        station
+    ], scheme
 
 
 def _held_out(model: Model, folds: Integers | None) -> Estimate:
     """Estimates of each reading, ``(steps, samples)``, with measurement error in their variance."""
     shape = np.atleast_2d(model.problem.samples.values).shape
-    folds = np.arange(shape[1]) if folds is None and model.refits else folds
+    folds = _stations(model.problem.samples)[0] if folds is None and model.refits else folds
     tasks: list[tuple[int | None, range]]
     if folds is None:
         runs = model.field.runs
@@ -244,44 +271,58 @@ def _predict(
 def _residuals(
     data: Network, model: Model, estimate: Estimate, folds: Integers | None
 ) -> pd.DataFrame:
-    problem, values = model.problem, np.atleast_2d(model.problem.samples.values)
+    problem, size = model.problem, model.problem.rows_per_step
+    # A method that halves limits is scored against the limits all the same.
+    data = problem.data if problem.components or problem.axes.timed else data
+    values = np.atleast_2d(problem.samples.values)
     rows = np.sort(problem.first_stations)  # one station for each place, in the order of the file
-    step, column = np.nonzero(~np.isnan(values[:, problem.sample_of[rows]]))
+    step, column = np.nonzero(~np.isnan(values[::size, problem.sample_of[rows]]))
     row = rows[column]
-    at = step, problem.sample_of[row]
-    observed = np.atleast_2d(data.values)[step, row]
-    merged = np.bincount(problem.sample_of[problem.sample_of >= 0])[at[1]] > 1
-    observed[merged] = (problem.transform.inverse(values[at]) if problem.transform else values[at])[
-        merged
-    ]
-    bands = Bands(
-        Estimate(*(p[at] for p in estimate if p is not None)),
-        problem.transform,
-        output_of(model.options),
-    )
-    sides = np.zeros(len(row), dtype=int)
-    if data.qualifier is not None:
-        sides = np.atleast_2d(data.qualifier)[step, row] * (
-            observed == np.atleast_2d(data.values)[step, row]
-        )
+    sample, output = problem.sample_of[row], output_of(model.options)
+    at = step * size + np.arange(size)[:, None], sample
+    found = Estimate(*(part[at] for part in estimate if part is not None))
+    if problem.components is None:
+        observed, sides = _observed(data, problem, values[step, sample], step, row)
+    else:
+        exact = bands_of(Estimate(values[at]), None, output, problem.components)
+        observed, sides = exact["prediction"][0], np.zeros(len(row), dtype=int)
+    if problem.samples.station is not None:
+        column = pd.factorize(problem.samples.station[sample])[0]
     table = pd.DataFrame(
         {
             "method": model.interpolator.name,
             "station": data.ids[row].tolist(),
-            "time": np.array(times_of(data))[step],
+            "time": _times(problem, step, row),
             "x": data.x[row],
             "y": data.y[row],
-            "fold": 1 + (column if folds is None else folds[at[1]]),
-            "value": observed,
-            **{name: bands[name] for name in ("prediction", "std", "lower", "upper")},
-            "residual": nearest_allowed(bands["prediction"], observed, sides) - bands["prediction"],
-            "crps": crps(bands, observed, sides),
-            **({} if model.options.exceed is None else brier(bands, observed, sides)),
+            **({"depth": data.covariate(depth)[row]} if (depth := problem.axes.depth) else {}),
+            "fold": 1 + (column if folds is None else folds[sample]),
+            **scored(
+                bands_of(found, problem.transform, output, problem.components), observed, sides
+            ),
             **({} if data.qualifier is None else {"qualifier": QUALIFIERS[sides]}),
         }
     )
     _mention_missed(int(table["prediction"].isna().sum()), len(table), model)
     return table
+
+
+def _observed(
+    data: Network, problem: Problem, modelled: Floats, step: Integers, row: Integers
+) -> tuple[Floats, Integers]:
+    """The readings as they were read, or their mean where merged; and the side of each limit."""
+    own = np.atleast_2d(data.values)[step, row]
+    merged = np.bincount(problem.sample_of[problem.sample_of >= 0])[problem.sample_of[row]] > 1
+    means = problem.transform.inverse(modelled) if problem.transform else modelled
+    observed = np.where(merged, means, own)
+    sides = 0 if data.qualifier is None else np.atleast_2d(data.qualifier)[step, row]
+    return observed, sides * (observed == own).astype(int)
+
+
+def _times(problem: Problem, step: Integers, row: Integers) -> Any:
+    if (times := problem.axes.times) is not None:
+        return labels_of_times(times[row], problem.axes.precision)
+    return np.array(times_of(problem.original))[step]
 
 
 def _mention_missed(missed: int, total: int, model: Model) -> None:

@@ -26,10 +26,13 @@ from geointerp.keywords import Options, keywords_of
 from geointerp.options import (
     OPTIONS,
     CleaningKeywords,
+    CrossKeywords,
     FitKeywords,
     FoldKeywords,
+    JointKeywords,
     RasterKeywords,
     ResultKeywords,
+    SliceKeywords,
     SourceKeywords,
     VariogramKeywords,
 )
@@ -44,8 +47,12 @@ DAYS = ["2005-03-09", "2005-03-10", "2005-03-11"]
 X, Y = WEST + np.array([31e3, 52e3, 68e3]), SOUTH + np.array([44e3, 63e3, 35e3])
 
 VALUES = {keyword: option.examples or option.kind.examples for keyword, option in OPTIONS.items()}
-OF_A_MAP = [key for key in keywords_of(FitKeywords, RasterKeywords, FoldKeywords) if VALUES[key]]
-OF_A_SOURCE = [key for key in keywords_of(SourceKeywords) if VALUES[key] and key != "wide"]
+VALUES["kind"] = ("auto", "real", "amount")
+APART = keywords_of(JointKeywords, CrossKeywords, SliceKeywords, "indicator", "wide")
+"""These need readings of their own. `tests/joint/test_options.py` tries them with the others."""
+TRIED = [key for key in OPTIONS if VALUES[key] and key not in APART]
+OF_A_MAP = [key for key in keywords_of(FitKeywords, RasterKeywords, FoldKeywords) if key in TRIED]
+OF_A_SOURCE = [key for key in keywords_of(SourceKeywords) if key in TRIED]
 NEED_FILES_OF_THEIR_OWN = {"stations", "stations_layer", "layer", "polygon_layer", "bounds"}
 NEED_FILES_OF_THEIR_OWN |= {"stations_id", "reader"}
 

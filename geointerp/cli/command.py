@@ -76,7 +76,11 @@ def read(source: Path, options: Options) -> Any:
     """The source as stations or an archive."""
     from geointerp.sources import read_source
 
-    return read_source(source, **options.of(SourceKeywords))
+    if options.variogram is None:
+        return read_source(source, **options.of(SourceKeywords, "space_time"))
+    from geointerp.variogram.saved import for_reading
+
+    return read_source(source, **for_reading(options))
 
 
 def table_writer(output: Path | None, options: Options) -> Callable[..., None]:

@@ -1,7 +1,7 @@
 """The commands that fit a surface and ask it something."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import geointerp as gi
 from geointerp.cli.command import (
@@ -19,11 +19,15 @@ from geointerp.errors import InputError, count
 from geointerp.io.atomic import check_target
 from geointerp.keywords import Options
 from geointerp.options import (
+    CrossKeywords,
     DrawingKeywords,
     FitKeywords,
+    IndicatorKeywords,
+    JointKeywords,
     RasterKeywords,
     ReadingKeywords,
     ReportKeywords,
+    SliceKeywords,
     StyleFileKeywords,
 )
 
@@ -52,7 +56,8 @@ def grid(source: Source, output: RasterOutput, options: Options) -> None:
     """Interpolate to a raster, with a band for the prediction and one for its error.
 
     A GeoTIFF comes with a style, NAME.qml, that QGIS loads by itself.
-    The plots are map (default), interval and surface, and for a series steps (default).
+    The plots are map (default), interval and surface, for a series steps (default), and under
+    --depth depths (default).
     """
     from geointerp.io.stack import TIME
     from geointerp.surface.geotiffs import TIFF, Companions
@@ -95,7 +100,11 @@ def predict(
     options: Options,
     output: TableOutput = None,
 ) -> None:
-    """Predict at the points of another file."""
+    """Predict at the points of another file.
+
+    Under --depth and --space-time each point has its own depth and time, from that file, unless
+    --depths or --times is given.
+    """
     import numpy as np
 
     from geointerp.sources import read_targets
@@ -112,13 +121,19 @@ def predict(
     covariates = {
         name: places.classes(name) if name in surface.classes else places.numbers(name)
         for name, raster in surface.covariates.items()
-        if raster is None or name in places.table
+        if (raster is None or name in places.table) and name != surface.depth
     }
+    own: dict[str, Any] = {}
+    reading = options.of(ReadingKeywords)
+    if surface.depth and not options.depths:
+        own["depth"] = places.depths(surface.depth)
+    if surface.variogram_fit and surface.variogram_fit.space_time and not options.times:
+        own["time"] = places.times(**reading)
     crs = places.crs or data.crs
     # The targets' values of a covariate that varies in time hold at their own times.
     dated = covariates.keys() & surface.varying
-    steps = places.steps(data, **options.of(ReadingKeywords)) if dated else None
-    found = surface.predict(places.x, places.y, covariates=covariates, crs=crs, steps=steps)
+    steps = places.steps(data, **reading) if dated else None
+    found = surface.predict(places.x, places.y, covariates=covariates, crs=crs, steps=steps, **own)
     table = beside(places.table, found)
     x, y = (np.resize(axis, len(table)) for axis in (places.x, places.y))
     write(table, x=x, y=y, crs=crs)
@@ -154,7 +169,17 @@ def zonal(
     StyleFileKeywords,
     "dtype",
     "realizations",
-    without=["power", "refit", "level", "bands", "exceed", "block"],
+    without=[
+        "power",
+        "refit",
+        "level",
+        "bands",
+        "block",
+        IndicatorKeywords,
+        JointKeywords,
+        CrossKeywords,
+        SliceKeywords,
+    ],
     examples=[
         "geointerp simulate data/korea_rain_intensity.csv --mask data/south_korea.geojson "
         "--resolution 5km --realizations 20 --seed 1 -o fields.tif"

@@ -15,8 +15,11 @@ from geointerp.options import (
     BinKeywords,
     DrawingKeywords,
     EmpiricalKeywords,
+    IndicatorKeywords,
+    JointKeywords,
     MeanKeywords,
     ModelKeywords,
+    SliceKeywords,
     ValidationKeywords,
 )
 
@@ -34,15 +37,15 @@ from geointerp.options import (
 def variogram(source: Source, options: Options, output: TableOutput = None) -> None:
     """Print the empirical variogram: how readings differ with distance.
 
-    The plots are variogram (default), cloud and directions.
+    With --secondary it is the cross-variogram. --depth adds the vertical one, and --space-time the
+    one in time, in days. The plots are variogram (default), cloud and directions.
     """
     write = table_writer(output, options)
     with plotting(options) as draw:
         data = read(source, options)
         table = gi.empirical_variogram(data, **options.of(EmpiricalKeywords, "cloud"))
-        draw(
-            data, "cloud" if options.cloud else "variogram", **options.of(MeanKeywords, BinKeywords)
-        )
+        shown = options.of(MeanKeywords, BinKeywords, JointKeywords, IndicatorKeywords)
+        draw(data, "cloud" if options.cloud else "variogram", **shown)
         write(table)
 
 
@@ -71,8 +74,13 @@ def fit(source: Source, options: Options, as_json: AsJson = False) -> None:
     if as_json:
         print(json.dumps(result.to_dict(), indent=2))
         return
-    print(f"{result.variogram}\n{result.conditions}\n")
-    _print_frame(result.to_frame(digits=4).drop(columns="model"))
+    print(result.variogram)
+    for name, model in result.candidates[0].companions.items():
+        print(f"{name.replace('_', ' ')}: {model}")
+    print(f"{result.conditions}\n")
+    _print_frame(
+        result.to_frame(digits=4).drop(columns=["model", *result.candidates[0].companions])
+    )
     if result.intervals is not None:
         print()
         _print_frame(result.intervals)
@@ -108,7 +116,7 @@ Residuals = Annotated[
 @command(
     ValidationKeywords,
     "plot",
-    without=["bands", "block"],
+    without=["bands", "block", SliceKeywords],
     several="method",
     examples=[
         "geointerp validate data/korea_rain_intensity.csv --method kriging --method idw",

@@ -76,11 +76,12 @@ def _thinnings(points: Floats) -> Iterator[Integers]:
     """Ever sparser subsets. Each keeps one station to a cube, which also evens out clusters."""
     kept: Integers = np.arange(len(points))
     offsets = points - points.min(axis=0)
+    digits = (1 << 63 // points.shape[1]) ** np.arange(points.shape[1])
     for size in np.geomspace(len(points), SPARSEST, _RINGS + 1)[1:]:
         side = (offsets.max() or 1.0) / np.sqrt(size)
         for _ in range(3):  # stations fill their box unevenly, so the side is found by trial
             cubes = (offsets[kept] / side + 0.382).astype(np.int64)
-            first = np.unique(cubes @ (1 << 21) ** np.arange(cubes.shape[1]), return_index=True)[1]
+            first = np.unique(cubes @ digits, return_index=True)[1]
             side *= np.sqrt(len(first) / size)
         kept = kept[np.sort(first)]
         yield kept

@@ -27,6 +27,8 @@ class Band(NamedTuple):
 
     path: Path
     number: int
+    labels: Mapping[str, Any] = {}
+    """Its ``time`` and ``depth``, so far as it has them."""
 
     def read(self) -> Floats:
         with plain_path(self.path) as name, rasterio.open(name) as raster:
@@ -59,23 +61,23 @@ def band_edges(
 
 
 def write_contours(
-    path: Path, grid: Grid, bands: Mapping[str, Band], edges: Sequence[float], overwrite: bool
+    path: Path, grid: Grid, bands: Sequence[Band], edges: Sequence[float], overwrite: bool
 ) -> None:
-    """Write the isolines of each time's band, with their ``time`` and ``value``."""
+    """Write the isolines of each band, with its labels and their ``value``."""
     if min(grid.shape) < 2:
         raise InputError("--contours needs at least two rows and two columns of cells.")
-    rows = [(time, *row) for time in bands for row in _isolines(bands[time].read(), grid, edges)]
+    rows = [(one.labels, *row) for one in bands for row in _isolines(one.read(), grid, edges)]
     if not rows:
         log.warning("The map crosses no contour level, so %s has no lines.", path.name)
-    _write(rows, ["value"], path, grid, any(bands), overwrite)
+    _write(rows, [*bands[0].labels, "value"], path, grid, overwrite)
 
 
 def write_isobands(
-    path: Path, grid: Grid, bands: Mapping[str, Band], edges: Sequence[float], overwrite: bool
+    path: Path, grid: Grid, bands: Sequence[Band], edges: Sequence[float], overwrite: bool
 ) -> None:
-    """Write the isobands of each time's band, with their ``time``, ``lower`` and ``upper``."""
-    rows = [(time, *row) for time in bands for row in isobands(bands[time].read(), grid, edges)]
-    _write(rows, ["lower", "upper"], path, grid, any(bands), overwrite)
+    """Write the isobands of each band, with its labels and their ``lower`` and ``upper``."""
+    rows = [(one.labels, *row) for one in bands for row in isobands(one.read(), grid, edges)]
+    _write(rows, [*bands[0].labels, "lower", "upper"], path, grid, overwrite)
 
 
 def _isolines(values: Floats, grid: Grid, edges: Sequence[float]) -> Iterator[tuple[float, Any]]:
@@ -84,10 +86,10 @@ def _isolines(values: Floats, grid: Grid, edges: Sequence[float]) -> Iterator[tu
         yield from ((level, shapely.LineString(line)) for line in tracer.lines(level))
 
 
-def _write(
-    rows: list[Any], levels: list[str], path: Path, grid: Grid, timed: bool, overwrite: bool
-) -> None:
-    table = pd.DataFrame(rows, columns=["time", *levels, "shape"])
-    table, shapes = table.astype(dict.fromkeys(levels, float)), table["shape"].to_numpy()
-    columns = ["time"] * timed + levels
+def _write(rows: list[Any], columns: list[str], path: Path, grid: Grid, overwrite: bool) -> None:
+    table = pd.DataFrame(
+        [(*own.values(), *rest) for own, *rest in rows], columns=[*columns, "shape"]
+    )
+    table = table.astype({name: float for name in columns if name != "time"})
+    shapes = table["shape"].to_numpy()
     write_table(table[columns], path, overwrite=overwrite, crs=grid.crs, geometry=shapes)

@@ -18,13 +18,12 @@ from geointerp.io.atomic import check_room
 from geointerp.io.checksums import Checksums
 from geointerp.io.geotiff_crs import geotiff_crs, write_sidecar
 from geointerp.io.paths import plain_path
+from geointerp.io.stack import CLASSES
 from geointerp.support.arrays import Floats
 
 MAX_BANDS = 65_535
 MOST_BANDS_IN_A_COG = 32
 """A COG interleaves its bands by pixel, so a longer stack stays tiled and band by band."""
-CLASSES = "classes"
-"""The tag of a map of classes: JSON that names each code of its prediction, as {"1": "sand"}."""
 
 _CACHE_BYTES = 32 * 2**20
 _COMPRESSION = {"compress": "deflate", "bigtiff": "if_safer"}
@@ -77,7 +76,8 @@ def writing_geotiff(path: Path, layout: RasterBands, threads: int) -> Iterator[W
             yield write
         check_room(tiled)
         if as_cog:
-            resampling = "nearest" if CLASSES in layout.tags else "average"  # codes have no mean
+            has_mean = CLASSES not in layout.tags and layout.tags.get("kind") != "angle"
+            resampling = "average" if has_mean else "nearest"
             options = {"level": 1, "predictor": "yes", "resampling": resampling}
             rasterio.shutil.copy(
                 scratch, draft, driver="COG", num_threads=threads, **options, **_COMPRESSION

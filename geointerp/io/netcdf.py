@@ -1,5 +1,6 @@
 """Rasters under the CF conventions, as xarray datasets and NetCDF files."""
 
+import json
 import re
 import warnings
 from collections.abc import Iterable, Mapping
@@ -11,7 +12,6 @@ import numpy as np
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from geointerp.archive import Archive
 from geointerp.errors import InputError, import_extra
 from geointerp.geo.crs import is_deprecated, lasting_code, same_places, unit_size, without_codes
 from geointerp.geo.datums import helmert_shift
@@ -20,7 +20,7 @@ from geointerp.io.atomic import check_room, replacing
 from geointerp.io.checksums import Checksums
 from geointerp.io.inputs import protecting
 from geointerp.io.paths import plain_path
-from geointerp.io.stack import TIME, Stack, Tile
+from geointerp.io.stack import CLASSES, TIME, Stack, Tile
 from geointerp.support.arrays import Floats
 
 _SECOND, _DAY = np.timedelta64(1, "s"), np.timedelta64(1, "D")
@@ -29,12 +29,9 @@ _SECOND, _DAY = np.timedelta64(1, "s"), np.timedelta64(1, "D")
 def to_dataset(stack: Stack, arrays: Mapping[str, Floats]) -> Any:
     """A dataset of arrays of shape ``(steps, rows, columns)``."""
     dataset, dimensions = _skeleton(stack)
+    shape = (*stack.slices.sizes.values(), *stack.grid.shape)
     for band, values in arrays.items():
-        dataset[band] = (
-            dimensions,
-            values if "time" in dimensions else values[0],
-            _about(stack, band),
-        )
+        dataset[_name(band)] = dimensions, values.reshape(shape), _about(stack, band)
     return dataset
 
 
@@ -59,22 +56,32 @@ def write_netcdf(path: Path, stack: Stack, tiles: Iterable[Tile], overwrite: boo
 
 def _write(name: str, stack: Stack, tiles: Iterable[Tile]) -> Checksums:
     dataset, dimensions = _skeleton(stack)
-    chunks = [1] * ("time" in dimensions) + [min(stack.tile, side) for side in stack.grid.shape]
+    chunks = [1] * len(sizes := stack.slices.sizes) + [
+        min(stack.tile, side) for side in stack.grid.shape
+    ]
     written = Checksums()
     dataset.to_netcdf(name)
     with import_extra("netCDF4", "xarray").Dataset(name, "a") as file:
         for band in stack.bands:
             options = {"zlib": True, "complevel": 1, "chunksizes": chunks, "fill_value": np.nan}
-            file.createVariable(band, stack.dtype, dimensions, **options).setncatts(
+            file.createVariable(_name(band), stack.dtype, dimensions, **options).setncatts(
                 _about(stack, band)
             )
         for steps, window, values in tiles:
-            when = [slice(steps.start, steps.stop)] * ("time" in dimensions)
-            for band, part in zip(stack.bands, values, strict=True):
+            when: list[Any] = [slice(steps.start, steps.stop)] * len(sizes)
+            if len(sizes) > 1:  # a tile is then of one map
+                time, depth = divmod(steps.start, sizes["depth"])
+                when = [time, slice(depth, depth + 1)]
+            for band, part in zip(map(_name, stack.bands), values, strict=True):
                 cells = np.asarray(part if when else part[0], file[band].dtype)
                 file[band][*when, *window] = cells
                 written.add(cells, band, (*when, *window))
     return written
+
+
+def _name(band: str) -> str:
+    """A band's variable. A slash in a class's name would make a group, so it is written in full."""
+    return re.sub(r"[/%\x00-\x1f\x7f]", lambda found: f"%{ord(found[0]):02X}", band)
 
 
 def _skeleton(stack: Stack) -> tuple[Any, tuple[str, ...]]:
@@ -84,9 +91,12 @@ def _skeleton(stack: Stack) -> tuple[Any, tuple[str, ...]]:
         "y": ("y", grid.y, north | {"axis": "Y"}, unfilled),
         "x": ("x", grid.x, east | {"axis": "X"}, unfilled),
     }
-    if isinstance(stack.data, Archive):
+    if depths := stack.slices.depths:
+        about = {"long_name": stack.tags.get("depth", "depth"), "axis": "Z"}
+        coordinates = {"depth": ("depth", list(depths), about, unfilled), **coordinates}
+    if (times := stack.slices.times) is not None:
         about = {"standard_name": "time", "long_name": "time", "axis": "T"}
-        time = ("time", stack.data.times, about, _time_encoding(stack.data))
+        time = ("time", times, about, _time_encoding(times))
         coordinates = {"time": time, **coordinates}
     attributes = {
         "Conventions": "CF-1.8",
@@ -102,10 +112,10 @@ def _skeleton(stack: Stack) -> tuple[Any, tuple[str, ...]]:
     return dataset, tuple(coordinates)
 
 
-def _time_encoding(archive: Archive) -> dict[str, Any]:
+def _time_encoding(times: Any) -> dict[str, Any]:
     """Doubles, since CF 1.8 has no 64-bit integers. They count whole units, and so are exact."""
-    start = archive.times[0].astype("M8[D]")
-    elapsed = archive.times - start
+    start = times[0].astype("M8[D]")
+    elapsed = times - start
     unit = "milliseconds" if (elapsed % _SECOND).any() else "seconds"
     unit = unit if (elapsed % _DAY).any() else "days"
     units = f"{unit} since {start} 00:00:00"
@@ -167,10 +177,15 @@ def _with_its_shift(crs: CRS, grid: Grid) -> str | None:
     return None
 
 
-def _about(stack: Stack, band: str) -> dict[str, str]:
-    about = {
+def _about(stack: Stack, band: str) -> dict[str, Any]:
+    about: dict[str, Any] = {
         "long_name": f"{band} of {stack.data.name}",
         "units": stack.unit(band),
         "grid_mapping": "crs" if stack.grid.crs else "",
     }
-    return {key: text for key, text in about.items() if text}
+    about = {key: text for key, text in about.items() if text}
+    if band == "prediction" and CLASSES in stack.tags:
+        classes = json.loads(stack.tags[CLASSES])
+        about["flag_values"] = np.array(list(classes)).astype(stack.dtype)
+        about["flag_meanings"] = " ".join(re.sub(r"\s", "_", name) for name in classes.values())
+    return about

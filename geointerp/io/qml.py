@@ -50,12 +50,17 @@ def graded_style(band: int, scale: Scale, unit: str) -> bytes:
 
 def class_style(band: int, classes: Mapping[int, str], ramp: Ramp | None) -> bytes:
     """A band of codes, counted from 1, with a colour and a name for each."""
-    colors = ramp.spread(len(classes)) if ramp else map(_class_color, range(len(classes)))
+    colors = class_colors(len(classes), ramp)
     root, renderer = _renderer("paletted", band)
     palette = SubElement(renderer, "colorPalette")
     for (code, name), color in zip(classes.items(), colors, strict=True):
         SubElement(palette, "paletteEntry", _entry(code, color, name))
     return _marked(root)
+
+
+def class_colors(size: int, ramp: Ramp | None) -> list[str]:
+    """A colour for each of so many classes."""
+    return ramp.spread(size) if ramp else list(map(_class_color, range(size)))
 
 
 def write_style(raster: Path, style: bytes | None) -> bool:

@@ -101,6 +101,8 @@ class Tally:
     negative: int = 0
     wild: int = 0
     clipped: int = 0
+    cancelled: int = 0
+    """Those between opposite directions, which leave none."""
     extrapolation: Extrapolation = field(default_factory=Extrapolation)
 
     def __add__(self, other: "Tally") -> "Tally":
@@ -108,9 +110,16 @@ class Tally:
             *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
         )
 
-    def counting(self, bands: Bands, span: tuple[float, float]) -> "Tally":
-        """With the counts for these predictions, from readings that lie within ``span``."""
+    def counting(self, bands: Bands, span: tuple[float, float] | None) -> "Tally":
+        """With the counts for these predictions, from readings that lie within ``span``.
+
+        Classes, directions and probabilities have no span, and none of them is out of bounds.
+        """
         raw, shown = bands.moments[0], bands["prediction"]
+        if span is None:
+            empty = int(np.isnan(bands.estimate.mean).mean() * raw.size + 0.5)
+            cancelled = int(np.isnan(raw).sum()) - empty
+            return replace(self, empty=self.wanted - raw.size + empty, cancelled=cancelled)
         low, high = span
         reach = (high - low) + 1e-6 * max(abs(low), abs(high))
         least, most = (f.reduce(shown, axis=None, initial=low) for f in (np.fmin, np.fmax))
@@ -142,6 +151,7 @@ class Tally:
             ),
             (logging.WARNING, self.uncovered, "No data at %s where a covariate is missing."),
             (logging.WARNING, out_of_reach, f"No data at %s {cause}."),
+            (logging.WARNING, self.cancelled, "No data at %s where opposite directions cancel."),
             (logging.INFO, self.clipped, "Held the prediction within --min and --max at %s."),
             (
                 logging.WARNING,

@@ -17,7 +17,7 @@ from geointerp.plugin.interpolation import LeavesOneOut
 from geointerp.problem.terms import PLAIN, Terms, targets_at
 from geointerp.support.arrays import Floats
 from geointerp.variogram.latent import condition
-from geointerp.variogram.scales import AGREEING
+from geointerp.variogram.scales import AGREEING, step_scales
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,10 @@ class Member:
         # The mean of an amount grows with its variance, so widening would add rain.
         scale = found.scale * (found.widening if self.dry is None else 1)
         member = replace(self, scale=self.scale * scale, rescale=False)
+        if self.rescale:
+            samples = replace(
+                samples, secondary=_at_scale(samples.secondary, settings, found.scale)
+            )
         # Bounds alone say nothing of a mean, and a neighbourhood may hold nothing else.
         open_ended = bounds and (settings.local or not found.determined)
         if open_ended and settings.mean is None and settings.variogram.bounded:
@@ -103,6 +107,8 @@ class Member:
         neighborwise, series = settings.local and not interpolator.local, samples.values.ndim > 1
         if series and (neighborwise or not interpolator.fit_series):
             return None
+        if settings.cross_variogram is None:
+            samples = replace(samples, secondary=None)
         seen, known = self.terms.seen(samples), self.terms.offset(targets_at(samples))
         if trend is None and self.trend is not None:
             trend = np.array(self.trend)
@@ -126,6 +132,14 @@ class Member:
             predictor = fit(own, settings)
         width = own.drift.shape[1]
         return None if predictor is None else FittedMember(predictor, width, trend, shared, known)
+
+
+def _at_scale(other: Samples | None, settings: Settings, scale: float) -> Samples | None:
+    """A step's secondary, rescaled so that it has the primary's factor on its own variogram."""
+    if other is None or settings.secondary_variogram is None or not len(other):
+        return None
+    own = step_scales(other, settings.secondary_variogram, None)[0]
+    return replace(other, values=other.values * np.sqrt(scale / own)) if own else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,7 +31,7 @@ _MOST_STEPS, _MOST_READINGS, _MOST_AVERAGED, _VALUES = 12, 6000, 100, 41
 def contributions(model: Model) -> tuple[Contribution, ...]:
     """One for each covariate; none if the model has no variogram, or the readings no variation."""
     problem = model.problem.measured.bare
-    if model.variogram_fit is None or not problem.covariates:
+    if model.variogram_fit is None or not problem.covariates or problem.is_joint:
         return ()
     member = max(model.members(), key=lambda one: one.terms.shrunk)
     terms, variogram = member.terms, member.settings.variogram or Variogram()

@@ -18,7 +18,7 @@ from geointerp.plugin import Covariance, Estimate, Samples
 from geointerp.problem.terms import targets_at, varies
 from geointerp.support.arrays import Flags, Floats, Integers
 from geointerp.support.compiled import job_of
-from geointerp.support.shared_work import SharedWork
+from geointerp.support.shared_work import SharedWork, latest
 
 STEPS_AT_ONCE = 64
 
@@ -28,6 +28,8 @@ _MOST_RESIDUALS = 6000
 """Of more than twice as many stations, about this many show the local uncertainty."""
 _MOST_IN_TURN, _GROUPS = 40, 5
 """To validate the local uncertainty, each of a few stations is hidden in turn; more, in groups."""
+_MOST_FOLDS = 200
+"""Under further axes or a second variable, more stations than this are hidden several at a time."""
 _MOST_CONDITIONED_ANEW = 120
 _MOST_VALIDATED_BY_PATCHES = 30_000
 _CONDITIONED_AT_ONCE = 14
@@ -61,6 +63,8 @@ class Field:
     """Whether a step that cannot be fitted has no values, rather than being an error."""
     series: bool = False
     """Whether its steps are from a series, even if there is only one."""
+    components: int = 1
+    """How many successive steps are the components of one time."""
     _latest_fits: dict[range, SharedWork] = field(default_factory=dict, init=False)
     _latest_scales: dict[range, SharedWork] = field(default_factory=dict, init=False)
 
@@ -100,7 +104,7 @@ class Field:
         if self.plain or variance is None:
             return Estimate(mean, variance)
         if self.dry is not None and isinstance(request, AtPoints):
-            self._keep_dry(request.targets.points, mean, variance, steps)
+            self._keep_dry(request.targets.coordinates, mean, variance, steps)
         return Estimate(mean, variance)
 
     def _widen(self, variance: Floats, request: Request, steps: range, name: str) -> None:
@@ -123,20 +127,25 @@ class Field:
         if large and (searching := self._by_neighbors()) is not self:
             return searching.held_out(hidden, steps, quick)
         if hidden is None and not quick and self._has_few_bounds():
-            each = np.eye(len(self.samples), dtype=bool)
-            parts = [(np.s_[:, one], self._without(one, steps)) for one in each]
-            mean, variance = gathered((len(steps), len(each)), parts)
+            parts = [(np.s_[:, one], self._without(one, steps)) for one in self._folds()]
+            mean, variance = gathered((len(steps), len(self.samples)), parts)
         elif hidden is None:
             with job_of(self._places):
                 mean, variance = self._in_turn(steps)
                 if self.local and variance is not None:
-                    variance *= self._unseen_factors(mean, steps)
+                    variance *= self._unseen_factors(Estimate(mean, variance), steps)
         else:
             with job_of(self._places):
                 mean, variance = self._without(hidden, steps)
         if variance is None:
             return Estimate(mean)
         return Estimate(mean, variance + self.errors(steps)[:, ... if hidden is None else hidden])
+
+    def _folds(self, most: int | None = None) -> Iterator[Flags]:
+        """The samples of each station in turn; or, in ``most`` folds, of stations far apart."""
+        own = np.arange(len(self.samples)) if self.samples.station is None else self.samples.station
+        own = own if most is None else np.unique(own, return_inverse=True)[1] % most
+        return (own == fold for fold in np.unique(own))
 
     @property
     def _places(self) -> int:
@@ -188,15 +197,22 @@ class Field:
     def runs(self) -> list[range]:
         """The steps, in runs that are each worked on at once."""
         if varies(self.samples):  # a request holds the covariates of one time
-            return [range(step, step + 1) for step in range(len(self.blends))]
-        runs = _even_runs(len(self.blends), STEPS_AT_ONCE)
+            return self._even_runs(1)
+        runs = self._even_runs(STEPS_AT_ONCE)
         most = max(1, _PAIRS_AT_ONCE // len(self.samples) ** 2)
         if most >= len(runs[0]):
             return runs
         if together := self._together(list(filter(self.determines, runs[0]))):
             self._latest_fits[runs[0]] = SharedWork([partial(list, together)])
             return runs
-        return _even_runs(len(self.blends), most)
+        return self._even_runs(most)
+
+    def _even_runs(self, most: int) -> list[range]:
+        """One run, or an even number, which two threads share fairly. No time is cut in two."""
+        times, most = len(self.blends) // self.components, max(most // self.components, 1)
+        runs = 1 if times <= most else 2 * -(-times // (2 * most))
+        size, steps = -(-times // runs) * self.components, range(len(self.blends))
+        return [steps[start : start + size] for start in steps[::size]]
 
     def fits(self, steps: range) -> _Fits:
         """The fitted blends that hold some steps, each with all its steps. The latest are kept."""
@@ -211,7 +227,7 @@ class Field:
             groups = np.array_split(usable, max(parts, 1))
             return [partial(self._conditioned, own.tolist()) for own in groups if len(own)]
 
-        done = _cached(self._latest_fits, _containing(self._latest_fits, steps), tasks)
+        done = latest(self._latest_fits, _containing(self._latest_fits, steps), tasks)
         return [(own, fit) for fits in done for own, fit in fits if any(s in steps for s in own)]
 
     def _conditioned(self, steps: list[int]) -> _Fits:
@@ -241,8 +257,8 @@ class Field:
             yield
         except ModelError as error:
             if not self.lenient:
-                several = len(self.blends) > 1
-                raise (ModelError(f"At step {step + 1}: {error}") if several else error) from None
+                named = ModelError(f"At step {step // self.components + 1}: {error}")
+                raise (named if len(self.blends) > self.components else error) from None
 
     def _together(self, steps: list[int]) -> _Fits:
         if len(steps) < 2:
@@ -264,44 +280,57 @@ class Field:
 
     def _rest(self, hidden: Flags, steps: range) -> "Field":
         some = self.take_steps(list(steps))
-        return replace(some, samples=some.samples.take(~hidden), lenient=True)
+        rest = some.samples.take(~hidden)
+        if (other := rest.secondary) is not None:  # a map's cell has no reading of it either
+            apart = tree_of(self.samples.points[hidden]).query(other.points)[0]
+            rest = replace(rest, secondary=other.take(apart > self._coincident))
+        return replace(some, samples=rest, lenient=True, components=1)
+
+    @property
+    def _coincident(self) -> float:
+        return float(Covariance.COINCIDENT * np.ptp(self.samples.points) + 1e-300)
 
     def _without(self, hidden: Flags, steps: range, stationary: bool = False) -> Estimate:
         rest = replace(self._rest(hidden, steps), local=self.local and not stationary)
         targets = targets_at(self.samples.take(hidden).take_steps(steps.start))
         return rest.answer(AtPoints(targets), range(len(steps)))
 
-    def _in_turn(self, steps: range) -> Estimate:
+    def _in_turn(self, steps: range, most_folds: int = _MOST_FOLDS) -> Estimate:
         """Each station from the others, with a stationary variance; by a shortcut if possible."""
         parts: list[tuple[Any, Estimate]] = []
-        everyone = np.arange(len(self.samples))
+        repeats = self.samples.station is not None
+        most = most_folds if repeats or self.samples.secondary is not None else None
         for own, fit in self.fits(steps):
             stations = self._reporting(own)
-            if (estimate := fit.leave_one_out()) is not None:
+            # A search for neighbours leaves out one sample, and not its whole station.
+            searches = repeats and fit.members[0].settings.local
+            if not searches and (estimate := fit.leave_one_out()) is not None:
                 rows, estimate = _rows(own, estimate, steps)
                 parts += [(np.ix_(rows, stations), estimate)]
                 continue
             for step in filter(steps.__contains__, own):
                 row, one = step - steps.start, range(step, step + 1)
                 if len(own) > 1:
-                    parts += [([row], self.take_steps([step])._in_turn(range(1)))]
+                    parts += [([row], self.take_steps([step])._in_turn(range(1), most_folds))]
                     continue
                 parts += [
-                    (np.ix_([row], [s]), self._without(everyone == s, one, True)) for s in stations
+                    (np.s_[row : row + 1, hidden], self._without(hidden, one, True))
+                    for hidden in self._folds(most)
+                    if hidden[stations].any()
                 ]
-        return gathered((len(steps), len(everyone)), parts)
+        return gathered((len(steps), len(self.samples)), parts)
 
     def _scales(self, steps: range) -> list[LocalScale | None]:
         """Each step's factor on the variance, from its own residuals."""
         run = _containing(self._latest_scales, steps)
-        (scales,) = _cached(self._latest_scales, run, lambda: [partial(self._find_scales, run)])
+        (scales,) = latest(self._latest_scales, run, lambda: [partial(self._find_scales, run)])
         return scales[steps.start - run.start : steps.stop - run.start]
 
     def _find_scales(self, steps: range) -> list[LocalScale | None]:
         samples, size = self.samples.take_steps(list(steps)), len(self.samples)
         if size <= 2 * _MOST_RESIDUALS:
-            return local_scales(samples, self._in_turn(steps), self.errors(steps))
-        some = np.arange(size) % max(size // _MOST_RESIDUALS, _GROUPS) == 0
+            return local_scales(samples, self._in_turn(steps, _GROUPS), self.errors(steps))
+        some = next(self._folds(max(size // _MOST_RESIDUALS, _GROUPS)))
         estimate = self._by_neighbors()._without(some, steps, stationary=True)
         return local_scales(samples.take(some), estimate, self.errors(steps)[:, some])
 
@@ -313,17 +342,26 @@ class Field:
 
         def searching(member: Member) -> Member:
             own = member.settings
-            return replace(member, settings=replace(own, radius=np.inf)) if own.spread else member
+            patched = own.spread and own.cross_variogram is None
+            return replace(member, settings=replace(own, radius=np.inf)) if patched else member
 
         blends = tuple(tuple(map(searching, own)) for own in self.blends)
         return self if blends == self.blends else replace(self, blends=blends)
 
-    def _unseen_factors(self, means: Floats, steps: range) -> Floats:
-        """Each station's factor, from residuals in which its own reading has no part at all."""
-        size, factors = len(self.samples), np.ones(means.shape)
-        groups = size if len(self.blends) == 1 and size <= _MOST_IN_TURN else _GROUPS
-        for hidden in np.arange(size) % groups == np.arange(groups)[:, None]:
-            for row, scale in enumerate(self._rest(hidden, steps)._scales(range(len(steps)))):
+    def _unseen_factors(self, left_out: Estimate, steps: range) -> Floats:
+        """Each station's factor, from residuals in which its own reading has no part at all.
+
+        Under further axes the factor follows the level alone, and the others' residuals serve.
+        """
+        means, samples = left_out.mean, self.samples.take_steps(list(steps))
+        few, factors = len(self.blends) == 1 and len(samples) <= _MOST_IN_TURN, np.ones(means.shape)
+        for hidden in self._folds(None if few else _GROUPS):
+            if samples.station is None:
+                scales = self._rest(hidden, steps)._scales(range(len(steps)))
+            else:
+                others = Estimate(np.where(hidden, np.nan, means), left_out.variance)
+                scales = local_scales(samples, others, self.errors(steps))
+            for row, scale in enumerate(scales):
                 if scale is not None:
                     factors[row, hidden] = scale.at(self.samples.points[hidden], means[row, hidden])
         return factors
@@ -332,7 +370,7 @@ class Field:
         """A stand-in only makes a dry gauge very likely dry. Right at the gauge, it is certain."""
         assert self.dry is not None
         placed = np.flatnonzero(np.isfinite(points.sum(axis=1)))
-        reach = Covariance.COINCIDENT * np.ptp(self.samples.points) + 1e-300
+        reach = self._coincident
         distances, stations = self._tree.query(points[placed], distance_upper_bound=reach)
         targets, stations = placed[distances < np.inf], stations[distances < np.inf]
         if len(targets):
@@ -344,7 +382,7 @@ class Field:
 
     @cached_property
     def _tree(self) -> Any:
-        return tree_of(self.samples.points)
+        return tree_of(self.samples.coordinates)
 
 
 def _encloses_area(points: Floats, earth_centre: Floats | None) -> bool:
@@ -367,24 +405,3 @@ def _rows(own: list[int], estimate: Estimate, steps: range) -> tuple[Integers, E
     if (asked := (rows >= 0) & (rows < len(steps))).all():
         return rows, estimate
     return rows[asked], Estimate(*(part[asked] for part in estimate if part is not None))
-
-
-def _cached(
-    latest: dict[range, SharedWork], run: range, tasks: Callable[[], list[Any]]
-) -> list[Any]:
-    if (work := latest.get(run)) is None:
-        for stale in list(latest)[:-1]:
-            latest.pop(stale, None)
-        work = latest.setdefault(run, SharedWork(tasks()))
-    try:
-        return work.results()
-    except BaseException:
-        latest.pop(run, None)
-        raise
-
-
-def _even_runs(steps: int, most: int) -> list[range]:
-    """One run, or an even number of them, which two threads share fairly."""
-    runs = 1 if steps <= most else 2 * -(-steps // (2 * most))
-    size = -(-steps // runs)
-    return [range(steps)[start : start + size] for start in range(0, steps, size)]

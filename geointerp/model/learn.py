@@ -12,8 +12,12 @@ from geointerp.model.blend import Blend, Member
 from geointerp.model.extrapolation import span_of
 from geointerp.model.field import Field
 from geointerp.model.idw_power import best_power
+from geointerp.model.record import Record, is_long, widest_window
 from geointerp.model.settings import routed, settings_for
+from geointerp.options import JointKeywords
 from geointerp.plugin import Interpolator, Samples, Settings, Variogram, find
+from geointerp.problem.combinations import completed
+from geointerp.problem.components import mention_directions
 from geointerp.problem.learner import name_of
 from geointerp.problem.prepare import Problem, classical, prepare
 from geointerp.problem.terms import step_of
@@ -42,17 +46,23 @@ def learn_from(
     A station that is listed twice is merged where it would mislead a fit, or ``twins`` says so.
     """
     interpolator = find(Interpolator, options.method)
-    options, models_errors = (
-        inherited(routed(options, interpolator)),
-        "error" in interpolator.accepts,
-    )
+    if (depth := options.depth or _depth_of(data)) and "axes" not in interpolator.accepts:
+        raise InputError(f"--method {interpolator.name} knows no --depth {depth}. Use kriging.")
+    options = completed(inherited(routed(options, interpolator)), data)
+    models_errors = "error" in interpolator.accepts
     spec = resolve(options.variogram)
     as_written = isinstance(spec, Spec) and (spec.complete or "error" in spec.noise)
     twins = twins or ("variogram" in interpolator.accepts and not as_written)
     options = _with_drift(options, interpolator)
     model = learn(prepare(data, options, models_errors, twins), options, scored)
     mention_unused(model.problem, model.options, model.variogram_fit)
+    if options.kind == "auto":
+        mention_directions(data, model.problem.samples, model.problem.transform)
     return model
+
+
+def _depth_of(data: Network) -> str | None:
+    return data.origin.depth if isinstance(data, Network) else None
 
 
 def _with_drift(options: Options, interpolator: Interpolator) -> Options:
@@ -66,7 +76,7 @@ def _with_drift(options: Options, interpolator: Interpolator) -> Options:
     if options.drift == "auto" and not able:
         raise InputError(f"--method {interpolator.name} cannot use a fit with --drift auto.")
     unsaid = options.covariate and options.drift is None and options.learner is None
-    if not (able and unsaid and is_automatic(options)):
+    if not (able and unsaid and is_automatic(options)) or options.of(JointKeywords):
         return options
     if options.bootstrap:
         log.info("For --bootstrap the drift is linear, so that its coefficients get intervals.")
@@ -89,7 +99,8 @@ def learn(problem: Problem, options: Options, scored: bool = False) -> "Model":
     else:
         problem = transformed(problem, options)
     problem = problem.bare if has_terms(problem, options) else problem
-    settings = settings_for(interpolator, options, problem.samples, interpolator.max_stations)
+    widest = widest_window(problem.samples) if problem.axes.timed else problem.samples
+    settings = settings_for(interpolator, options, widest, interpolator.max_stations)
     if options.power == "auto":
         power = best_power(problem.measured.samples, Member(interpolator, settings))
         settings = replace(settings, power=power)
@@ -98,6 +109,8 @@ def learn(problem: Problem, options: Options, scored: bool = False) -> "Model":
 
 def _settled(problem: Problem, options: Options, models_errors: bool) -> Options:
     """The options with the readings' kind and the uncertainty decided, once for all their parts."""
+    if problem.components is not None:
+        return options.replace(uncertainty=options.uncertainty or "stationary")
     if not models_errors:
         if options.kind == "amount":
             refuse_negative(problem, "--kind amount")
@@ -136,6 +149,11 @@ class Model:
                 "hole from more distant ones too. --neighbors chooses another neighbourhood.",
                 f"{interpolator.max_stations:,}",
             )
+        if self.problem.transform and self.options.secondary is not None:
+            both = self.problem.secondary_transformed
+            log.info(
+                "The transform is %s to --secondary.", "also applied" if both else "not applied"
+            )
         if self.problem.transform and not interpolator.has_variance:
             log.info("With no error variance, the way back from the transform gives a median.")
         if estimated is not None and interpolator.has_variance:
@@ -167,8 +185,11 @@ class Model:
         samples = replace(samples, values=np.atleast_2d(samples.values), censored=sides)
         estimated = None if estimated is None else np.atleast_2d(estimated)
         local, classes = self.options.uncertainty == "local", tuple(self.problem.classes)
-        series = self.problem.samples.values.ndim > 1
-        return Field(samples, blends, estimated, local, classes, series=series)
+        problem = self.problem
+        series = problem.original.values.ndim > 1 and not problem.axes.timed
+        kind = Record if problem.axes.timed and is_long(samples) else Field
+        rows = problem.rows_per_step
+        return kind(samples, blends, estimated, local, classes, series=series, components=rows)
 
     @property
     def _dry(self) -> float | None:
@@ -208,7 +229,7 @@ class Model:
         )
 
     def _settings(self, candidate: Candidate) -> Settings:
-        settings = replace(self.settings, variogram=candidate.variogram)
+        settings = replace(self.settings, variogram=candidate.variogram, **candidate.companions)
         named = settings.neighbors or settings.radius
         if named or not any(one.range for one in candidate.effects):
             return settings
@@ -238,7 +259,8 @@ class Model:
             return [member] * steps
         # Beside bounds, errors and a learner, a step's scale is found only as the step is fitted.
         later = np.full(
-            steps, samples.error is not None or fit.kind == "amount" or bool(fit.learner)
+            steps,
+            samples.error is not None or fit.kind == "amount" or bool(fit.learner or fit.secondary),
         )
         if samples.censored is not None:
             later |= np.atleast_2d(samples.censored).any(axis=1)

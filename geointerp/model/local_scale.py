@@ -24,7 +24,7 @@ _RANK_WIDTHS = (0.15, 0.4, np.inf)
 _RANKS = 11
 _WIDEST, _LEAST_WITHIN = 0.4, 1.5
 """Widths in position halve from this share of the network's spread, while they hold stations."""
-_MOST_NODES = {1: 96, 2: 96, 3: 24}
+_MOST_NODES = {0: 1, 1: 96, 2: 96, 3: 24}
 _MOST_IN_PAIRS = 400
 """Up to this many stations, summing over their pairs is quicker than the lattice."""
 _PSEUDO_READINGS = 5
@@ -41,9 +41,9 @@ def local_scales(samples: Samples, held_out: Estimate, errors: Floats) -> list["
         return [None] * len(samples.values)
     squares = squared_residuals(samples, held_out.mean, held_out.variance + errors)
     rows = zip(np.isfinite(squares), held_out.mean, squares, strict=True)
-    return [
-        LocalScale.of(samples.points[own], mean[own], square[own]) for own, mean, square in rows
-    ]
+    # A station's residuals at several depths or times are alike, which would pass for a pattern.
+    points = samples.points if samples.station is None else 0 * samples.points
+    return [LocalScale.of(points[own], mean[own], square[own]) for own, mean, square in rows]
 
 
 def squared_residuals(samples: Samples, mean: Floats, variance: Floats) -> Floats:
@@ -74,18 +74,18 @@ class LocalScale:
         """The factor that these residuals call for; None if they could all be chance."""
         if len(points) < FEWEST or not squares.any():
             return None
-        spread = np.sqrt(points.var(axis=0).sum())
+        spread = np.sqrt(points.var(axis=0).sum()) or 1.0
         # An axis along which the network is thin, as is up in a region, tells nothing.
         axes = np.flatnonzero(np.ptp(points, axis=0) > _WIDEST * spread / 2).tolist()
         halvings = max(np.log2(_WIDEST * np.sqrt(len(points) / _LEAST_WITHIN)), 0)
         widths = _WIDEST * spread / 2 ** np.arange(int(halvings) + 1)
         corner = points[:, axes].min(axis=0) - _WIDEST * spread
         sides = np.ptp(points[:, axes], axis=0) + 2 * _WIDEST * spread
-        step = float(max(widths[-1] / 1.5, sides.max() / _MOST_NODES[len(axes)]))
+        step = float(max(widths[-1] / 1.5, sides.max(initial=0) / _MOST_NODES[len(axes)]))
         shape = (*np.ceil(sides / step).astype(int) + 1, _RANKS)
         quantiles = np.quantile(predictions, np.linspace(0, 1, 41))
         nodes = cls(axes, corner, step, quantiles, np.empty(0))._nodes(points, predictions)
-        widths = np.r_[widths[widths >= min(step, widths[0])] / step, np.inf]
+        widths = np.r_[widths[widths >= min(step, widths[0])] / step if axes else [], np.inf]
         ranks = np.multiply(_RANK_WIDTHS, _RANKS - 1)
         lattice = cache(lambda: _Lattice(nodes, shape, squares, list(product(widths, ranks))))
         few = len(points) <= _MOST_IN_PAIRS

@@ -75,7 +75,8 @@ class AtPoints:
         return scale.at(self.targets.points, means)
 
     def _suits_a_tile(self, wanted: Flags) -> bool:
-        return self.targets.axes is None and bool(
+        axes = self.targets.axes  # one depth or time is smooth across a tile; a covariate is not
+        return bool(axes is None or (axes == axes[0]).all()) and bool(
             np.count_nonzero(wanted) > 0.02 * len(self) and np.isfinite(self.targets.points.sum())
         )
 

@@ -1,5 +1,6 @@
 """How well held-out predictions match the readings: in all, and by the prediction's level."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,76 @@ import pandas as pd
 from scipy.special import bdtr, ndtr, ndtri
 
 from geointerp.model.bands import Bands
+from geointerp.model.component_bands import (
+    ClassBands,
+    DirectionBands,
+    IndicatorBands,
+    probability_bands,
+)
+from geointerp.plugin import Estimate
+from geointerp.support.angles import turn
 from geointerp.support.arrays import Flags, Floats, Integers
 
 _GROUPS = {1000: 10, 100: 5, 0: 3}
 """From so many readings, so many groups by level."""
 _BY_CHANCE, _MATERIAL = 0.01, 0.05
 """A group's intervals fail if chance is this unlikely to explain it, and they lack this much."""
+
+
+def scored(bands: Bands, observed: Floats, sides: Integers) -> dict[str, Any]:
+    """The columns of a table of residuals, from the bands of one step at the hidden readings."""
+    if isinstance(bands, ClassBands):
+        return _scored_classes(bands, observed)
+    columns = {name: bands[name][0] for name in ("prediction", "std", "lower", "upper")}
+    mean, variance = bands.estimate
+    if isinstance(bands, IndicatorBands):
+        errors = observed - columns["prediction"]
+        own = {"crps": np.nan, "probability": columns["prediction"], "brier": errors**2}
+    elif isinstance(bands, DirectionBands):
+        errors = turn(observed - columns["prediction"])
+        plain = Bands(Estimate(0 * errors, columns["std"] ** 2), None, bands.options)
+        own = {"crps": _crps(plain, errors, sides)}
+        # The interval as it lies around the reading, so that it holds the reading between its ends.
+        for name, sign in (("lower", -1), ("upper", 1)):
+            reach = sign * (columns[name] - columns["prediction"]) % 360
+            columns[name] = observed - errors + sign * reach
+    else:
+        bands = replace(
+            bands, estimate=Estimate(mean[0], None if variance is None else variance[0])
+        )
+        errors = _nearest_allowed(columns["prediction"], observed, sides) - columns["prediction"]
+        own = {"crps": _crps(bands, observed, sides)}
+        own |= {} if bands.options.exceed is None else _brier(bands, observed, sides)
+    return {"value": observed, **columns, "residual": errors, **own}
+
+
+def _scored_classes(bands: ClassBands, observed: Floats) -> dict[str, Any]:
+    classes = bands.classes
+    chances = {name: bands[name][0] for name in probability_bands(classes)}
+    outcomes = observed == np.array(classes.codes)[:, None]
+    return {
+        "value": classes.named(observed),
+        "prediction": classes.named(bands["prediction"][0]),
+        **chances,
+        "brier": ((np.array(list(chances.values())) - outcomes) ** 2).sum(axis=0),
+    }
+
+
+def class_scores(residuals: pd.DataFrame) -> dict[str, Any]:
+    """The scores of one method's rows of classes. Brier's runs from 0 to 2."""
+    right = residuals["value"] == residuals["prediction"]
+    brier = float(residuals["brier"].mean())
+    return {"n": len(right), "accuracy": float(right.mean()), "brier": brier}
+
+
+def by_class(residuals: pd.DataFrame) -> list[dict[str, Any]]:
+    """How often each class is read and predicted, and what share of its readings are right."""
+    predicted = residuals["prediction"].value_counts()
+    return [
+        {"class": np.array(name).item(), "n": len(own), "predicted": int(predicted.get(name, 0))}
+        | {"accuracy": class_scores(own)["accuracy"]}
+        for name, own in residuals.groupby("value")
+    ]
 
 
 def scores_of(residuals: pd.DataFrame) -> dict[str, Any]:
@@ -70,12 +135,12 @@ def shortfall(levels: list[dict[str, Any]], level: float) -> str | None:
     )
 
 
-def nearest_allowed(values: Floats, observed: Floats, sides: Integers) -> Floats:
+def _nearest_allowed(values: Floats, observed: Floats, sides: Integers) -> Floats:
     """The readings; or for a limit, the nearest to ``values`` that lies within it."""
     return np.where(sides * (values - observed) > 0, values, observed)
 
 
-def brier(bands: Bands, observed: Floats, sides: Integers) -> dict[str, Floats]:
+def _brier(bands: Bands, observed: Floats, sides: Integers) -> dict[str, Floats]:
     """Each reading's ``probability`` of passing ``--exceed``, and its squared error.
 
     A method with no variance says 0 or 1. A limit that leaves the outcome open has no error.
@@ -88,7 +153,7 @@ def brier(bands: Bands, observed: Floats, sides: Integers) -> dict[str, Floats]:
     return {"probability": chance, "brier": errors}
 
 
-def crps(bands: Bands, observed: Floats, sides: Integers) -> Floats:
+def _crps(bands: Bands, observed: Floats, sides: Integers) -> Floats:
     """The continuous ranked probability score of each reading. Within a limit, nothing counts."""
     unbounded = bands.options.min is None and bands.options.max is None
     if bands.transform is None and unbounded and not sides.any():

@@ -31,7 +31,7 @@ def routed(options: Options, plugin: User) -> Options:
 
 def refuse_unused(options: Options, plugins: Sequence[User]) -> None:
     """Refuse an option, or a ``--param``, that all of these plugins would ignore."""
-    names = " or ".join(map(_chosen_as, plugins))
+    names = " or ".join(map(chosen_as, plugins))
     for keyword in filter(options.asks, options.given):
         if not any(_uses(plugin, keyword) for plugin in plugins):
             kinds: dict[Any, None] = dict.fromkeys(map(type, plugins))
@@ -49,7 +49,8 @@ def refuse_unused(options: Options, plugins: Sequence[User]) -> None:
             )
 
 
-def _chosen_as(plugin: User) -> str:
+def chosen_as(plugin: User) -> str:
+    """The option that names a plugin, such as ``--method idw``."""
     keyword = "method" if isinstance(plugin, Interpolator) else plugin.kind.split()[-1]
     return f"{flag(keyword)} {plugin.name}"
 
@@ -66,7 +67,9 @@ def settings_for(plugin: User, options: Options, samples: Samples, most: int | N
             **{k: _like(plugin.params[k], k, v) for k, v in options.param.items()},
         },
     )
-    large = most is not None and np.isfinite(samples.values).sum(axis=-1).max() > most
+    both = [samples] if samples.secondary is None else [samples, samples.secondary]
+    size = sum(np.isfinite(one.values).sum(axis=-1) for one in both)
+    large = most is not None and np.max(size) > most
     return replace(settings, spread=True) if large and not settings.local else settings
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from geointerp.errors import InputError
 from geointerp.geo.space import Space
+from geointerp.io.stack import Slices
 from geointerp.model.areas import Square
 from geointerp.problem.covariates import Covariate
 from geointerp.support.arrays import Floats
@@ -21,25 +22,33 @@ class Sites(NamedTuple):
     y: Floats
     crs: Any
     covariates: Mapping[str, Floats]
-    """A value for each position; under ``--block``, a row of them for its square's points."""
+    """With any depth and time: a value for each position, or a row for the points of its block."""
 
 
 class SiteReader(ExitStack):
     """Reads the covariates' rasters for one job. That is never left to a worker."""
 
     def __init__(
-        self, covariates: Sequence[Covariate], space: Space, square: Square | None
+        self,
+        covariates: Sequence[Covariate],
+        space: Space,
+        square: Square | None,
+        slices: Slices,
+        levels: Mapping[str, Floats],
     ) -> None:
         super().__init__()
         self._covariates, self._space, self._square = covariates, space, square
+        self._slices, self._levels = slices, levels
         self._readers: dict[str, Any] = {}
 
     def sites(
         self, x: Floats, y: Floats, crs: Any, step: int, given: Mapping[str, Floats] = {}
     ) -> Sites:
-        """Positions with their covariates at a step. Those that are given are numbers already."""
+        """Positions with their covariates and axes in a slice. Those given are numbers already."""
+        given = {**given, **{name: np.full(len(x), at[step]) for name, at in self._levels.items()}}
+        step = self._slices.step(step)
         square, rest = self._square, [one for one in self._covariates if one.name not in given]
-        if square is None or not self._covariates:
+        if square is None or not (self._covariates or given):
             read = {one.name: self._read(one, step, crs, x, y) for one in rest}
             return Sites(x, y, crs, {**given, **read})
         space, size = self._space, len(square.weights)

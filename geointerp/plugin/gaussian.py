@@ -9,7 +9,7 @@ from geointerp.errors import ModelError
 from geointerp.plugin.interpolation import Estimate, Samples
 from geointerp.plugin.variogram import Variogram
 from geointerp.support import lapack
-from geointerp.support.arrays import Floats
+from geointerp.support.arrays import Floats, Integers
 
 _BLOCK = 256
 
@@ -192,19 +192,27 @@ class KrigingSystem:
         variance = sill - np.einsum("ij,ij->j", white, white) + (unbiased**2).sum(axis=0)
         return Estimate(own @ white - (own @ self._basis) @ unbiased, variance)
 
-    def leave_one_out(self, values: Floats) -> Estimate:
+    def leave_one_out(self, values: Floats, groups: Integers | None = None) -> Estimate:
         """Each reading from the others, its own error included (Dubrule, 1983).
 
         It is NaN at a station without which the trend is not determined.
 
         Args:
             values: The readings.
+            groups: A number for each. Those that share one are left out together.
         """
-        whitening = self._whitening()
-        simple = np.einsum("ij,ij->j", whitening, whitening)
-        precision = simple - ((self._basis.T @ whitening) ** 2).sum(axis=0)
+        whitening, dual = self._whitening(), self.dual(values)[: len(values)]
+        simple, trend = np.einsum("ij,ij->j", whitening, whitening), self._basis.T @ whitening
+        precision = simple - (trend**2).sum(axis=0)
         precision[precision < 1e-12 * simple] = np.nan
-        return Estimate(values - self.dual(values)[: len(values)] / precision, 1 / precision)
+        errors, variance = dual / precision, 1 / precision
+        for group in () if groups is None else np.flatnonzero(np.bincount(groups) > 1):
+            own = np.flatnonzero(groups == group)
+            columns = whitening[own[0] :, own]
+            sizes, axes = np.linalg.eigh(columns.T @ columns - trend[:, own].T @ trend[:, own])
+            sizes[sizes < 1e-12 * simple[own].max()] = np.nan
+            errors[own], variance[own] = axes @ (dual[own] @ axes / sizes), axes**2 @ (1 / sizes)
+        return Estimate(values - errors, variance)
 
 
 def _qr(columns: Floats) -> tuple[Floats, Floats]:

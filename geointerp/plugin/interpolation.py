@@ -46,6 +46,10 @@ class Samples:
     """How many of the last terms of ``drift`` have coefficients that are standard Gaussian."""
     axes: Floats | None = None
     """Further coordinates, shape ``(n, k)``, for which a variogram has ``axis_ranges``."""
+    station: Integers | None = None
+    """Under ``--depth`` and ``--space-time``, where points repeat: each sample's station."""
+    secondary: "Samples | None" = None
+    """For cokriging, the other variable, at places of its own. `take` keeps all of it."""
 
     def __len__(self) -> int:
         return len(self.points)
@@ -77,6 +81,7 @@ class Samples:
         own = {name: at[..., index] for name, at in self._by_reading().items()}
         own["covariates"] = {name: at[..., index] for name, at in self.covariates.items()}
         own["axes"] = None if self.axes is None else self.axes[index]
+        own["station"] = None if self.station is None else self.station[index]
         return replace(self, points=self.points[index], drift=self.drift[index], **own)
 
     def take_steps(self, index: Integers | list[int] | int) -> "Samples":
@@ -89,6 +94,8 @@ class Samples:
         covariates = {
             name: at[index] if at.ndim > 1 else at for name, at in self.covariates.items()
         }
+        if (other := self.secondary) is not None and other.values.ndim > 1:
+            own["secondary"] = other.take_steps(index) if np.ndim(index) else other.step(index)  # type: ignore[arg-type]
         return replace(self, covariates=covariates, **own)
 
     def step(self, index: int) -> "Samples":
@@ -204,6 +211,10 @@ class Settings:
     """Set for a network too large for one system: the neighbourhood is the core's choice."""
     params: Mapping[str, Any] = field(default_factory=dict)
     """The interpolator's own parameters: its defaults, overridden by ``--param``."""
+    _: KW_ONLY
+    secondary_variogram: Variogram | None = None
+    cross_variogram: Variogram | None = None
+    """With `Samples.secondary`. All three have the same structures, each with its own psill."""
 
     @property
     def local(self) -> bool:
@@ -262,7 +273,7 @@ class LeavesOneOut(Protocol):
     """An optional shortcut for cross-validation."""
 
     def leave_one_out(self) -> Estimate:
-        """Each sample as predicted from the others, in the samples' order."""
+        """Each sample as predicted from the other stations, in the samples' order."""
 
 
 @dataclass(frozen=True)
@@ -276,7 +287,8 @@ class Interpolator(Plugin):
 
     One that honours `Samples.error` also gets amounts, detection limits and local uncertainty.
     One that honours `Samples.shrunk` and `Samples.axes` names ``shrunk`` and ``axes``, and gets
-    ``--drift auto``.
+    ``--drift auto``. ``axes`` also brings ``--depth`` and ``--space-time``. One that honours
+    `Samples.secondary` names ``secondary``.
     """
     params: Mapping[str, bool | int | float | str] = field(default_factory=dict)
     """Its own parameters with their defaults, whose types say how ``--param`` is read."""

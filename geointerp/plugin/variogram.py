@@ -103,6 +103,8 @@ class Structure:
     _: KW_ONLY
     axis_ranges: tuple[float, ...] = ()
     """The range along each of `Samples.axes`. Along one that is infinite, nothing changes."""
+    axis_names: tuple[str, ...] = ()
+    """What a spec calls those: ``vertical_range``, and ``time_range``, which is in days."""
 
     def curve(self, r: Floats) -> Floats:
         """The model's curve at distances in ranges.
@@ -150,8 +152,10 @@ class Structure:
         parameters = {"psill": self.psill, "range": self.range, **self.shapes}
         if self.ratio != 1:
             parameters |= {"azimuth": self.azimuth, "ratio": self.ratio}
-        listed = ", ".join(f"{name}={_exactly(value)}" for name, value in parameters.items())
-        return f"{self.model.name}({listed})"
+        texts = {name: _exactly(value) for name, value in parameters.items()}
+        for name, reach in zip(self.axis_names, self.axis_ranges, strict=False):
+            texts[name] = _exactly(reach) + "d" * (name == "time_range" and reach < math.inf)
+        return f"{self.model.name}({', '.join(f'{name}={text}' for name, text in texts.items())})"
 
 
 @dataclass(frozen=True)

@@ -89,7 +89,7 @@ def at_stations(data: N, options: Options) -> tuple[N, dict[Covariate, Floats]]:
     for name, path in options.covariate.items():
         covariate, column = _one(data, name, path, options)
         found[covariate] = covariate.encoded(column)
-        if covariate.classes is None and column.ndim == 1:
+        if covariate.classes is None and column.ndim == 1 and name != options.depth:
             _mention_codes(name, column)
         if covariate.classes is None and column.ndim == 2 and covariate.has_dated_raster:
             _mention_level_steps(name, column)

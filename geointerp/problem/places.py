@@ -18,18 +18,22 @@ _BY_CHANCE = 0.01
 """Pairs are twins only if stations strewn at random would give under this share of them."""
 
 
-def places_of(points: Floats, values: Floats | None) -> tuple[Integers, Integers]:
+def places_of(
+    points: Floats, values: Floats | None, axes: Floats | None = None
+) -> tuple[Integers, Integers]:
     """An order in which the stations of one place are adjacent, and where each place starts in it.
 
     Given the values, a station that repeats the readings of one very near it shares its place: it
-    is one station listed twice, with its position rounded in another way.
+    is one station listed twice, with its position rounded in another way. Further ``axes`` tell
+    places apart too, and then only equal ones are shared.
     """
     # On the globe, a micrometre absorbs the rounding between 350.1° and −9.9°.
     keys = points.round(6) if points.shape[1] == 3 else points
+    keys = keys if axes is None else np.hstack([keys, axes])
     order = np.lexsort(keys.T[::-1])
     fresh = np.r_[True, (keys[order[1:]] != keys[order[:-1]]).any(axis=1)]
     starts = np.flatnonzero(fresh)
-    if values is None:
+    if values is None or axes is not None:
         return order, starts
     first, second, nearness = close_pairs(points[order[starts]])
     if not len(first):

@@ -1,7 +1,7 @@
 """From stations as they were read to the arrays that plugins work on."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -11,9 +11,12 @@ from geointerp.errors import InputError, ModelError, count, listing
 from geointerp.geo.space import Space
 from geointerp.keywords import Options
 from geointerp.plugin import Samples
+from geointerp.problem.axes import FurtherAxes, as_visits, station_numbers
+from geointerp.problem.components import Components, as_components, components_of
 from geointerp.problem.covariates import Covariate, at_stations
 from geointerp.problem.drift import Classes, Drift
 from geointerp.problem.places import merged, places_of, steady
+from geointerp.problem.secondary import secondary_samples
 from geointerp.problem.transform import BoxCox
 from geointerp.problem.variable import error_of, is_automatic, without_bounds
 from geointerp.stations import Network
@@ -47,6 +50,22 @@ class Problem:
     """What has been applied to the samples' values."""
     strict: bool = True
     """Whether a covariate that follows from the others is an error, as in a classical drift."""
+    _: KW_ONLY
+    original: Network
+    """The data as they were given, before each reading or component got an entry of its own."""
+    axes: FurtherAxes
+    components: Components | None
+    secondary_transformed: bool = False
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether it has further axes or a second variable."""
+        return bool(self.axes) or self.samples.secondary is not None
+
+    @property
+    def rows_per_step(self) -> int:
+        """How many rows of the samples' values each time has: one for each component."""
+        return len(self.components) if self.components else 1
 
     @property
     def is_series(self) -> bool:
@@ -172,16 +191,29 @@ def prepare(
     """
     check_network(data)
     data, columns = at_stations(data, options)
-    if not models_errors or options.censored not in (None, "model"):
-        data = without_bounds(
-            data, "half" if options.censored in (None, "model") else options.censored
-        )
-    data = _where_known(data, columns)
-    kept = _usable(data, {one.name: at for one, at in columns.items() if at.ndim == 1})
+    if options.censored not in (None, "model"):
+        data = without_bounds(data, options.censored)
+    elif not (models_errors or options.indicator):
+        data = without_bounds(data, "half")
+    original = data = _where_known(data, columns)
+    if options.space_time:
+        data, columns = as_visits(data, columns, options)
+        options = options.without("error_std") if np.ndim(options.error_std) else options
+    axes, components = FurtherAxes.of(data, options), components_of(data, options)
+    along = axes.at_stations(data)
+    if components is not None:
+        data = as_components(data, components)
+        columns = {
+            one: np.repeat(at, len(components), axis=0) if at.ndim > 1 else at
+            for one, at in columns.items()
+        }
+    kept = _usable(data, along | {one.name: at for one, at in columns.items() if at.ndim == 1})
     errors = error_of(data, options.error_std) if models_errors else None
     space = Space.around(data.x[kept], data.y[kept], data.crs)
     points = space.points(data.x[kept], data.y[kept])
-    order, starts = places_of(points, data.values[..., kept] if twins else None)
+    further = np.column_stack(list(along.values()))[kept] if along else None
+    twins = twins and components is None  # neighbours of one class are no sign of a repeat
+    order, starts = places_of(points, data.values[..., kept] if twins else None, further)
     rows, points, sample_of = kept[order], points[order[starts]], np.full(len(data.x), -1)
     sample_of[rows] = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(order)))
     covariates = {one.name: _merged(one, at, data, rows, starts) for one, at in columns.items()}
@@ -194,6 +226,9 @@ def prepare(
         earth_centre=space.earth_centre,
         **by_reading,
     )
+    if further is not None:
+        station = station_numbers(points, data.ids, sample_of)
+        samples = replace(samples, axes=further[order[starts]], station=station)
     if samples.replicates is not None:
         shared = np.flatnonzero((np.atleast_2d(samples.replicates) > 1).any(axis=0))
         log.warning(
@@ -201,7 +236,7 @@ def prepare(
             "mean at each of %s: %s.",
             count(int(np.isin(sample_of, shared).sum()), "station"),
             count(len(shared), "place"),
-            listing(data.ids[np.isin(sample_of, shared)], most=6),
+            listing(dict.fromkeys(data.ids[np.isin(sample_of, shared)].tolist()), most=6),
         )
     estimated = None
     if data.estimated is not None and data.estimated.any():
@@ -209,10 +244,13 @@ def prepare(
         estimated = merged(shares[..., rows], starts)[0] == 1
         estimated = estimated if estimated.any() else None
     drift = Drift.over(points, options.trend or "constant", {}, {})
+    if options.secondary is not None:
+        samples = replace(samples, secondary=secondary_samples(original, options, space, drift))
     strict = options.learner is None and options.drift != "auto"
     strict &= options.drift == "linear" or not is_automatic(options)
     parts = data, space, drift, tuple(columns), options.mean, samples, sample_of, data.values
-    return classical(Problem(*parts, estimated, strict=strict))
+    own: Any = {"original": original, "axes": axes, "components": components}
+    return classical(Problem(*parts, estimated, strict=strict, **own))
 
 
 def classical(problem: Problem) -> Problem:

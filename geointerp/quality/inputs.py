@@ -6,13 +6,15 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
+from geointerp.archive import Visits
 from geointerp.errors import InputError, ModelError, PluginError, count, listing
 from geointerp.execution import Running
 from geointerp.keywords import Options
 from geointerp.model.learn import learn
-from geointerp.model.settings import routed, settings_for
+from geointerp.model.settings import chosen_as, routed, settings_for
 from geointerp.plugin import Context, Interpolator, Samples, Variogram, find
 from geointerp.plugin.quality import QualityPlugin
+from geointerp.problem.combinations import completed
 from geointerp.problem.prepare import Problem, check_network, prepare
 from geointerp.problem.transform import BoxCox, half_least
 from geointerp.problem.variable import kind_of
@@ -57,6 +59,7 @@ class PluginInput:
     ) -> "PluginInput":
         """The input under the options that the plugin uses. No model is fitted to ``suspect``."""
         asked, measured = as_classical(inherited(options)), measured_only(data)
+        _refuse_others(data, completed(asked, data), plugin)
         options = routed(asked, plugin)
         useful = np.flatnonzero(~np.isnan(np.atleast_2d(measured.values)).all(axis=0))
         if not len(useful):
@@ -156,6 +159,15 @@ class _Variograms:
         if self.refits == "nothing" or series:
             return variogram
         return variogram.scaled(float(step_scales(samples, variogram, self.problem.mean)[0]))
+
+
+def _refuse_others(data: Network, options: Options, plugin: QualityPlugin) -> None:
+    """Checks and fills compare plain numbers at the stations of one time."""
+    unable = options.flags("depth") + [f"--kind {options.kind}"] * (
+        options.kind in ("angle", "class")
+    )
+    for name in unable + ["--space-time at irregular times"] * isinstance(data, Visits):
+        raise InputError(f"{chosen_as(plugin)} does not work with {name}.")
 
 
 def _quick(options: Options) -> Options:

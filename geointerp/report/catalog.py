@@ -84,7 +84,9 @@ def _kinds_of(thing: Any, options: Mapping[str, Any]) -> Kinds:
     effects: Kinds = {"effects": effect_plots.effects} if getattr(thing, "covariates", ()) else {}
     if isinstance(thing, Surface):
         steps: Kinds = {"steps": maps.step_maps} if thing.times else {}
-        return (_MAPS | steps if "at" in options else steps | _MAPS) | _OF_A_MODEL | effects
+        depths: Kinds = {"depths": maps.depth_maps} if thing.depth else {}
+        own = depths | _MAPS | steps if "at" in options else steps | depths | _MAPS
+        return own | _OF_A_MODEL | effects
     if isinstance(thing, VariogramFit | Variogram):
         return _OF_A_MODEL | effects
     if isinstance(thing, Validation):

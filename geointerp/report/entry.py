@@ -39,7 +39,8 @@ def plot(
     The kinds, with the default first:
 
     - a `Surface`: ``map``, ``interval``, ``surface``, and those of its variogram. They take the
-      keywords of `Surface.to_arrays`. A series has ``steps`` first, and takes ``at`` for one step;
+      keywords of `Surface.to_arrays`. A series has ``steps`` first, and takes ``at`` for one step.
+      With depths it has ``depths``;
     - a `VariogramFit` or a `Variogram`: ``variogram``, ``cloud``, ``directions``, ``covariance``.
       They take the keywords of `empirical_variogram`. With covariates there is also ``effects``;
     - `Stations` or an `Archive`: ``stations``, ``series``, ``variogram``, ``cloud``,

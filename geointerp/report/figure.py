@@ -3,7 +3,7 @@
 import io
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
@@ -15,8 +15,10 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
+from geointerp.io.qml import class_colors
 from geointerp.io.scales import Scale
 from geointerp.report.lettering import letter, mention, short
+from geointerp.support.ramps import Ramp
 
 # All stay distinct with any common colour blindness: the lines are Okabe and Ito's.
 COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
@@ -115,14 +117,28 @@ def coloring(scale: Scale) -> dict[str, Any]:
     return {"cmap": ramp, "norm": Normalize(scale.low, scale.high)}
 
 
-def colorbar(axes: Axes, colors: ScalarMappable, label: str) -> None:
+def class_coloring(classes: Mapping[int, str], ramp: Ramp | None) -> dict[str, Any]:
+    """The same for the codes of classes, in the colours of their QGIS style."""
+    codes = np.array(list(classes), dtype=float)
+    edges = np.r_[codes[0] - 0.5, (codes[1:] + codes[:-1]) / 2, codes[-1] + 0.5]
+    colors = ListedColormap(class_colors(len(classes), ramp))
+    return {"cmap": colors, "norm": BoundaryNorm(edges, colors.N)}
+
+
+def colorbar(
+    axes: Axes, colors: ScalarMappable, label: str, classes: Mapping[int, str] = {}
+) -> None:
     """A scale beside the axes, as tall as they are."""
     corner = ScaledTranslation(1, 0, axes.transAxes)  # type: ignore[arg-type]
     inches = axes.figure.dpi_scale_trans + corner
     beside = blended_transform_factory(inches, axes.transAxes)
     strip = axes.inset_axes((0.1, 0, 0.14, 1), transform=beside)
     bar = axes.figure.colorbar(colors, cax=strip, label=label)
-    if isinstance(colors.norm, BoundaryNorm):
+    if classes and isinstance(colors.norm, BoundaryNorm):
+        middles = (colors.norm.boundaries[1:] + colors.norm.boundaries[:-1]) / 2
+        bar.set_ticks(middles.tolist(), labels=[short(name, 16) for name in classes.values()])
+        bar.minorticks_off()
+    elif isinstance(colors.norm, BoundaryNorm):
         edges = colors.norm.boundaries[: 1 if bar.extend == "min" else None]
         edges = edges[:: 1 + len(edges) // 16]
         bar.set_ticks(

@@ -68,19 +68,23 @@ def _ranking(study: Study, fit: VariogramFit) -> str:
     )
 
 
-def accuracy(validation: Validation, unit: str | None) -> list[Notice]:
+def accuracy(validation: Validation, unit: str | None, kind: str | None) -> list[Notice]:
     """How large the errors are beside the other method's, and whether the intervals hold."""
-    own, *others = validation.to_frame().itertuples()
-    error = " ".join(filter(None, [number(own.rmse, 3), unit]))
-    text = f"At stations that it did not see, {own.method} has a typical error (RMSE) of {error}."
-    worse = False
+    own, *others = validation.to_frame().to_dict("records")
+    score = "brier" if kind in ("class", "indicator") else "rmse"
+    error = " ".join(filter(None, [number(own[score], 3), "degrees" if kind == "angle" else unit]))
+    what = f"has a typical error (RMSE) of {error}"
+    if score == "brier":
+        what = f"names the right class at {own['accuracy']:.0%}, and " if kind == "class" else ""
+        what += f"has a Brier score of {number(own[score], 3)}, where 0 is best"
+    text, worse = f"At stations that it did not see, {own['method']} {what}.", False
     for other in others:
-        excess = own.rmse / other.rmse - 1 if other.rmse > 0 else 0.0
+        excess = own[score] / other[score] - 1 if other[score] > 0 else 0.0
         worse = excess > _A_TIE
         how = f"{abs(excess):.0%} {'more' if worse else 'less'} than"
         how = how if abs(excess) > _A_TIE else "about the same as"
-        text += f" That is {how} the {number(other.rmse, 3)} of {other.method}."
-    failure = shortfall(validation.by_level, validation.level)
+        text += f" That is {how} the {number(other[score], 3)} of {other['method']}."
+    failure = shortfall(validation.by_level or [], validation.level)
     return [
         Notice(text, worse),
         *_coverage(validation),
@@ -106,6 +110,8 @@ def _coverage(validation: Validation) -> list[Notice]:
 
 def suspicion(study: Study) -> Notice:
     """What the detector flagged, and what became of it."""
+    if study.scores is None and not study.checkable:
+        return Notice("No detector of outliers suits depths, classes or directions.", False)
     if study.scores is None:
         return Notice("The readings could not be checked for outliers.", True)
     flagged, name = study.scores[study.scores["flagged"]], study.detector.name

@@ -36,6 +36,7 @@ def recipes(study: Study, path: Path, title: str | None) -> dict[str, str]:
     options = study.options
     everything = {**options.recorded, "grid": study.grid, "title": title}
     reading, cells = options.of(SourceKeywords), options.of(RasterKeywords, StyleKeywords)
+    cells |= {"depths": study.depths or None}
     methods = {"method": list(study.methods)}
     cleaning = options.of(CleaningKeywords) if study.cleans else {}
     jobs = {
@@ -47,6 +48,8 @@ def recipes(study: Study, path: Path, title: str | None) -> dict[str, str]:
         "Every reading's score": ("outliers", reading | study.checking),
         "The cross-validation": ("validate", reading | study.validating.given | cleaning | methods),
     }
+    if study.scores is None:
+        del jobs["Every reading's score"]
     try:
         return {what: _command(name, study.source, own) for what, (name, own) in jobs.items()}
     except _Unspellable:

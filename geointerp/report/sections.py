@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from geointerp import __version__
-from geointerp.archive import Archive
 from geointerp.options import RasterKeywords
 from geointerp.report import (
     effect_plots,
@@ -31,6 +30,7 @@ from geointerp.support.notices import Notice, muted, recording
 STEPS_SHOWN = 6
 
 _SAID_ELSEWHERE = ("variable", "source", "time", "averaged")
+_UNORDERED = ("angle", "class")
 _ALSO_SAID = ("min", "max", "block")
 
 
@@ -46,7 +46,7 @@ def lay_out(study: Study, path: Path, title: str | None) -> str:
     with recording() as mapping:
         shown = _maps(study)
     notices = _each_once({**study.notices, "mapping": mapping})
-    accuracy = findings.accuracy(validation, study.data.unit) if validation else []
+    accuracy = findings.accuracy(validation, study.data.unit, study.kind) if validation else []
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -57,6 +57,8 @@ def lay_out(study: Study, path: Path, title: str | None) -> str:
         notices=notices,
         warnings=sum(notice.warning for own in notices.values() for notice in own),
         accuracy=accuracy,
+        checkable=study.checkable,
+        rival=study.methods[1].name.replace("idw", "IDW") if len(study.methods) > 1 else None,
         suspicion=findings.suspicion(study),
         data=tables.data_facts(study),
         read_here=not isinstance(study.source, Network) and study.source is not study.surface,
@@ -100,22 +102,31 @@ def _pictures(panels: Iterable[Panel]) -> list[Picture]:
 def _maps(study: Study) -> dict[str, Any]:
     surface, options = study.surface, study.options.of(RasterKeywords)
     options.update(grid=study.grid, style=study.style)
-    uncertain = study.methods[0].has_variance
-    bands = study.options.bands
-    options["bands"] = bands or ("prediction,std,lower,upper" if uncertain else "prediction")
-    one, steps = surface, []
-    if isinstance(surface.data, Archive):
+    chances = study.kind in ("class", "indicator")
+    uncertain = study.methods[0].has_variance and not chances
+    options["bands"] = study.options.bands or ("prediction,std,lower,upper" if uncertain else None)
+    one, steps, depths, why = surface, [], [], "the first time"
+    if surface.depth:
+        options["depths"] = study.depths
+    if surface.times:
         usable = maps.mapped_steps(surface)
-        values = surface.data.values[usable]  # by the median, so that no false reading chooses it
-        order = np.lexsort((np.nanmean(values, axis=1), np.nanmedian(values, axis=1)))
-        one = surface.step(usable[order[-1]])
+        one = surface.step(usable[0])
+        if surface.times == getattr(surface.data, "labels", None) and study.kind not in _UNORDERED:
+            values = surface.data.values[usable]  # by the median, so no false reading chooses it
+            order = np.lexsort((np.nanmean(values, axis=1), np.nanmedian(values, axis=1)))
+            one, why = surface.step(usable[order[-1]]), "the step with the highest median"
         with muted():
             steps = maps.step_maps(surface, STEPS_SHOWN, **options) if len(usable) > 1 else []
+    if len(options.get("depths", ())) > 1:
+        depths = maps.depth_maps(one, STEPS_SHOWN, **options)
     return {
         "pictures": _pictures(maps.band_maps(one, **options)),
         "uncertain": uncertain,
+        "chances": chances,
+        "why": why,
+        "depths": _pictures(depths),
         "dotted": len(one.data.x) <= maps.MOST_STATIONS,
-        "time": getattr(one.data, "time", None),
+        "time": one.facts.get("time"),
         "steps": _pictures(steps),
         "all_steps": len(surface.times or ()),
     }
@@ -172,6 +183,7 @@ def _validation(study: Study) -> dict[str, Any]:
         "table": tables.scores(study.validation),
         "levels": tables.levels(study.validation),
         "exceed": study.options.exceed,
+        "kind": study.kind,
         "pictures": _pictures(validation_plots.validation(study.validation, study.data)),
         "fitted": bool(study.surface.variogram_fit and study.surface.variogram_fit.fitted),
         "cleaned": study.cleans,
@@ -183,7 +195,7 @@ def _validation(study: Study) -> dict[str, Any]:
 def _station_panels(study: Study, each: pd.DataFrame) -> list[Panel]:
     data, scores = study.data, study.scores
     if scores is None:
-        return station_plots.stations(data, style=study.style)
+        return station_plots.stations(study.labelled, style=study.style)
     columns = each["column"].to_numpy()
     scores = scores.assign(x=data.x[columns], y=data.y[columns])
     with muted():

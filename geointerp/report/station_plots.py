@@ -1,6 +1,6 @@
 """Plots of the readings themselves, with what quality control flagged, replaced and filled."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -22,6 +22,7 @@ from geointerp.report.figure import (
     RED,
     Panel,
     chart,
+    class_coloring,
     colorbar,
     coloring,
     name_points,
@@ -61,7 +62,9 @@ class Dots:
     marked: Any = None
     """The names of the stations to ring, and NaN for the others."""
 
-    def panel(self, title: str, label: str, **colors: Any) -> Panel:
+    def panel(
+        self, title: str, label: str, classes: Mapping[int, str] = {}, **colors: Any
+    ) -> Panel:
         """Its panel, with the colours as keywords of matplotlib's ``scatter``."""
         x, y = np.asarray(self.x, dtype=float), np.asarray(self.y, dtype=float)
         west, south, east, north = covering(x, y, self.crs, None).bounds
@@ -78,7 +81,7 @@ class Dots:
                 _ring(axes, x[ringed], y[ringed])
                 name_points(axes, self.marked[ringed], x[ringed], y[ringed])
             ground.frame(axes)
-            colorbar(axes, dots, label)
+            colorbar(axes, dots, label, classes)
 
         return Panel(title, draw, ground.height, ground.width)
 
@@ -122,6 +125,8 @@ def _positions(data: Network) -> pd.DataFrame:
 
 def stations(thing: Any, data: Network | None = None, style: Style = PLAIN) -> list[Panel]:
     """A map of the readings, or of each station's mean, with the flagged stations ringed."""
+    if isinstance(thing, Network) and (thing.classes or thing.origin.angles):
+        return [_without_means(thing, style)]
     readings = ReadingRows.of(thing, data)
     table = readings.table
     if "x" not in table:
@@ -136,6 +141,24 @@ def stations(thing: Any, data: Network | None = None, style: Style = PLAIN) -> l
     values = places["reading"].to_numpy(float)
     scale = style.scale("prediction", ["prediction"], values, values, None)
     return [dots.panel(title, readings.quantity.label(), **coloring(scale))]
+
+
+def _without_means(data: Network, style: Style) -> Panel:
+    """Each place's commonest class, or its mean direction."""
+    table = tabulate(data, readings_of(data), {"x": data.x, "y": data.y, "value": data.values})
+    classes = dict(data.classes or {})
+    if classes:
+        places = table.value_counts(["x", "y", "value"]).reset_index().drop_duplicates(["x", "y"])
+        looks = class_coloring(classes, style.ramp)
+    else:
+        table["value"] = np.exp(1j * np.radians(table["value"].to_numpy()))
+        places = table.groupby(["x", "y"], as_index=False)[["value"]].sum()
+        places["value"] = degrees = np.angle(places["value"].to_numpy(), deg=True) % 360
+        looks = coloring(style.scale("prediction", ["prediction"], degrees, degrees, "angle"))
+    dots = Dots(places["x"], places["y"], places["value"], data.crs)
+    title = "Commonest readings" if classes else "Mean readings"
+    label = Quantity.of(data).label()
+    return dots.panel(title if len(places) < len(table) else "Readings", label, classes, **looks)
 
 
 def scores(thing: pd.DataFrame, data: Network | None = None) -> list[Panel]:

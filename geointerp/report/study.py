@@ -2,6 +2,7 @@
 
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,11 @@ from geointerp.keywords import Options
 from geointerp.model.settings import refuse_unused, routed
 from geointerp.options import (
     CleaningKeywords,
+    CrossKeywords,
     DetectKeywords,
     FitKeywords,
     LimitKeywords,
+    SliceKeywords,
     SourceKeywords,
     ValidationKeywords,
     VariogramKeywords,
@@ -30,6 +33,7 @@ from geointerp.stations import Network, by_reading
 from geointerp.support.notices import Notice, log, muted, recording
 from geointerp.surface.fitted import Surface, fit
 from geointerp.validation import Validation, cross_validate
+from geointerp.variogram.saved import for_reading, inherited
 
 MOST_VALIDATED_STEPS = 400
 MOST_VALIDATED_READINGS = 100_000
@@ -55,24 +59,56 @@ class Study:
         self.cleans = bool(self.options.of("detector", "corrector"))
         self.detector = find(OutlierDetector, self.options.detector or DEFAULT_DETECTOR)
         own = find(Interpolator, self.options.method)
-        self.methods = own, find(Interpolator, "kriging" if own.name == "idw" else "idw")
-        """The map's method, and the one that it is compared with."""
+        self.methods = [own, find(Interpolator, "kriging" if own.name == "idw" else "idw")]
+        """The map's method, and the one that it is compared with, if any can be."""
         if not self.cleans:
             refuse_unused(Options(self.options.of(LimitKeywords)), [self.detector])
         self.notices = notices = {}
         with recording() as notices["reading"]:
             data = source.data if isinstance(source, Surface) else source
             unread = not isinstance(data, Network)
-            self.data = read_source(source, **options.of(SourceKeywords)) if unread else data
+            self.data = read_source(source, **for_reading(options)) if unread else data
             self.data = self.style.labelled(self.data)
         with recording() as notices["fitting"]:
             self.surface = source if isinstance(source, Surface) else fit(self.data, **self.fitting)
         if self.surface is source and source.variogram_fit:  # all that is left of its notices
             notices["fitting"] = [Notice(note, False) for note in source.variogram_fit.notes]
+        fitted = self.surface.variogram_fit
+        if fitted and (fitted.depth or fitted.space_time):
+            self.methods = self.methods[:1]
         with recording() as notices["checking"]:
             self.scores = self._scores()
         with recording() as notices["validating"]:
             self.validation = self._validation()
+
+    @property
+    def kind(self) -> str | None:
+        """``amount``, ``angle``, ``class`` or ``indicator``; None for plain numbers."""
+        return self.surface.facts.get("kind")
+
+    @property
+    def checkable(self) -> bool:
+        """Whether a detector suits these readings."""
+        return not self.surface.depth and self.kind not in ("angle", "class")
+
+    @cached_property
+    def depths(self) -> tuple[float, ...]:
+        """Those to show: as given, or else a few that were sampled, from top to bottom."""
+        if self.options.depths or not self.surface.depth:
+            return self.options.depths or ()
+        read = self.data.covariate(self.surface.depth)
+        return tuple(
+            np.unique(np.nanquantile(read, np.linspace(0, 1, 4), method="nearest")).tolist()
+        )
+
+    @property
+    def labelled(self) -> Network:
+        """The data, which know that they are classes or directions."""
+        data, values = self.data, np.unique(self.data.values[~np.isnan(self.data.values)])
+        if codes := self.surface.codes:
+            own = np.append(list(codes), np.nan)[values.searchsorted(data.values)]
+            return replace(data, values=own, classes=codes)
+        return replace(data, origin=replace(data.origin, angles=self.kind == "angle"))
 
     @property
     def fitting(self) -> dict[str, Any]:
@@ -85,15 +121,22 @@ class Study:
     def checking(self) -> dict[str, Any]:
         """The keywords of `detect_outliers`."""
         idle = ["bootstrap", "refit", *["censored"] * (self.options.censored == "model")]
-        return routed(self.options.without(*idle), self.detector).of(DetectKeywords)
+        own = self.options
+        if (fit := self.surface.variogram_fit) and (
+            fit.space_time or fit.indicator is not None or fit.secondary
+        ):
+            own = own.without(VariogramKeywords)
+        return routed(own.without(*idle), self.detector).of(DetectKeywords)
 
     @property
     def validating(self) -> Options:
         """The options of `cross_validate`, on readings that are cleaned already."""
-        idle = CleaningKeywords, "block", "bands", "refit", "bootstrap"
+        idle = CleaningKeywords, "block", "bands", "refit", "bootstrap", SliceKeywords
         return Options(self.options.without(*idle).of(ValidationKeywords))
 
     def _scores(self) -> pd.DataFrame | None:
+        if not self.checkable:
+            return None
         try:
             return detect_outliers(self.data, **self.checking)  # type: ignore[arg-type]
         except (InputError, ModelError) as error:
@@ -103,9 +146,11 @@ class Study:
     def _validation(self) -> Validation | None:
         """As ``validate --method A --method B``, but with no second fit of the variogram."""
         surface, results = self.surface, []
-        data, options = _thinned(surface.data), self.validating
-        if surface.variogram_fit is not None:
-            options = options.without(VariogramKeywords).replace(variogram=surface.variogram_fit)
+        data, options = surface.data, self.validating
+        if (fit := surface.variogram_fit) is not None:
+            options = options.without(VariogramKeywords, CrossKeywords).replace(variogram=fit)
+            options = options.replace(**inherited(options).of("indicator", "exceed"))
+        data = data if fit and fit.space_time else _thinned(data)
         for method in self.methods:
             own = routed(options.replace(method=method), method)
             own = own.without("censored") if own.censored == "model" else own

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from geointerp.archive import Archive
-from geointerp.errors import count
+from geointerp.archive import Archive, Visits, labels_of_times
+from geointerp.errors import count, listing
 from geointerp.geo.crs import crs_text
 from geointerp.quality.tabulation import readings_of
 from geointerp.report.station_plots import suspect
 from geointerp.report.study import Study
+from geointerp.stations import Network
 from geointerp.stores.kinds import is_store
 from geointerp.stores.store import open_store
 from geointerp.validation import Validation
@@ -79,6 +80,12 @@ def data_facts(study: Study) -> dict[str, str]:
     data = study.data
     values = data.values[~np.isnan(data.values)]
     low, median, high = (number(value, 6) for value in np.quantile(values, [0, 0.5, 1]))
+    summary = f"{low} to {high}; median {median}, mean {number(values.mean(), 6)}"
+    if classes := study.surface.codes:
+        sizes = zip(classes.values(), np.unique(values, return_counts=True)[1], strict=False)
+        summary = listing((f"{name} ({size:,})" for name, size in sizes), 20)
+    elif study.kind == "angle":
+        summary = f"Directions from {low} to {high} degrees"
     code = crs_text(data.crs) if data.crs else ""
     estimated = 0 if data.estimated is None else np.count_nonzero(data.estimated)
     facts = {
@@ -89,7 +96,7 @@ def data_facts(study: Study) -> dict[str, str]:
         "Stations": f"{len(set(data.ids.tolist())):,}",
         "Readings": f"{len(values):,}",
         "Corrected or filled earlier": estimated and f"{estimated:,}",
-        "Values": f"{low} to {high}; median {median}, mean {number(values.mean(), 6)}",
+        "Values": summary,
         "CRS": data.crs.name + f" ({code})" * (len(code) < 30) if data.crs else "None: a plane",
         "SHA-256 of the source": _digest(study.source),
     }
@@ -98,10 +105,10 @@ def data_facts(study: Study) -> dict[str, str]:
 
 def period(study: Study) -> str | None:
     """When the readings were taken."""
-    if not isinstance(study.data, Archive):
-        return getattr(study.data, "time", None)
-    labels = study.data.labels
-    return " to ".join(dict.fromkeys([labels[0], labels[-1]]))
+    if not isinstance(data := study.data, Archive | Visits):
+        return getattr(data, "time", None)
+    ends = np.array([data.times.min(), data.times.max()])
+    return " to ".join(dict.fromkeys(labels_of_times(ends, data.precision)))
 
 
 def _digest(source: Any) -> str | None:
@@ -158,17 +165,22 @@ def contributions(each: Sequence[Contribution], fit: VariogramFit) -> PageTable:
 def scores(validation: Validation) -> PageTable:
     """Each method's errors."""
     frame = validation.to_frame()
-    coverage = (f"% within the {100 * validation.level:g}% interval", 100 * frame["coverage"], 3)
     columns = _columns(frame.filter(["method", "n", "rmse", "mae", "bias", "crps", "brier"]))
-    return _table(f"Errors, {validation.scheme}", [*columns, coverage])
+    return _table(f"Errors, {validation.scheme}", [*columns, _share(frame, validation.level)])
+
+
+def _share(frame: pd.DataFrame, level: float) -> tuple[str, Any, int]:
+    if "accuracy" in frame:
+        return "% right", 100 * frame["accuracy"], 3
+    return f"% within the {100 * level:g}% interval", 100 * frame["coverage"].astype(float), 3
 
 
 def levels(validation: Validation) -> PageTable:
-    """The first method's errors, from low predictions to high."""
-    frame = pd.DataFrame(validation.by_level).astype({"coverage": float})
-    coverage = (f"% within the {100 * validation.level:g}% interval", 100 * frame["coverage"], 3)
-    columns = _columns(frame.drop(columns="coverage"))
-    return _table("Errors by the level of the prediction", [*columns, coverage])
+    """The first method's errors, from low predictions to high, or by class."""
+    frame = pd.DataFrame(validation.by_level or validation.by_class)
+    columns = _columns(frame.drop(columns=["coverage", "accuracy"], errors="ignore"))
+    by = "the level of the prediction" if validation.by_level else "class"
+    return _table(f"Errors by {by}", [*columns, _share(frame, validation.level)])
 
 
 def readings(study: Study) -> pd.DataFrame:
@@ -201,7 +213,9 @@ def stations(study: Study, each: pd.DataFrame) -> PageTable:
     data = study.data.take(own.index.to_numpy())
     status = np.select([own["suspect"], own["score"].isna()], ["Suspect", "Not judged"], "")
     columns = [("Station", data.ids.tolist(), 0), ("Check", status.tolist(), 0)]
-    if isinstance(data, Archive):
+    if not study.checkable:
+        columns = [columns[0], *_as_read(study, data)]
+    elif isinstance(data, Archive):
         columns += [("Flagged", own["flagged"], 0), ("Readings", own["count"], 0)]
         columns += [(f"Mean {data.name}", own["value"], 4), ("Highest score", own["score"], 3)]
     else:
@@ -210,9 +224,21 @@ def stations(study: Study, each: pd.DataFrame) -> PageTable:
     shown = [name for name in [*names, *study.surface.covariates] if name in data.attributes]
     columns += [(str(name), data.attributes[name], 7) for name in dict.fromkeys(shown)]
     x, y = ("Longitude", "Latitude") if data.crs and data.crs.is_geographic else ("x", "y")
-    caption = f"The {len(own):,} most suspect of " * cut + count(whole, "station")
+    which = "most suspect" if study.checkable else "first"
+    each_one = "sample" if study.surface.depth or isinstance(data, Visits) else "station"
+    caption = f"The {len(own):,} {which} of " * cut + count(whole, each_one)
     marked = range(np.count_nonzero(own["suspect"]))
     return _table(caption, [*columns, (x, data.x, 8), (y, data.y, 8)], marked)
+
+
+def _as_read(study: Study, data: Network) -> list[tuple[str, Any, int]]:
+    """The columns of stations that no detector judges. Classes and directions have no mean."""
+    depth = study.surface.depth
+    columns = [(depth, data.covariate(depth), 7)] if depth else []
+    if isinstance(data, Archive):
+        return [*columns, ("Readings", readings_of(data).sum(axis=0), 0)]
+    shown = pd.Series(data.values)
+    return [*columns, (data.name, shown.map(data.classes) if data.classes else shown, 7)]
 
 
 def suspects(study: Study, each: pd.DataFrame) -> PageTable | None:

@@ -34,6 +34,8 @@ def validation(result: Validation, data: Network | None = None) -> list[Panel]:
     table, quantity = result.residuals.dropna(subset="prediction"), Quantity.of(data)
     methods = dict(list(table.groupby("method", sort=False)))
     name, first = next(iter(methods.items()))
+    if "residual" not in table:
+        return _of_classes(first, result.scheme, data)
     places = first.groupby(["x", "y"], as_index=False)["residual"].mean()
     dots = Dots(places["x"], places["y"], places["residual"], None if data is None else data.crs)
     what = "Residuals" if len(places) == len(first) else "Mean residuals"
@@ -46,6 +48,29 @@ def validation(result: Validation, data: Network | None = None) -> list[Panel]:
     if with_error := {name: own for name, own in methods.items() if (own["std"] > 0).any()}:
         panels.append(Panel("Residuals in standard errors", partial(_quantiles, with_error), 4.4))
     return panels
+
+
+def _of_classes(table: pd.DataFrame, scheme: str, data: Network | None) -> list[Panel]:
+    """What each class was predicted as, and where the predictions were wrong."""
+    names = sorted({*table["value"], *table["prediction"]})
+    counts = pd.crosstab(table["value"], table["prediction"])
+    counts = counts.reindex(index=names, columns=names, fill_value=0).to_numpy()
+
+    def draw(axes: Axes) -> None:
+        shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+        axes.imshow(shares, cmap="Blues", vmin=0, vmax=1.6, aspect="auto")
+        labels = [short(str(name), 12) for name in names]
+        axes.set_xticks(range(len(names)), labels, rotation=45 * (len(names) > 4))
+        axes.set_yticks(range(len(names)), labels)
+        axes.set(xlabel="Prediction", ylabel="Reading")
+        for row, column in np.argwhere(counts) if len(names) <= 12 else ():
+            axes.text(column, row, f"{counts[row, column]:,}", ha="center", va="center")
+
+    wrong = table.assign(wrong=table["value"] != table["prediction"])
+    places = wrong.groupby(["x", "y"], as_index=False)["wrong"].mean()
+    dots = Dots(places["x"], places["y"], places["wrong"], None if data is None else data.crs)
+    errors = dots.panel("Wrong predictions", "Share of readings", cmap="Reds", vmin=0, vmax=1)
+    return [Panel(f"Cross-validation, {scheme}", draw, 4.4), errors]
 
 
 def _scatter(methods: dict[Any, pd.DataFrame], quantity: Quantity, axes: Axes) -> None:

@@ -25,6 +25,7 @@ from geointerp.periods import (
     wall_clock,
 )
 from geointerp.sources import coverage
+from geointerp.support.angles import check_angles
 from geointerp.support.arrays import Floats, Integers
 from geointerp.support.notices import log
 
@@ -48,6 +49,10 @@ def aggregate(
     readings: Readings, selection: Selection, zone: tzinfo
 ) -> tuple[Readings, str | None]:
     """One value for each station and period, and the period in ISO 8601 if it is the whole."""
+    how, kind = selection.aggregate, selection.kind
+    if how and (kind == "class" or (kind == "angle" and how != "mean")):
+        cure = "Directions have a mean alone" if kind == "angle" else "Choose one time with --at"
+        raise InputError(f"--aggregate {how} has no meaning with --kind {kind}. {cure}.")
     moment, times = pd.factorize(readings.time, sort=True)
     excluded = readings.excluded if readings.excluded is not None else times[:0]
     every = np.concatenate([times, excluded[~np.isnat(excluded)]])
@@ -116,11 +121,20 @@ def _combined(
         estimated = 2 * np.add.reduceat(estimated, starts, dtype=int) > sizes
     return replace(
         combined,
-        value=_combine(values, starts, sizes, selection),
+        value=_mean_direction(readings, starts)
+        if selection.kind == "angle" and selection.aggregate
+        else _combine(values, starts, sizes, selection),
         qualifier=sides,
         error_std=None if errors is None else errors / sizes,
         estimated=estimated,
     )
+
+
+def _mean_direction(readings: Readings, starts: Integers) -> Floats:
+    """That of the sum of unit vectors; NaN where they cancel."""
+    check_angles(readings.value, readings.name, readings.source)
+    total = np.add.reduceat(np.exp(1j * np.radians(readings.value)), starts)
+    return np.where(np.abs(total) > 1e-9, np.angle(total, deg=True).round(10) % 360, np.nan)
 
 
 def _usual_places(readings: Readings, starts: Integers, sizes: Integers) -> Integers:

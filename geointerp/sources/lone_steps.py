@@ -25,6 +25,7 @@ def check_steps(reporting: Integers, alone: Integers, stations: int, source: str
     if stations > 2 and lone - pioneer > MOST_LONE_STEPS and lone > len(reporting) / 2:
         raise InputError(
             f"{lone:,} of the {len(reporting):,} time steps of {source} have only one station, "
-            f"and the most is {MOST_LONE_STEPS:,}. Bring the readings to common times, as with "
-            "--every day --aggregate mean, or choose a period with --start and --end."
+            f"and the most is {MOST_LONE_STEPS:,}. Give --space-time with the --times to map; or "
+            "bring the readings to common times, as with --every day --aggregate mean, or choose "
+            "a period with --start and --end."
         )

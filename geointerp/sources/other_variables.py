@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geointerp.archive import Archive
+from geointerp.archive import Archive, Visits
 from geointerp.errors import InputError
 from geointerp.io.paths import expanded
 from geointerp.io.readings.rows import Readings
@@ -71,7 +71,7 @@ class OtherVariables:
         return _laid_out(self._tables[own], data)
 
     def _read(self, name: str) -> pd.DataFrame:
-        options, selection = ReadOptions(self.keywords), Selection(self.keywords)
+        options, selection = ReadOptions(self.keywords), Selection(self.keywords).without("kind")
         of_source = _in_store if is_store(self.source, options.layer) else _in_file
         with muted():  # all that there is to say of the readings has been said
             readings, values = of_source(self.source, options, selection, name)
@@ -79,7 +79,13 @@ class OtherVariables:
             readings = _combined(replace(readings, name=name), values, selection, options)
             values = readings.value
         table = pd.DataFrame({"time": readings.time, "value": values})
-        table["station"] = pd.Categorical.from_codes(readings.station, _texts(readings.ids))
+        codes, ids = pd.factorize(_texts(readings.ids))
+        if len(ids) < len(codes):
+            raise InputError(
+                f'Under --depth, "{name}" must have one value at each station and depth. '
+                "Choose one time with --at."
+            )
+        table["station"] = pd.Categorical.from_codes(readings.station, ids)
         table.attrs["precision"] = readings.precision
         return table
 
@@ -156,6 +162,10 @@ def _laid_out(table: pd.DataFrame, data: Network) -> Any:
     """The table's values in the shape of the data's."""
     step, times = pd.factorize(table["time"].to_numpy(MOMENT), use_na_sentinel=False)
     station, ids = table["station"].cat.codes.to_numpy(), table["station"].cat.categories
+    if isinstance(data, Visits):
+        theirs = pd.MultiIndex.from_arrays([station, times[step]])
+        ours = pd.MultiIndex.from_arrays([ids.get_indexer(_texts(data.ids)), data.times])
+        return table["value"].reindex(theirs.get_indexer(ours)).to_numpy()
     if isinstance(data, Archive):
         step = pd.Index(data.times).get_indexer(times)[step]
     elif table["station"].duplicated().any():  # the data are one step of what was read

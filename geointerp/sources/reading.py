@@ -1,32 +1,45 @@
 """Reading a source, selecting from it, and laying the result out by station and time."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Unpack
+from functools import partial
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
-from geointerp.archive import Archive
+from geointerp.archive import Archive, Visits
 from geointerp.errors import InputError, count
 from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.selection import ReadOptions, Selection
 from geointerp.io.readings.station_file import open_station_file
 from geointerp.io.readings.steps import end_of_part, in_months, parts_of_month
+from geointerp.io.tables import names
 from geointerp.keywords import public
 from geointerp.options import SourceKeywords
 from geointerp.periods import MOMENT, label
 from geointerp.sources.aggregate import aggregate
 from geointerp.sources.from_file import read_file
 from geointerp.sources.lone_steps import check_steps
-from geointerp.sources.other_variables import origin_of, others_in
-from geointerp.stations import Origin, Periods, Stations
+from geointerp.sources.other_variables import OtherVariables, origin_of, others_in
+from geointerp.stations import Network, Origin, Periods, Stations
 from geointerp.stores.kinds import is_store
 from geointerp.support.arrays import Floats
-from geointerp.support.notices import log
+from geointerp.support.notices import held, log, say
 
 MOST_CELLS = 500_000_000
 """The most steps times stations in an `Archive`, which takes 8 bytes for each."""
+_MOST_EMPTY_CELLS = 5_000_000
+"""With more, and more than it has readings, ``--space-time`` does without an archive."""
+
+
+class _Read(NamedTuple):
+    readings: Readings
+    time: str | None
+    """That of readings that were combined into one."""
+    origin: Origin
+    classes: dict[int, str] | None
 
 
 @public
@@ -40,9 +53,10 @@ def read_stations(source: Any, **options: Unpack[SourceKeywords]) -> Stations:
     Args:
         source: A path, a DataFrame, a GeoDataFrame or a store.
     """
-    readings, time, origin = _read(source, options)
-    if (stations := _one_time(readings, time, origin)) is not None:
+    read = _read(source, options)
+    if (stations := _one_time(read)) is not None:
         return stations
+    readings = read.readings
     steps = np.unique(readings.time)
     first, last = (label(step, readings.precision) for step in steps[[0, -1]])
     raise InputError(
@@ -63,25 +77,35 @@ def read_archive(source: Any, **options: Unpack[SourceKeywords]) -> Archive:
     Args:
         source: A path, a DataFrame, a GeoDataFrame or a store.
     """
-    readings, _, origin = _read(source, options)
-    if readings.precision is None:
+    return _archive(_timed(_read(source, options), "This"))
+
+
+def read_source(source: Any, space_time: bool = False, **options: Any) -> Network:
+    """An archive if the selection has several steps or ``every`` is given, and else stations.
+
+    For ``space_time`` each reading keeps its own time, however few share it.
+    """
+    read = _read(source, options)
+    if space_time:
+        readings = _timed(read, "--space-time").readings
+        cells = len(pd.unique(readings.time)) * len(readings.places)
+        sparse = cells - len(readings) > max(_MOST_EMPTY_CELLS, 4 * len(readings))
+        return _visits(read) if sparse else _archive(read, lone_steps=True)
+    stations = None if options.get("every") else _one_time(read)
+    return _archive(read) if stations is None else stations
+
+
+def _timed(read: _Read, who: str) -> _Read:
+    if read.readings.precision is None:
         raise InputError(
-            f"This needs readings through time, but no times were found in {readings.source}. "
-            "If a column holds them, name it with --time."
+            f"{who} needs readings through time, but no times were found in "
+            f"{read.readings.source}. If a column holds them, name it with --time."
         )
-    return _archive(readings, origin)
+    return read
 
 
-def read_source(source: Any, **options: Any) -> Stations | Archive:
-    """An archive if the selection has several steps or ``every`` is given, and else stations."""
-    readings, time, origin = _read(source, options)
-    stations = None if options.get("every") else _one_time(readings, time, origin)
-    return _archive(readings, origin) if stations is None else stations
-
-
-def _read(source: Any, keywords: Mapping[str, Any]) -> tuple[Readings, str | None, Origin]:
-    """The selected readings, their time if they were combined into one, and their origin."""
-    options, selection = ReadOptions(keywords), Selection(keywords)
+def _read(source: Any, keywords: Mapping[str, Any]) -> _Read:
+    options, selection, classes = ReadOptions(keywords), Selection(keywords), None
     if isinstance(options.value, list | tuple):
         raise InputError("--value takes one column here. Only ingest takes several.")
     if is_store(source, options.layer):
@@ -89,16 +113,25 @@ def _read(source: Any, keywords: Mapping[str, Any]) -> tuple[Readings, str | Non
 
         readings, others = read_store(source, options, selection)
     else:
-        readings, others = _from_file(source, options, selection)
+        file = open_station_file(source, options, where=selection.where)
+        readings = read_file(file, options, selection)
+        others, classes = others_in(file, readings), file.classes(readings.name)
+    origin = origin_of(source, keywords, others)
     origin = replace(
-        origin_of(source, keywords, others),
+        origin,
         periods=_periods(readings, options),
         late=options.stamp == "end",
+        depth=options.depth
+        and (names.resolve(options.depth, list(readings.places.attributes)) or options.depth),
+        angles=options.kind == "angle",
+        other=origin.variable and partial(_other, origin.variable),  # type: ignore[arg-type]
     )
     if not len(readings):
         raise InputError(
             f"{readings.source} has no row with both a position and a value for {readings.name}."
         )
+    if options.kind == "class" and not (classes or (readings.value % 1).any()):
+        classes = {int(code): str(int(code)) for code in np.unique(readings.value)}
     if options.error_std is not None and readings.error_std is None:
         readings = replace(readings, error_std=_errors(readings, options.error_std))
     if readings.estimated is not None and readings.estimated.any():
@@ -109,16 +142,24 @@ def _read(source: Any, keywords: Mapping[str, Any]) -> tuple[Readings, str | Non
     if selection.every is None and (selection.aggregate is None or readings.precision is None):
         if selection.aggregate is not None:
             log.warning("%s has no times, so --aggregate changes nothing.", readings.source)
-        return readings, None, origin
-    return *aggregate(readings, selection, options.zone), origin
+        return _Read(readings, None, origin, classes)
+    return _Read(*aggregate(readings, selection, options.zone), origin, classes)
 
 
-def _from_file(
-    source: Any, options: ReadOptions, selection: Selection
-) -> tuple[Readings, list[str]]:
-    file = open_station_file(source, options, where=selection.where)
-    readings = read_file(file, options, selection)
-    return readings, others_in(file, readings)
+def _other(variables: OtherVariables, name: str) -> Network | None:
+    """Another variable of a source, under the same options but for those that fit one alone."""
+    if (own := names.resolve(name, variables.held)) is None:
+        return None
+    keywords: dict[str, Any] = {**variables.keywords, "value": own, "error_std": None, "kind": None}
+    if re.search(r"(?i)\bvalue\b", keywords.get("where") or ""):
+        log.info("--where names the value, so it does not select among the readings of %s.", own)
+        keywords["where"] = None
+    with held() as notices:
+        data = read_source(variables.source, **keywords)
+    for notice in notices:
+        if notice.warning and own in notice.text:
+            say(notice)
+    return data
 
 
 def _periods(readings: Readings, options: ReadOptions) -> Periods | None:
@@ -149,8 +190,9 @@ def _errors(readings: Readings, given: Any) -> Floats:
     return np.full(len(readings), given)
 
 
-def _one_time(readings: Readings, time: str | None, origin: Origin) -> Stations | None:
+def _one_time(read: _Read) -> Stations | None:
     """The readings as stations, unless one of them reports more than once."""
+    readings, time = read.readings, read.time
     if readings.precision is not None:
         first, last = readings.time.min(), readings.time.max()
         if first == last:
@@ -163,20 +205,33 @@ def _one_time(readings: Readings, time: str | None, origin: Origin) -> Stations 
                 label(first, readings.precision), label(last, readings.precision),
             )  # fmt: skip
     readings = readings.take(np.argsort(readings.place, kind="stable"))
-    shared = _network(readings, readings.place)
-    return Stations(values=readings.value, time=time, origin=origin, **_marks(readings), **shared)
+    return Stations(time=time, **_each(read._replace(readings=readings)))
 
 
-def _archive(readings: Readings, origin: Origin) -> Archive:
+def _visits(read: _Read) -> Visits:
+    assert read.readings.precision is not None
+    return Visits(times=read.readings.time, precision=read.readings.precision, **_each(read))
+
+
+def _each(read: _Read) -> dict[str, Any]:
+    """The fields of a network that has an entry for each reading."""
+    readings = read.readings
+    own = {"values": readings.value, "origin": read.origin, "classes": read.classes}
+    return own | _marks(readings) | _network(readings, readings.place)
+
+
+def _archive(read: _Read, lone_steps: bool = False) -> Archive:
+    readings = read.readings
     assert readings.precision is not None
     steps, times = pd.factorize(readings.time, sort=True)
     columns, places = pd.factorize(readings.place, sort=True)
     if len(times) * len(places) > MOST_CELLS:
         raise InputError(
             f"{len(times):,} steps at {len(places):,} stations are over the {MOST_CELLS:,} cells "
-            "that an archive can hold. Use --start and --end, or --every with --aggregate."
+            "that an archive can hold. Use --start and --end, --every with --aggregate, or on the "
+            "command line --space-time."
         )
-    if len(times) * len(places) > MOST_CELLS // 10:
+    if len(times) * len(places) > MOST_CELLS // 10 and not lone_steps:
         reporting = np.bincount(steps)
         check_steps(reporting, columns[(reporting == 1)[steps]], len(places), readings.source)
     values = np.full((len(times), len(places)), np.nan)
@@ -185,9 +240,8 @@ def _archive(readings: Readings, origin: Origin) -> Archive:
     for name, marks in _marks(readings).items():
         shared[name] = np.zeros(values.shape, marks.dtype)
         shared[name][steps, columns] = marks
-    return Archive(
-        values=values, times=times, precision=readings.precision, origin=origin, **shared
-    )
+    shared |= {"origin": read.origin, "classes": read.classes}
+    return Archive(values=values, times=times, precision=readings.precision, **shared)
 
 
 def _marks(readings: Readings) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The points at which to predict."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from geointerp.archive import Archive
+from geointerp.archive import Archive, labels_of_times
 from geointerp.errors import InputError
 from geointerp.geo.crs import impossible, parse_crs
 from geointerp.io.readings.axes import find_axes, no_axes
@@ -19,7 +20,8 @@ from geointerp.io.tables import names
 from geointerp.io.tables.files import Source
 from geointerp.io.tables.hints import Layer
 from geointerp.io.tables.table import Table
-from geointerp.io.tables.times import read_times
+from geointerp.io.tables.time_columns import TimeColumns
+from geointerp.io.tables.times import Times, read_times
 from geointerp.support.arrays import Floats, Integers
 
 
@@ -40,19 +42,25 @@ class TargetFile:
         """A column as numbers, with NaN where it is blank."""
         return self._cells.measurements(self._cells.column(column, numeric=True))
 
+    def depths(self, column: str) -> Floats:
+        """The same for the column of ``--depth``."""
+        if not _has(self._cells, column):
+            raise InputError(
+                f'--depth: {self._cells.source} has no column "{column}". Give each target its '
+                "depth there, or give --depths."
+            )
+        return self.numbers(column)
+
     def classes(self, column: str) -> Any:
         """A column of classes, as the stations' would be read."""
         return self._cells.typed(self._cells.column(column)).to_numpy(object)
 
     def steps(self, archive: Archive, **options: Any) -> Integers | None:
         """Each row's step among an archive's, if the file has times."""
-        reading, table = ReadOptions(options), self._cells
-        if reading.time and not _has(table, reading.time):
-            reading = reading.without("time")
-        if not (time := stated_time(table, table.columns, reading)):
+        if (found := self._times(options)) is None:
             return None
-        times = read_times(table, time, reading.date_format, reading.zone).values
-        steps = pd.Index(archive.times).get_indexer(pd.Index(times))
+        (time, times), table = found, self._cells
+        steps = pd.Index(archive.times).get_indexer(pd.Index(times.values))
         for row in np.flatnonzero(steps < 0)[:1]:
             raise InputError(
                 f'{table.at(row)} has the time "{table.cell(time.columns[0], row)}", which is no '
@@ -60,6 +68,22 @@ class TargetFile:
                 f"{archive.labels[-1]}."
             )
         return steps
+
+    def times(self, **options: Any) -> list[str] | None:
+        """Each row's time in ISO 8601, if the file has times."""
+        if (found := self._times(options)) is None:
+            return None
+        for row in np.flatnonzero(np.isnat(found[1].values))[:1]:
+            raise InputError(f"{self._cells.at(row)} has no time. Give it one, or give --times.")
+        return labels_of_times(found[1].values, found[1].precision)
+
+    def _times(self, options: Mapping[str, Any]) -> tuple[TimeColumns, Times] | None:
+        reading, table = ReadOptions(options), self._cells
+        if reading.time and not _has(table, reading.time):
+            reading = reading.without("time")
+        if not (time := stated_time(table, table.columns, reading)):
+            return None
+        return time, read_times(table, time, reading.date_format, reading.zone)
 
 
 def read_targets(

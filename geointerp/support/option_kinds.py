@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from geointerp.errors import InputError, did_you_mean, listing
 from geointerp.support.units import parse_distance
 
-MAX_AZIMUTHS = 180
+MAX_AZIMUTHS, MAX_SLICES = 180, 100_000
 
 
 class Kind(NamedTuple):
@@ -149,6 +149,24 @@ def _azimuths(keyword: str, given: Any) -> tuple[float, ...]:
     return angles
 
 
+def _depths(keyword: str, given: Any) -> tuple[float, ...]:
+    try:
+        depths = sorted(float(part) + 0.0 for part in _parts(given))
+    except (TypeError, ValueError):
+        depths = []
+    if not 0 < len(depths) <= MAX_SLICES or not all(map(math.isfinite, depths)):
+        raise InputError(f'--depths takes 1 to {MAX_SLICES:,} numbers, as 1,2.5,10, not "{given}".')
+    if len(set(depths)) < len(depths):
+        raise InputError(f'--depths "{given}" names a depth twice.')
+    return tuple(depths)
+
+
+def _times(keyword: str, given: Any) -> tuple[str, ...]:
+    if not 0 < len(times := _parts(given)) <= MAX_SLICES:
+        raise InputError(f"--times takes 1 to {MAX_SLICES:,} times, not {len(times):,}.")
+    return tuple(str(time).strip() for time in times)
+
+
 def _rasters(keyword: str, given: Any) -> dict[str, Path | None]:
     if not isinstance(given, Mapping):
         given = dict(str(text).partition("=")[::2] for text in _parts(given, None))
@@ -209,5 +227,6 @@ DISTANCE = Kind(str, lambda keyword, value: parse_distance(value, flag(keyword))
 CODES = Kind(list[str], _codes)
 SEPARATOR = Kind(str, _separator)
 AZIMUTHS, MARK = Kind(str, _azimuths), Kind(str, _mark)
+DEPTHS, TIMES = Kind(str, _depths), Kind(str, _times)
 COLUMN_OR_NUMBER = column_or(within(0, 1e100))
 RASTERS, PARAMS = Kind(list[str], _rasters), Kind(list[str], _params)

@@ -37,3 +37,16 @@ class SharedWork:
 
 def _itself(result: Any) -> Any:
     return result
+
+
+def latest(held: dict[Any, SharedWork], key: Any, tasks: Callable[[], list[Any]]) -> list[Any]:
+    """The results of the tasks for a key, which are done once while it is one of the latest two."""
+    if (work := held.get(key)) is None:
+        for stale in list(held)[:-1]:
+            held.pop(stale, None)
+        work = held.setdefault(key, SharedWork(tasks()))
+    try:
+        return work.results()
+    except BaseException:
+        held.pop(key, None)
+        raise

@@ -19,7 +19,7 @@ from geointerp.geo.tree_search import tree_of
 from geointerp.io.atomic import PathLike
 from geointerp.io.inputs import files_named
 from geointerp.io.scales import Style
-from geointerp.io.stack import Stack
+from geointerp.io.stack import Slices, Stack
 from geointerp.keywords import F, Options, keywords_of, public
 from geointerp.model.bands import output_of
 from geointerp.model.contributions import contributions
@@ -29,23 +29,28 @@ from geointerp.model.prediction import Evaluator
 from geointerp.options import (
     FitKeywords,
     GeoTiffKeywords,
+    JointKeywords,
     MapKeywords,
     PointKeywords,
     RasterFileKeywords,
     RasterKeywords,
 )
 from geointerp.plugin import Interpolator, find
+from geointerp.problem.components import Classes
 from geointerp.quality.correction import screened
 from geointerp.quality.gross_errors import mention_gross_errors
 from geointerp.sources.lone_steps import refuse_lone_steps
 from geointerp.stations import Network
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
+from geointerp.surface.band_names import band_names
 from geointerp.surface.domain import choose_domain
 from geointerp.surface.points import beside, predict_points
 from geointerp.surface.provenance import describe, tags
 from geointerp.surface.raster import Tiling
+from geointerp.surface.slicing import Slicing, own_axes
 from geointerp.variogram.result import Contribution, VariogramFit
+from geointerp.variogram.saved import for_reading
 
 if TYPE_CHECKING:
     import xarray
@@ -73,13 +78,16 @@ def fit(data: Network, **options: Unpack[FitKeywords]) -> "Surface":
         data: Stations or an archive.
     """
     asked = Options(options)
-    refuse_lone_steps(data)
+    if not for_reading(asked).get("space_time"):
+        refuse_lone_steps(data)
     model = learn_from(screened(data, asked, [find(Interpolator, asked.method)]), asked)
     surface = Surface(model, asked)
-    if len(model.field.blends) == 1:
-        model.field.fits(range(1))  # so that a model that cannot be solved is refused here
+    if len(model.field.blends) == model.field.components:
+        model.field.fits(
+            range(model.field.components)
+        )  # so that a model that cannot be solved is refused here
     _tell(model, surface)
-    if asked.detector is None and asked.corrector is None:
+    if asked.detector is None and asked.corrector is None and model.problem.components is None:
         mention_gross_errors(data)
     return surface
 
@@ -97,7 +105,7 @@ def _tell(model: Model, surface: "Surface") -> None:
         steps = count(len(empty), "step")
         cause = "too few stations" + ", or all on one line" * model.interpolator.within_hull
         log.warning("Left %s empty, for %s: %s.", steps, cause, listing(empty, 6))
-    if model.options.refit and not (model.refits and times):
+    if model.options.refit and not (model.refits and len(model.field.blends) > 1):
         log.warning("--refit does nothing without several steps and a variogram that is fitted.")
     model.tell()
     # A range or a radius that reaches no neighbour may have been meant in km or degrees.
@@ -141,10 +149,10 @@ class Surface:
     @cached_property
     def data(self) -> Network:
         """The stations or the archive that it was fitted to."""
-        data = self._model.problem.data
-        return (
-            data.step(self._step) if isinstance(data, Archive) and self._step is not None else data
-        )
+        data, stepped = self._model.problem.original, not self._model.problem.axes.timed
+        if isinstance(data, Archive) and stepped and self._step is not None:
+            return data.step(self._step)
+        return data
 
     @property
     def options(self) -> dict[str, Any]:
@@ -154,7 +162,7 @@ class Surface:
     @property
     def facts(self) -> dict[str, str]:
         """What it was made from and how, as short texts. They are what it prints."""
-        return describe(self._model, self.data)
+        return describe(self._model, self.data, self._slicing(self._options).shown)
 
     @property
     def covariates(self) -> Mapping[str, Path | None]:
@@ -165,6 +173,12 @@ class Surface:
     def classes(self) -> Mapping[str, tuple[str, ...]]:
         """For each covariate that is no quantity, the classes that the stations have."""
         return self._model.problem.classes
+
+    @property
+    def codes(self) -> Mapping[int, str]:
+        """Under ``kind="class"``, the class that each code in a raster's prediction stands for."""
+        own = self._model.problem.components
+        return dict(zip(own.codes, own.names, strict=True)) if isinstance(own, Classes) else {}
 
     @property
     def varying(self) -> list[str]:
@@ -183,12 +197,22 @@ class Surface:
     @property
     def times(self) -> list[str] | None:
         """The time of each step of a series; None for a single map."""
-        return self.data.labels if isinstance(self.data, Archive) else None
+        return self._slicing(self._options).shown.time_labels or None
+
+    @property
+    def depth(self) -> str | None:
+        """The name of the column of depths, if it has them."""
+        return self._model.problem.axes.depth
 
     @cached_property
     def mapped_times(self) -> list[str]:
         """The times of a series that have enough stations for a map."""
-        return [time for step, time in enumerate(self.times or ()) if self._field.determines(step)]
+        field, times = self._field, self.times or []
+        if self._model.problem.axes.timed:
+            return times
+        return [
+            time for step, time in enumerate(times) if field.determines(step * field.components)
+        ]
 
     def step(self, index: int) -> "Surface":
         """One step of a series, exactly as the series has it, with no work on the others.
@@ -205,7 +229,7 @@ class Surface:
             raise InputError(
                 f"There is no step {index} among {count(len(self.times or ()), 'time')}."
             )
-        return replace(self, _step=index)
+        return replace(self, _step=index % len(self.times or ()))
 
     @_overriding
     def predict(
@@ -216,6 +240,8 @@ class Surface:
         covariates: Mapping[str, ArrayLike] | None = None,
         crs: Any = None,
         steps: ArrayLike | None = None,
+        depth: ArrayLike | None = None,
+        time: ArrayLike | None = None,
         **options: Unpack[PointKeywords],
     ) -> pd.DataFrame:
         """``prediction, std, lower, upper`` at each place; in a series, by ``time``, then place.
@@ -232,12 +258,19 @@ class Surface:
                 that varies in time has a row for each step.
             crs: That of ``x`` and ``y``, if not the stations'.
             steps: In a series, each place's own step among ``times``. It then has one row only.
+            depth: If it was fitted with ``depth``, each place's own, in place of ``depths``.
+            time: If it was fitted with ``space_time``, each place's own, in place of ``times``.
         """
         asked = self._options.replace(**options)
-        bands, running = self._bands(asked, _TABLE_COLUMNS), Running.of(asked)
+        bands, running = band_names(self._model, asked, _TABLE_COLUMNS), Running.of(asked)
         when = None if steps is None else np.ravel(steps)
-        found = predict_points(self._evaluator(asked), x, y, covariates, crs, bands, running, when)
-        return self._table(found, when)
+        own = own_axes(self._model.problem, depth, time, covariates, Options(options))
+        evaluator, given = (
+            self._evaluator(asked, own),
+            {**({} if covariates is None else covariates), **own},
+        )
+        found = predict_points(evaluator, x, y, given, crs, bands, running, when)
+        return self._table(found, self._slicing(asked, own).shown, when)
 
     @_overriding
     def zonal(
@@ -259,13 +292,12 @@ class Surface:
 
         asked = self._options.replace(**options)
         zones = read_polygons(polygons, self.data, polygon_layer)
-        bands = self._bands(asked, _TABLE_COLUMNS)
+        bands = band_names(self._model, asked, _TABLE_COLUMNS)
         size = POINTS * (1 if self._model.interpolator.has_variance else 10)
-        means = self._table(
-            zonal_means(self._evaluator(asked), zones, bands, size, Running.of(asked))
-        )
-        if self.times is None:
-            means.insert(0, "time", getattr(self.data, "time", None))
+        found = zonal_means(self._evaluator(asked), zones, bands, size, Running.of(asked))
+        means = self._table(found, slices := self._slicing(asked).shown)
+        if "time" not in means:
+            means.insert(0, "time", slices.time)
         return beside(zones, means)
 
     @public
@@ -286,7 +318,7 @@ class Surface:
     def to_arrays(
         self, grid: Grid | None = None, **options: Unpack[MapKeywords]
     ) -> dict[str, Floats]:
-        """Each band as an array with the north row first; in a series, time is the first axis.
+        """Each band as an array with the north row first; any times and then depths come before it.
 
         >>> import geointerp as gi
         >>> pair = gi.fit(gi.Stations([0, 10], [0, 0], [1, 3]), method="idw")
@@ -298,7 +330,8 @@ class Surface:
         """
         tiling, asked = self._tiling(grid, options)
         arrays = tiling.arrays(Running.of(asked))
-        return arrays if self.times else {name: array[0] for name, array in arrays.items()}
+        shape = (*self._slicing(asked).shown.sizes.values(), *tiling.domain.grid.shape)
+        return {name: array.reshape(shape) for name, array in arrays.items()}
 
     @_overriding
     def to_geotiff(
@@ -432,24 +465,32 @@ class Surface:
 
     @cached_property
     def _field(self) -> Field:
-        field = self._model.field
-        return field if self._step is None else field.take_steps([self._step])
+        field, size = self._model.field, self._model.field.components
+        if self._step is None or self._model.problem.axes.timed:
+            return field
+        return field.take_steps([self._step * size + row for row in range(size)])
 
-    def _evaluator(self, options: Options) -> Evaluator:
-        problem, output = self._model.problem, output_of(options)
+    def _slicing(self, options: Options, own: Mapping[str, Any] = {}) -> Slicing:
+        if self._step is not None and options.times != self._options.times:
+            raise InputError("A step has its own time, so it takes no times=.")
+        return Slicing(self._model.problem, options, self._step, own)
+
+    def _evaluator(self, options: Options, own: Mapping[str, Any] = {}) -> Evaluator:
+        problem, slicing = self._model.problem, self._slicing(options, own)
         span = float(np.nanmin(problem.readings)), float(np.nanmax(problem.readings))
         return Evaluator(
             problem.space,
             problem.drift,
-            tuple(
-                one if self._step is None else one.at_steps([self._step])
-                for one in problem.covariates
-            ),
+            tuple(map(slicing.covariate, problem.covariates)),
             self._model.spans,
             self._field,
             problem.transform,
-            span,
-            output,
+            None if problem.components else span,
+            output_of(options),
+            problem.components,
+            problem.axes.names,
+            slicing.computed,
+            slicing.levels(),
         )
 
     def _tiling(self, grid: Grid | None, options: Mapping[str, Any]) -> tuple[Tiling, Options]:
@@ -464,44 +505,35 @@ class Surface:
                 "The grid lies far from every station. --bounds is in the output CRS's unit."
             )
         default = ("prediction", "std")[: 1 + self._model.interpolator.has_variance]
-        return Tiling(evaluator, domain, self._bands(asked, default)), asked
+        return Tiling(evaluator, domain, band_names(self._model, asked, default)), asked
 
     def _simulation(
         self, grid: Grid | None, options: Mapping[str, Any]
     ) -> tuple["Simulation", Options]:
         from geointerp.surface.simulation import Simulation
 
+        model = self._model.options
+        unable = model.flags(JointKeywords, "indicator")
+        for name in unable + [f"--kind {model.kind}"] * (model.kind in ("angle", "class")):
+            raise InputError(f"A simulation does not work with {name}.")
         tiling, asked = self._tiling(grid, options)
         return Simulation(tiling, asked.realizations), asked
 
-    def _bands(self, options: Options, default: tuple[str, ...]) -> tuple[str, ...]:
-        """The bands that were asked for, or the default ones, and the probability last."""
-        interpolator, named = self._model.interpolator, options.bands or ()
-        if "probability" in named and options.exceed is None:
-            raise InputError("--bands probability needs --exceed, the limit that may be passed.")
-        uncertain = [f"--bands {name}" for name in named if name != "prediction"]
-        for what in [] if interpolator.has_variance else options.flags("exceed") + uncertain:
-            raise InputError(
-                f"--method {interpolator.name} has no error, so it cannot give {what}. Use kriging."
-            )
-        return tuple(
-            dict.fromkeys([*(named or default), *["probability"] * (options.exceed is not None)])
-        )
-
-    def _table(self, columns: Mapping[str, Floats], when: Any = None) -> pd.DataFrame:
-        table = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
-        if self.times:
-            every = np.repeat(self.times, len(table) // len(self.times))
-            table.insert(
-                0, "time", every if when is None else np.take(self.times, when.astype(int))
-            )
+    def _table(self, found: Mapping[str, Floats], slices: Slices, when: Any = None) -> pd.DataFrame:
+        table = pd.DataFrame({name: values.ravel() for name, values in found.items()})
+        if isinstance(classes := self._model.problem.components, Classes) and "prediction" in table:
+            table["prediction"] = classes.named(table["prediction"].to_numpy())
+        for name, own in reversed(slices.columns.items()):
+            each = np.repeat(own, len(table) // len(own)) if when is None else own[when.astype(int)]
+            table.insert(0, name, each)
         return table
 
     def _stack(self, tiling: Tiling, options: Options) -> Stack:
-        recorded = tags(self._model, self.data, options)
+        slices = self._slicing(options).shown
+        recorded = tags(self._model, self.data, slices, options)
         inputs = files_named(options, self.data.source)
         data = Style.of(options).labelled(self.data)
-        return Stack(tiling.domain.grid, tiling.bands, data, recorded, tiling.side, inputs)
+        return Stack(tiling.domain.grid, tiling.bands, data, slices, recorded, tiling.side, inputs)
 
     def __repr__(self) -> str:
         return "\n".join(f"{name}: {text}" for name, text in self.facts.items())

@@ -10,15 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from geointerp.archive import Archive
 from geointerp.errors import InputError
 from geointerp.io.atomic import check_layer_target, check_target, replacing, together
-from geointerp.io.geotiff import CLASSES, RasterBands, writing_geotiff
+from geointerp.io.geotiff import RasterBands, writing_geotiff
 from geointerp.io.geotiff_crs import geotiff_crs
 from geointerp.io.inputs import protecting
 from geointerp.io.qml import class_style, graded_style, mention_kept, write_style
 from geointerp.io.scales import Style, lead_band
-from geointerp.io.stack import TIME, Stack, Tile
+from geointerp.io.stack import CLASSES, TIME, Stack, Tile
 from geointerp.keywords import Options
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
@@ -54,29 +53,42 @@ def write_geotiffs(
     path: Path, stack: Stack, tiles: Iterable[Tile], options: Options, threads: int
 ) -> None:
     """Write one file, or one for each step if the name holds ``{time}``."""
-    times = stack.data.labels if isinstance(stack.data, Archive) else None
     lead, by_step = stack.bands.index(lead_band(stack.bands)), TIME in path.name
-    paths, ends = stack.files(path), np.full((len(stack.labels), 2), np.nan)
+    paths, ends = stack.files(path), np.full((len(stack.slices), 2), np.nan)
     tiles = _watched(tiles, lead, ends)
     with protecting(stack.inputs), together(), ExitStack() as files:
         beside = Companions.of(options)
+        _refuse_levels(options, stack.tags.get("kind"))
         for target in paths:
             check_target(target, options.overwrite, TIFF)
         for target in (own for layer in beside.layers.values() for own in stack.files(layer)):
             check_target(target, options.overwrite)
         drafts = [files.enter_context(replacing(target, options.overwrite)) for target in paths]
         if by_step:
-            _write_each_step(drafts, _layout(stack, None), stack.labels, tiles, threads)
+            _write_each_step(
+                drafts,
+                _layout(stack, [f"{z:.15g}" for z in stack.slices.depths]),
+                stack.labels,
+                tiles,
+                threads,
+            )
             bands = [(draft, lead) for draft in drafts]
             _write_styles(paths, lead, ends, stack, beside)  # one scale, so that they compare
         else:
-            _write_stack(drafts[0], _layout(stack, times), tiles, threads)
+            _write_stack(drafts[0], _layout(stack, stack.slices.labels), tiles, threads)
             bands = [(drafts[0], step * len(stack.bands) + lead) for step in range(len(ends))]
             shown = int(np.argmax(ends[:, 0] < ends[:, 1]))  # the first step that is not blank
             _write_styles(paths, bands[shown][1], ends[shown], stack, beside)
         if beside.layers:
             _write_layers(bands, ends, stack, beside, options.overwrite)
     _mention_sidecar(path, stack)
+
+
+def _refuse_levels(options: Options, kind: str | None) -> None:
+    """Codes have no order, and every isoline of a direction would run along north too."""
+    idle = {"class": ("contours", "isobands", "breaks"), "angle": ("contours", "isobands")}
+    for name in options.flags(*idle.get(kind or "", ())):
+        raise InputError(f"{name} has no meaning with --kind {kind}.")
 
 
 def write_realizations(
@@ -138,10 +150,15 @@ def _write_layers(
 
     low, high = float(np.fmin.reduce(ends[:, 0])), float(np.fmax.reduce(ends[:, 1]))
     edges = band_edges(low, high, beside.style.breaks, beside.interval)
-    steps = {label: Band(*band) for label, band in zip(stack.labels, bands, strict=True)}
+    columns = {"time": [stack.slices.time] * len(bands)} if stack.slices.time else {}
+    columns |= stack.slices.columns
+    steps = [
+        Band(path, number, {name: own[index] for name, own in columns.items()})
+        for index, (path, number) in enumerate(bands)
+    ]
     for name, path in beside.layers.items():
         write = write_contours if name == "contours" else write_isobands
-        parts = [{label: steps[label]} for label in steps] if TIME in path.name else [steps]
+        parts = [[band] for band in steps] if TIME in path.name else [steps]
         for target, own in zip(stack.files(path), parts, strict=True):
             write(target, stack.grid, own, edges, overwrite)
 
@@ -154,9 +171,9 @@ def _mention_sidecar(path: Path, stack: Stack) -> None:
         )  # fmt: skip
 
 
-def _layout(stack: Stack, times: list[str] | None) -> RasterBands:
-    names = [f"{band} {time}".strip() for time in times or [""] for band in stack.bands]
-    units = [stack.unit(band) for _ in times or [""] for band in stack.bands]
+def _layout(stack: Stack, labels: list[str]) -> RasterBands:
+    names = [f"{band} {label}".strip() for label in labels or [""] for band in stack.bands]
+    units = [stack.unit(band) for _ in labels or [""] for band in stack.bands]
     return RasterBands(stack.grid, names, units, stack.tags, stack.tile, stack.dtype)
 
 

@@ -45,17 +45,18 @@ class Tiling:
         if self.evaluator.square is not None:
             return 32
         rows, columns = self.domain.grid.shape
-        return 256 if rows * columns > 512**2 and len(self.evaluator.field.runs[0]) <= 4 else 128
+        return 256 if rows * columns > 512**2 and len(self.evaluator.runs[0]) <= 4 else 128
 
     def tiles(self, running: Running) -> Iterator[Tile]:
         """Yield every tile of one run of steps before the next run, then report on the whole."""
-        grid, runs = self.domain.grid, self.evaluator.field.runs
+        grid, runs = self.domain.grid, self.evaluator.runs
         windows, rasters = list(grid.windows(self.side)), self.evaluator.rasters
 
         def tasks() -> Iterator[_TileTask]:
             with self.evaluator.reader() as reader:
                 for steps, window in product(runs, windows):
-                    sites = rasters and reader.sites(*grid.centres(window), grid.crs, steps.start)
+                    read = rasters or self.evaluator.levels
+                    sites = read and reader.sites(*grid.centres(window), grid.crs, steps.start)
                     yield _TileTask(steps, window, sites.covariates if sites else {})
 
         total = Tally()
@@ -81,9 +82,7 @@ class Tiling:
 
     def arrays(self, running: Running) -> dict[str, Floats]:
         """Each band whole, of shape ``(steps, rows, columns)``."""
-        whole = allocate(
-            (len(self.bands), len(self.evaluator.field.blends), *self.domain.grid.shape)
-        )
+        whole = allocate((len(self.bands), self.evaluator.steps, *self.domain.grid.shape))
         for steps, window, values in self.tiles(running):
             for band, part in zip(whole, values, strict=True):
                 band[steps.start : steps.stop, *window] = part

@@ -42,11 +42,11 @@ def zonal_means(
     """Each named band, of shape ``(steps, polygons)``."""
     if evaluator.output.block is not None:
         raise InputError("--block does nothing here: the polygons are the areas.")
-    runs = evaluator.field.runs
+    runs = evaluator.runs
     with evaluator.reader() as reader:
         tasks = (task for steps in runs for task in _tasks(evaluator, reader, zones, size, steps))
         # A zone's own variance takes every pair of its points, under a transform at every step.
-        solves = len(zones) * len(evaluator.field.blends if evaluator.transform else runs)
+        solves = len(zones) * (evaluator.steps if evaluator.transform else len(runs))
         results = running.map(_mean, (evaluator, names, solves * size**2 // 25), tasks)
         values, tallies, unreached = zip(
             *track(results, "Averaging", len(runs) * len(zones)), strict=True
@@ -124,7 +124,7 @@ def _mean_of(evaluator: Evaluator, names: tuple[str, ...], task: _ZoneTask) -> _
         return _Mean(values, Tally() if len(weights) else Tally(size, uncovered=size, empty=size))
     bands = evaluator.over_zone(sites, weights, steps)
     beyond = evaluator.extrapolation(sites, weights > -np.inf, size).as_one(size)
-    limited = any(member.settings.radius for member in evaluator.field.blends[steps.start])
+    limited = any(member.settings.radius for member in evaluator.field.blends[0])
     if not limited and not np.isnan(bands.estimate.mean).any():
         values = np.array([bands[name] for name in names])
         return _Mean(values, Tally(size, extrapolation=beyond).counting(bands, evaluator.span))
@@ -139,7 +139,7 @@ def _within_reach(
     steps, sites, weights = task
     reached = np.isfinite(evaluator.at(sites, steps)[0].estimate.mean)
     missed = ~reached @ weights
-    mean, variance = np.full((2, len(steps), 1), np.nan)
+    mean, variance = np.full((2, len(reached), 1), np.nan)
     transform = whole.transform
     for kept in np.unique(reached[missed <= MOST_UNCOVERED], axis=0):
         bands = whole if kept.all() else evaluator.over_zone(*_part(sites, weights, kept), steps)
@@ -149,7 +149,8 @@ def _within_reach(
             variance[alike] = bands.estimate.variance[alike]
     estimate = Estimate(mean, None if whole.estimate.variance is None else variance)
     bands = replace(whole, estimate=estimate, transform=transform)
-    mapped = [evaluator.field.determines(step) for step in steps]  # an empty step has its own word
+    # An empty step has its own word.
+    mapped = [evaluator.field.determines(step) for step in evaluator.rows(steps)]
     return _Mean(
         np.array([bands[name] for name in names]),
         Tally(len(steps)).counting(bands, evaluator.span),

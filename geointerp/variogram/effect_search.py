@@ -11,6 +11,7 @@ from geointerp.plugin import Samples, Structure, Variogram, VariogramModel, find
 from geointerp.problem.effects import Effect, Effects
 from geointerp.support.arrays import Floats, Integers
 from geointerp.variogram.optimize.mixed import MixedLikelihood, Parameters
+from geointerp.variogram.optimize.prior import student_penalties
 from geointerp.variogram.scales import widening
 
 _FIELD = np.log([0.15, 0.4, 0.2, 1, 1])
@@ -18,8 +19,6 @@ _FIELD = np.log([0.15, 0.4, 0.2, 1, 1])
 extent. The last two are the anisotropy's, which is usually none."""
 _DOUBT, _STRETCH = 1.7, 0.5
 """The scale of the priors on logarithms, and on the anisotropy."""
-_TAILS = 8
-"""The priors are Student's with these degrees of freedom, so that clear evidence overrules them."""
 _LEAST, _MOST = -16.0, 9.0
 _BLOCKS = 160
 _NEGLIGIBLE = 5e-4
@@ -85,7 +84,7 @@ class EffectSearch:
 
         def loss(departures: Floats) -> tuple[float, Floats]:
             value, slopes = self._loss(centres + steps * departures)
-            penalties, pulls = self._penalties(centres + steps * departures)
+            penalties, pulls = student_penalties(centres + steps * departures, centres, scales)
             return value + penalties.sum(), (slopes + pulls) * steps
 
         options = {"ftol": 1e-3 / max(self._likelihood.size, 100), "maxiter": 80, "maxcor": 20}
@@ -94,14 +93,6 @@ class EffectSearch:
 
         found = minimize(loss, 0 * centres, jac=True, bounds=bounds, options=options)
         return centres + steps * found.x
-
-    def _penalties(self, vector: Floats) -> tuple[Floats, Floats]:
-        """Minus the logarithm of each parameter's prior, and its slope."""
-        centres, scales = self._prior
-        z = (vector - centres) / scales
-        return (_TAILS + 1) / 2 * np.log1p(z * z / _TAILS), (_TAILS + 1) * z / (
-            _TAILS + z * z
-        ) / scales
 
     def _parameters(self, vector: Floats) -> Parameters:
         """The metric has a determinant of 1, and favours no azimuth."""
@@ -136,7 +127,7 @@ class EffectSearch:
         likelihood, owners = self._likelihood, np.array(self.terms.owners)
         grams = likelihood.grams(self._parameters(self._best))
         of_group = [one.covariate for one, *_ in self.terms.groups]
-        charges = self._penalties(self._best)[0][5 + len(self._ranges) :]
+        charges = student_penalties(self._best, *self._prior)[0][5 + len(self._ranges) :]
 
         def loss(kept: list[str]) -> float:
             own = likelihood.loss_with(grams, np.isin(owners, kept))

@@ -12,15 +12,24 @@ from geointerp.plugin import Samples, Variogram
 from geointerp.problem.effects import Basis
 from geointerp.problem.learner import name_of
 from geointerp.problem.prepare import Problem
+from geointerp.problem.secondary import secondary_name
 from geointerp.problem.transform import parse_power
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
 from geointerp.variogram.automatic import automatic_specs, average
 from geointerp.variogram.bootstrap import check_bootstrap, intervals
+from geointerp.variogram.joint import check_axes, fit_jointly, given_joint
 from geointerp.variogram.latent import condition, some_of
 from geointerp.variogram.notes import CONSTANT, EXACT_TREND, FEW_STATIONS, ISOTROPIC, NO_STRUCTURE
-from geointerp.variogram.optimize.methods import Jacobian, MaximumLikelihood, check_enough, fit_of
+from geointerp.variogram.optimize.methods import (
+    Jacobian,
+    MaximumLikelihood,
+    check_enough,
+    fit_of,
+    likelihood_of,
+)
 from geointerp.variogram.power import transformed
+from geointerp.variogram.residuals import Residuals
 from geointerp.variogram.result import Candidate, VariogramFit
 from geointerp.variogram.saved import resolve
 from geointerp.variogram.selection import (
@@ -43,6 +52,9 @@ def fit_problem(problem: Problem, options: Options, scored: bool) -> tuple[Probl
     A model that is given has no scores unless they are asked for, since kriging needs none.
     """
     named = resolve(options.variogram)
+    check_axes(named, problem)
+    if problem.is_joint:
+        return _fit_joint(problem, named, options, scored)
     saved, spec = (named, None) if isinstance(named, VariogramFit) else (None, named)
     given, method = _given(named), fit_of(options, saved.method if saved and scored else None)
     if given:
@@ -67,6 +79,25 @@ def fit_problem(problem: Problem, options: Options, scored: bool) -> tuple[Probl
         if fit.fitted and not (spec and spec.holds_variance) and fit.notes[:1] not in _FLAT:
             fit = _rescaled(fit, measured, options)
     return problem, replace(fit, approximate=True) if measured.has_bounds else fit
+
+
+def _fit_joint(
+    problem: Problem, named: Spec | VariogramFit | None, options: Options, scored: bool
+) -> tuple[Problem, VariogramFit]:
+    """The same under further axes or a second variable, where all is fitted by one likelihood."""
+    saved, spec = (named, None) if isinstance(named, VariogramFit) else (None, named)
+    given = _given(saved) if saved else given_joint(spec, problem, options)
+    if given:
+        _refuse_idle(options, scored)
+    options = options.replace(fit=likelihood_of(options))
+    problem = transformed(problem, options)
+    fit = _described(problem, options, given, saved, scored)
+    if given and not scored:
+        return problem, fit
+    if not Residuals.of(problem.measured.samples, problem.mean).kept.any():
+        return problem, _without_variation(problem, fit) if fit.fitted else fit
+    with serial_blas():
+        return problem, fit_jointly(problem.measured, spec, fit, options)
 
 
 def _described(
@@ -97,6 +128,11 @@ def _described(
         learner=learner,
         learner_seed=saved.learner_seed if saved else options.seed if learner else None,
         basis=saved.basis if saved else Basis(),
+        indicator=options.exceed if options.indicator else None,
+        depth=problem.axes.depth,
+        space_time=problem.axes.timed,
+        secondary=secondary_name(options.secondary),
+        secondary_transformed=problem.secondary_transformed,
     )
 
 
@@ -161,7 +197,9 @@ def _given(named: Spec | VariogramFit | None) -> tuple[Candidate, ...]:
     """The models that leave nothing to fit, less all that a saved fit said of other readings."""
     if isinstance(named, VariogramFit):
         return tuple(
-            Candidate(c.variogram, c.weight, directions=c.directions, effects=c.effects)
+            Candidate(
+                c.variogram, c.weight, directions=c.directions, effects=c.effects, **c.companions
+            )
             for c in named.candidates
         )
     return (Candidate(named.variogram()),) if named and named.complete else ()
@@ -211,7 +249,8 @@ def _estimated(
 
 def _tell(task: Estimation, ranking: Ranking) -> None:
     residuals, method = task.residuals, ranking.method
-    if isinstance(method, MaximumLikelihood) and len(residuals.kept) > 1:
+    series = len(residuals.kept) > 1 and task.problem.rows_per_step == 1
+    if isinstance(method, MaximumLikelihood) and series:
         varied, flat = int(residuals.kept.sum()), int((~residuals.kept).sum())
         steps = _some_of(len(method.misfit.steps), varied, "step")
         others = f" It learns nothing from {count(flat, 'more step')} with no variation."

@@ -47,7 +47,24 @@ def transformed(problem: Problem, options: Options, spec: Spec | None = None) ->
     if options.kind == "amount":
         censored = np.where(raw == 0, -1, 0 if censored is None else censored).astype(np.int8)
     samples = replace(samples, values=transform.forward(raw), error=error, censored=censored)
+    if (other := samples.secondary) is not None and _transforms_secondary(
+        other, transform, options
+    ):
+        samples = replace(samples, secondary=replace(other, values=transform.forward(other.values)))
+        problem = replace(problem, secondary_transformed=True)
     return replace(problem, samples=samples, transform=transform)
+
+
+def _transforms_secondary(other: Samples, transform: BoxCox, options: Options) -> bool:
+    """Whether the secondary is transformed too: as a saved fit says, or else wherever it can be."""
+    least = float(np.nanmin(other.values))
+    possible = least >= 0 and (transform.power > 0 or least + transform.shift > 0)
+    saved = getattr(options.variogram, "secondary_transformed", None)
+    if saved and not possible:
+        raise InputError(
+            f"The saved --variogram is of the {transform} of --secondary, which here has {least:g}."
+        )
+    return possible if saved is None else saved
 
 
 def _chosen(problem: Problem, options: Options, spec: Spec | None) -> BoxCox | None:

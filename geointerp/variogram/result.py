@@ -22,8 +22,14 @@ _SINCE_FORMAT_2: dict[str, Any] = {
     "categorical": [],
     "learner": None,
     "learner_seed": None,
+    "indicator": None,
+    "depth": None,
+    "space_time": False,
+    "secondary": None,
+    "secondary_transformed": False,
 }
 """Each with the value that format 1 stands for."""
+COMPANIONS = ("secondary_variogram", "cross_variogram")
 SCORES = ("log_likelihood", "aic", "aicc", "bic", "sse")
 
 
@@ -47,6 +53,9 @@ class Candidate:
     """What is doubtful about it, such as a parameter that ended on a bound."""
     effects: tuple[Effect, ...] = ()
     """Under ``--drift auto``, how each useful covariate acts."""
+    secondary_variogram: Variogram | None = None
+    cross_variogram: Variogram | None = None
+    """Under ``--secondary``. With ``variogram`` they are a linear model of coregionalisation."""
 
     @property
     def name(self) -> str:
@@ -57,6 +66,12 @@ class Candidate:
     def forms(self) -> str:
         """The forms of its effects, such as ``line, curve``."""
         return _forms(self.effects)
+
+    @property
+    def companions(self) -> dict[str, Any]:
+        """``secondary_variogram`` and ``cross_variogram``, if it has them."""
+        both = {name: getattr(self, name) for name in COMPANIONS}
+        return {name: model for name, model in both.items() if model is not None}
 
     def to_dict(self) -> dict[str, Any]:
         """Its entry in the document of `VariogramFit.to_dict`."""
@@ -72,6 +87,7 @@ class Candidate:
             "weight": self.weight,
             "notes": list(self.notes),
             **({"effects": list(map(asdict, self.effects))} if self.effects else {}),
+            **{name: str(model) for name, model in self.companions.items()},
         }
 
 
@@ -122,7 +138,10 @@ class VariogramFit:
     intervals: pd.DataFrame | None = None
     """After a bootstrap: ``parameter, estimate, lower, upper`` for the best model."""
     kind: str = "real"
-    """Under ``amount``, the models are those of the Gaussian field behind the readings."""
+    """Under ``amount``, the models are those of the Gaussian field behind the readings.
+
+    Under ``class`` and ``angle``, each class's indicator, or the sine and the cosine, share them.
+    """
     uncertainty: str = "stationary"
     error_std: str | float | None = None
     """The column or the number that gave the readings' errors, which the models leave out."""
@@ -138,6 +157,14 @@ class VariogramFit:
     """What the candidates' effects are built from."""
     contributions: tuple[Contribution, ...] = ()
     """From `fit_variogram`: what each covariate does. A `Surface` has its own."""
+    indicator: float | None = None
+    """Under ``--indicator``, the limit. The models are then those of the 0s and 1s."""
+    depth: str | None = None
+    """The column along which the models have a ``vertical_range``."""
+    space_time: bool = False
+    secondary: str | None = None
+    secondary_transformed: bool = False
+    """Whether the transform was applied to the secondary variable too."""
 
     @property
     def variogram(self) -> Variogram:
@@ -186,6 +213,7 @@ class VariogramFit:
             | {name: getattr(one, name) for name in columns}
             | ({"effects": one.forms} if self.candidates[0].effects else {})
             | {"variogram": rounded(one.variogram, digits)}
+            | {name: rounded(model, digits) for name, model in one.companions.items()}
             for one in self.candidates
         )
 
@@ -232,7 +260,15 @@ class VariogramFit:
         facts += ["amounts"] * (self.kind == "amount") + ["local uncertainty"] * (
             self.uncertainty == "local"
         )
-        facts += ["pooled over time"] * self.pooled
+        facts += [f"of the indicator of more than {self.indicator or 0:g}"] * (
+            self.indicator is not None
+        )
+        facts += [f"depth {self.depth}"] * bool(self.depth) + [
+            "in space and time"
+        ] * self.space_time
+        facts += [f"secondary {self.secondary}"] * bool(self.secondary)
+        shared = {"class": "the classes", "angle": "the sine and the cosine"}.get(self.kind, "time")
+        facts += [f"pooled over {shared}"] * self.pooled
         facts += [f"the first of {used} models that are averaged"] * (used > 1)
         return ", ".join(facts)
 
@@ -271,6 +307,7 @@ def rounded(variogram: Variogram, digits: int = 4) -> str:
             azimuth=short(part.azimuth),
             ratio=short(part.ratio),
             shapes={name: short(value) for name, value in part.shapes.items()},
+            axis_ranges=tuple(map(short, part.axis_ranges)),
         )
         for part in variogram.structures
     )
@@ -286,4 +323,8 @@ def _described(part: Structure) -> dict[str, Any]:
         "azimuth": part.azimuth,
         "ratio": part.ratio,
         **part.shapes,
+        **{
+            name: reach if reach < math.inf else None
+            for name, reach in zip(part.axis_names, part.axis_ranges, strict=False)
+        },
     }

@@ -10,12 +10,19 @@ from typing import Any
 
 from geointerp.errors import InputError, listing
 from geointerp.keywords import Options, keywords_of
-from geointerp.options import TRENDS, UncertaintyKeywords
+from geointerp.options import (
+    TRENDS,
+    CrossKeywords,
+    SourceKeywords,
+    UncertaintyKeywords,
+    VariogramKeywords,
+)
 from geointerp.plugin import Variogram
 from geointerp.problem.effects import FORMS, QUANTILES, Basis, Effect, Profile
 from geointerp.problem.learner import FOREST, name_of
 from geointerp.problem.transform import BoxCox, parse_power
-from geointerp.variogram.result import FORMAT, SCORES, Candidate, VariogramFit
+from geointerp.variogram.coregionalisation import coregionalisation
+from geointerp.variogram.result import COMPANIONS, FORMAT, SCORES, Candidate, VariogramFit
 from geointerp.variogram.spec import Spec, parse_spec
 
 MAX_BYTES = 10_000_000
@@ -86,7 +93,7 @@ def _fit(document: Any) -> VariogramFit:
         approximate=bool(document.get("approximate")),
         stations=int(document.get("n", 0)),
         coefficients=dict(document.get("coefficients", {})),
-        kind="amount" if own.kind == "amount" else "real",
+        kind="real" if own.kind == "auto" else own.kind,
         uncertainty=own.uncertainty or "stationary",
         error_std=own.error_std,
         censored=own.censored,
@@ -95,8 +102,14 @@ def _fit(document: Any) -> VariogramFit:
         learner=document.get("learner") and str(document["learner"]),
         learner_seed=Options({"seed": document.get("learner_seed")}).given.get("seed"),
         basis=_basis(document.get("basis", {})),
+        indicator=Options({"exceed": document.get("indicator")}).exceed,
+        depth=document.get("depth") and str(document["depth"]),
+        space_time=bool(document.get("space_time")),
+        secondary=document.get("secondary") and str(document["secondary"]),
+        secondary_transformed=bool(document.get("secondary_transformed")),
     )
     _check_effects(fit)
+    _check_joint(fit)
     return fit
 
 
@@ -135,6 +148,15 @@ def _check_effects(fit: VariogramFit) -> None:
             raise ValueError(f'its effect of "{one.covariate}" does not match the rest of it')
 
 
+def _check_joint(fit: VariogramFit) -> None:
+    axes = ("vertical_range",) * bool(fit.depth) + ("time_range",) * fit.space_time
+    for one in fit.candidates:
+        if any(part.axis_names != axes for part in one.variogram.structures):
+            raise ValueError('its ranges do not match its "depth" and "space_time"')
+        if bool(one.companions) != bool(fit.secondary) and one.variogram != Variogram():
+            raise ValueError('its variograms do not match its "secondary"')
+
+
 def _finite(value: Any) -> float:
     if not math.isfinite(value):
         raise ValueError(f"it has the number {value}")
@@ -147,21 +169,28 @@ def _candidate(entry: Mapping[str, Any]) -> Candidate:
         raise ValueError(f'the variogram "{entry["variogram"]}" lacks a parameter')
     effects, model = tuple(map(_effect, entry.get("effects", ()))), spec.variogram()
     ranges = tuple(one.range for one in effects if one.range is not None)
-    structures = tuple(replace(part, axis_ranges=ranges) for part in model.structures)
+    structures = tuple(
+        replace(part, axis_ranges=ranges) if ranges else part for part in model.structures
+    )
+    model = replace(model, structures=structures)
+    more: dict[str, Any] = {
+        name: math.inf if entry[name] is None else float(entry[name])
+        for name in SCORES
+        if name in entry
+    }
+    if COMPANIONS[0] in entry:
+        model, *others = coregionalisation(model, *(entry[name] for name in COMPANIONS))
+        more |= dict(zip(COMPANIONS, others, strict=True))
     if ranges and not structures:
         raise ValueError("it has axes of distance, but only a nugget")
     return Candidate(
-        replace(model, structures=structures),
+        model,
         _not_negative(entry.get("weight", 1), "weight"),
         directions=int(entry.get("directions", 0)),
         parameters=int(entry.get("parameters", 0)),
         effects=effects,
         notes=tuple(map(str, entry.get("notes", ()))),
-        **{
-            name: math.inf if entry[name] is None else float(entry[name])
-            for name in SCORES
-            if name in entry
-        },
+        **more,
     )
 
 
@@ -196,6 +225,9 @@ def resolve(option: Any) -> Spec | VariogramFit | None:
 def as_classical(options: Options) -> Options:
     """Completed options for what takes only a classical drift, as a detector does."""
     fit = options.variogram
+    if options.space_time or options.indicator or getattr(fit, "secondary", None):
+        options, fit = options.without(VariogramKeywords), None  # it describes something else
+    options = options.without("space_time", "indicator", "secondary", CrossKeywords)
     if not isinstance(fit, VariogramFit) or (fit.drift != "auto" and fit.learner is None):
         return options.without("learner")
     parts = tuple(replace(part, axis_ranges=()) for part in fit.variogram.structures)
@@ -217,7 +249,17 @@ def inherited(options: Options) -> Options:
     power = fit.transform.power if fit.transform else None
     asked = parse_power(transform)
     conflicts = {
-        f"--kind {fit.kind}": options.kind not in ("auto", fit.kind),
+        f"--kind {fit.kind}": options.kind not in ("auto", fit.kind)
+        and (fit.indicator is None or options.kind != "amount"),
+        f"--depth {fit.depth}" if fit.depth else "no --depth": bool(
+            options.depth and not fit.depth
+        ),
+        "no --space-time": options.space_time and not fit.space_time,
+        "no --indicator": options.indicator and fit.indicator is None,
+        f"--indicator --exceed {fit.indicator}": fit.indicator is not None
+        and options.exceed not in (None, fit.indicator),
+        "no --secondary": options.secondary is not None and not fit.secondary,
+        "its own --secondary-variogram and --cross-variogram": bool(options.of(CrossKeywords)),
         f"--trend {fit.trend}": options.trend not in (None, fit.trend),
         f"the covariates [{listing(fit.covariates)}]": bool(
             set(options.covariate) - set(fit.covariates)
@@ -256,4 +298,18 @@ def inherited(options: Options) -> Options:
         uncertainty=options.uncertainty or fit.uncertainty,
         error_std=fit.error_std if options.error_std is None else options.error_std,
         censored=options.censored or fit.censored,
+        depth=options.depth or fit.depth,
+        space_time=fit.space_time,
+        indicator=fit.indicator is not None,
+        exceed=options.exceed if fit.indicator is None else fit.indicator,
+        secondary=fit.secondary if options.secondary is None else options.secondary,
     )
+
+
+def for_reading(options: Options) -> dict[str, Any]:
+    """The keywords with which to read a source, with those that a saved fit implies."""
+    given = options.of(SourceKeywords, "space_time")
+    if not isinstance(fit := resolve(options.variogram), VariogramFit):
+        return given
+    kind = fit.kind if fit.kind in ("angle", "class") else None
+    return {"kind": kind, "depth": fit.depth, "space_time": fit.space_time} | given

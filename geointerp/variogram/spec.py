@@ -12,10 +12,12 @@ from geointerp.errors import InputError, did_you_mean, listing
 from geointerp.plugin import Structure, Variogram, VariogramModel, find
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
-from geointerp.support.units import parse_distance
+from geointerp.support.units import parse_distance, parse_duration
 
 MAX_LENGTH = 10_000
 MAX_STRUCTURES = 16
+AXIS_RANGES = {"vertical_range": "--depth", "time_range": "--space-time"}
+"""The ranges along further axes, in the axes' order, and the option that brings each."""
 
 _TERM = re.compile(r"\s*([A-Za-z][\w-]*)\s*(?:\(([^()]*)\)\s*)?(\+|$)")
 _NOISE = ("nugget", "error")
@@ -65,11 +67,18 @@ class Term:
         values = self._probed
         return not self.model.bounded and np.allclose(values[1:-1] ** 2, values[2:] * values[:-2])
 
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The ranges along further axes that were written. A model's own shape comes first."""
+        return tuple(n for n in AXIS_RANGES if n in self.given and n not in self.default_shapes)
+
     def structure(self, **fitted: float) -> Structure:
         """The structure with the given parameters, and ``fitted`` for the others."""
         values = {**fitted, **self.given}
         shapes = {shape.name: values.pop(shape.name) for shape in self.model.shapes}
-        return Structure(self.model, shapes=shapes, axis_ranges=(), **values)
+        names = tuple(name for name in AXIS_RANGES if name in values)
+        ranges = tuple(map(values.pop, names))
+        return Structure(self.model, shapes=shapes, axis_ranges=ranges, axis_names=names, **values)
 
 
 @dataclass(frozen=True)
@@ -91,10 +100,16 @@ class Spec:
         terms = []
         for part in variogram.structures:
             given = {"psill": part.psill, "range": part.range, **part.shapes}
+            given |= dict(zip(part.axis_names, part.axis_ranges, strict=False))
             turned = {"azimuth": part.azimuth, "ratio": part.ratio} if part.ratio != 1 else {}
             defaults = {shape.name: shape.default for shape in part.model.shapes}
             terms.append(Term(part.model, defaults | given | turned))
         return cls(tuple(terms), {"nugget": variogram.nugget, "error": variogram.error})
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The further axes along which any structure has a range. The others last along them."""
+        return tuple(name for name in AXIS_RANGES if any(name in term.axes for term in self.terms))
 
     @property
     def bare(self) -> bool:
@@ -133,11 +148,12 @@ class Spec:
             if "azimuth" in term.given and "ratio" not in term.given:
                 log.warning("The azimuth of %s does nothing without a ratio.", term.model.name)
         nugget, error = (self.noise.get(name) or 0.0 for name in _NOISE)
-        return Variogram(tuple(term.structure() for term in self.terms), nugget, error)
+        lasting = dict.fromkeys(self.axes, math.inf)
+        return Variogram(tuple(term.structure(**lasting) for term in self.terms), nugget, error)
 
 
-def parse_spec(text: str) -> Spec:
-    """Read a spec.
+def parse_spec(text: str, signed: bool = False) -> Spec:
+    """Read a spec. If it is ``signed``, as a cross-variogram is, its variances may be negative.
 
     >>> print(parse_spec("nugget(1) + Spherical(psill=2, range=1.5km)").variogram())
     nugget(1) + spherical(psill=2, range=1500)
@@ -146,7 +162,7 @@ def parse_spec(text: str) -> Spec:
         raise InputError(f"A variogram spec may have up to {MAX_LENGTH:,} characters.")
     terms: list[Term] = []
     noise: dict[str, float | None] = {}
-    position, more = 0, True
+    position, more, least = 0, True, -math.inf if signed else 0.0
     while more:
         match = _TERM.match(text, position)
         if not match:
@@ -159,19 +175,19 @@ def parse_spec(text: str) -> Spec:
             raise InputError(f'The variogram "{text}" has more than one {name}.')
         if name in _NOISE:
             number = re.sub(r"^psill\s*=", "", arguments)
-            noise[name] = _number(number, name, 0, math.inf) if arguments else None
+            noise[name] = _number(number, name, least, math.inf) if arguments else None
         else:
-            terms.append(_term(find(VariogramModel, name), arguments))
+            terms.append(_term(find(VariogramModel, name), arguments, least))
         position, more = match.end(), bool(match[3])
     if len(terms) > MAX_STRUCTURES:
         raise InputError(f"A variogram may have up to {MAX_STRUCTURES} structures.")
     return Spec(tuple(terms), noise)
 
 
-def _term(model: VariogramModel, arguments: str) -> Term:
-    limits = {"psill": (0, math.inf), "azimuth": (-360, 360), "ratio": (1e-9, 1)}
+def _term(model: VariogramModel, arguments: str, least: float) -> Term:
+    limits = {"psill": (least, math.inf), "azimuth": (-360, 360), "ratio": (1e-9, 1)}
     limits |= {shape.name: (shape.lower, shape.upper) for shape in model.shapes}
-    names = ["range", *limits]
+    names = list(dict.fromkeys(["range", *limits, *AXIS_RANGES]))
     given: dict[str, float] = {}
     for argument in arguments.split(",") if arguments else []:
         name, equals, text = (part.strip() for part in argument.partition("="))
@@ -190,11 +206,17 @@ def _term(model: VariogramModel, arguments: str) -> Term:
             raise InputError(f"{model.name}() has {name} twice.")
         what = f"The {name} of {model.name}"
         given[name] = (
-            parse_distance(text, what) if name == "range" else _number(text, what, *limits[name])
+            _number(text, what, *limits[name]) if name in limits else _range(name, text, what)
         )
     if "azimuth" in given:
         given["azimuth"] = given["azimuth"] % 180 % 180  # -1e-20 % 180 rounds to 180
     return Term(model, given)
+
+
+def _range(name: str, text: str, what: str) -> float:
+    if name != "range" and text.lower() == "inf":
+        return math.inf
+    return parse_duration(text, what) if name == "time_range" else parse_distance(text, what)
 
 
 def _number(text: str, what: str, lower: float, upper: float) -> float:
@@ -204,5 +226,6 @@ def _number(text: str, what: str, lower: float, upper: float) -> float:
         number = math.nan
     if not (lower <= number <= upper and math.isfinite(number)):
         span = f"of {lower:g} or more" if upper == math.inf else f"from {lower:g} to {upper:g}"
-        raise InputError(f'{what} must be a number {span}, not "{text.strip()}".')
+        span = "" if lower == -math.inf else f" {span}"
+        raise InputError(f'{what} must be a number{span}, not "{text.strip()}".')
     return number

@@ -12,7 +12,7 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 import geointerp as gi
-from geointerp.io.stack import Stack, Tile
+from geointerp.io.stack import Slices, Stack, Tile
 from geointerp.keywords import Options
 from geointerp.support.ramps import RAMPS, ramp_named
 from geointerp.surface.geotiffs import write_geotiffs
@@ -136,7 +136,7 @@ def test_simulations_have_a_style(tmp_path):
 
 def test_codes_that_the_tags_name_are_styled_as_classes(tmp_path):
     grid, names = gi.Grid((0, 0, 2, 1), 1), {"1": "sand", "2": "clay\0"}
-    stack = Stack(grid, ("prediction",), square(), {"classes": json.dumps(names)}, 256)
+    stack = Stack(grid, ("prediction",), square(), Slices(), {"classes": json.dumps(names)}, 256)
     tiles = [Tile(range(1), next(iter(grid.windows(256))), [np.array([[[1.0, 2]]])])]
     write_geotiffs(tmp_path / "a.tif", replace(stack, dtype="float32"), tiles, Options(), 1)
     assert [row[::2] for row in entries(tmp_path / "a.qml")[1]] == [(1, "sand"), (2, "clay ")]

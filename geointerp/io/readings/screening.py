@@ -87,6 +87,10 @@ def settle_repeats(file: StationFile, readings: Readings, rule: str | None) -> R
     differing = rows.index[(rows.value != firsts.value) | (rows.qualifier != firsts.qualifier)]
     if rule is None and len(differing):
         raise _disagreement(file, readings, rows, differing)
+    if rule == "mean" and file.kind in ("angle", "class") and len(differing):
+        raise InputError(
+            f"--duplicates mean does not work with --kind {file.kind}. Use keep, first or last."
+        )
     if rule == "mean":  # a limit says nothing beside a measurement
         measured = rows.qualifier == 0
         outweighed = ~measured & measured.groupby(rows.key).transform("any")
@@ -161,8 +165,8 @@ def _disagreement(
         f"{readings.ids[readings.station[second]]}{when} with another {readings.name}: "
         f"{later} after {earlier} "
         f"({count(len(differing), 'such row')} in all). If a column tells the rows apart, name it "
-        "with --time, --station or --where. Give --duplicates first, last, mean or keep if none "
-        "does."
+        "with --time, --station, --depth or --where. Give --duplicates first, last, mean or keep "
+        "if none does."
     )
 
 

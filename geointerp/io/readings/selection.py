@@ -37,7 +37,7 @@ class ReadOptions(Options):
 
     @property
     def named_columns(self) -> list[str]:
-        given = (self.value, self.x, self.y, self.station, self.time)
+        given = (self.value, self.x, self.y, self.station, self.time, self.depth)
         whole = [str(name) for name in given if name is not None]
         return whole + [part.strip() for name in whole if "," in name for part in name.split(",")]
 

@@ -13,6 +13,7 @@ from geointerp.errors import InputError, listing
 from geointerp.io.paths import expanded
 from geointerp.io.readings import unit_columns
 from geointerp.io.readings.axes import no_axes
+from geointerp.io.readings.depths import with_boreholes
 from geointerp.io.readings.ids import IN_FILE_NAME, of_files
 from geointerp.io.readings.placing import by_own_positions, by_register
 from geointerp.io.readings.register import read_companion
@@ -22,6 +23,12 @@ from geointerp.io.readings.selection import ReadOptions
 from geointerp.io.readings.stamps import row_times
 from geointerp.io.readings.value_cells import Values, qualifier_column, read_values, sides_in
 from geointerp.io.readings.variables import choose_variable, value_columns
+from geointerp.io.readings.words import (
+    class_codes,
+    class_names,
+    without_compass_points,
+    worded_columns,
+)
 from geointerp.io.tables import names
 from geointerp.io.tables.files import Source, read_table
 from geointerp.io.tables.hints import Hints, Layer
@@ -44,6 +51,8 @@ class StationFile:
     precisions: dict[str, Precision | None]
     """Where rows name their variable, each variable has its own kind of time."""
     detection_limit: float | str | None
+    kind: str = "auto"
+    depth: str | None = None
 
     def variables(self) -> list[str]:
         """The names of all that the file may measure."""
@@ -51,12 +60,23 @@ class StationFile:
             return self.table.labels(self.roles.variable)[1].tolist()
         if self.roles.value is not None:
             return [self.roles.value]
-        return value_columns(self.table, {*self.roles.taken, *of_files(self.table)})
+        taken = {*self.roles.taken, *of_files(self.table)}
+        return worded_columns(self.table, taken, self.kind) or value_columns(self.table, taken)
+
+    def classes(self, variable: str) -> dict[int, str] | None:
+        """Under ``--kind class``, the name of each code, unless the cells are numbers."""
+        table = self._own_rows(variable) if self.kind == "class" else None
+        return None if table is None else class_names(table, self.roles.value or variable)
+
+    def _own_rows(self, variable: str) -> Table:
+        rows = self.rows(variable).row
+        assert rows is not None
+        return self.table.part(rows, self.roles.value or variable)
 
     def choose(self, value: str | None) -> str:
         """The variable that --value names, or the only one that there is."""
         if value is not None and self.roles.value is None:
-            return self.table.column(value, numeric=True)
+            return self.table.column(value, numeric=self.kind != "class")
         variables = self.variables()
         if value is not None and names.resolve(value, [self.roles.value or ""]):
             several = len(variables) > 1 or names.key(value) in names.RESULT
@@ -85,6 +105,10 @@ class StationFile:
         table = self.table.part(rows.row, column)
         if self.roles.variable is not None and rows.name == column:
             self._refuse_mixture(table, where)
+        if classes := self.classes(rows.name):
+            return replace(rows, value=class_codes(table, column, classes))
+        if self.kind == "angle":
+            table = without_compass_points(table, column)
         marks = qualifier_column(self.table, column, lambda: self._rivals(column))
         sides = sides_in(table, marks) if marks else None
         values = read_values(table, column, sides, self.detection_limit)
@@ -230,7 +254,16 @@ def open_station_file(
 def _opened(
     table: Table, register: Table | None, options: ReadOptions, placed: bool
 ) -> StationFile:
-    table, roles = find_roles(table, register, options)
+    table, roles = find_roles(table, register, with_boreholes(table, register, options))
+    depth = options.depth and names.resolve(options.depth, table.columns)
+    if options.depth and not (depth or register):
+        table.column(options.depth, numeric=True)
+    if depth in roles.taken:
+        raise InputError(
+            f'--depth "{depth}" was also taken for a position, time or id of {table.source}. '
+            "Name those with --x, --y, --time or --station; the last two may be none."
+        )
+    roles = replace(roles, spent=(*roles.spent, depth)) if depth else roles
     if isinstance(options.error_std, str):  # or else it is the stations file's
         find = names.resolve if register else lambda name, _: table.column(name, numeric=True)
         roles = replace(roles, error_std=find(options.error_std, table.columns))
@@ -264,7 +297,8 @@ def _opened(
         frame = by_own_positions(frame, table, roles, options)
     elif register is not None:
         frame = by_register(frame, register, roles.station, times.yearless, options)
-    return StationFile(table, roles, frame, times.midnights, precisions, options.detection_limit)
+    parts = table, roles, frame, times.midnights, precisions, options.detection_limit
+    return StationFile(*parts, options.kind, depth)
 
 
 def _estimated(table: Table) -> Flags | None:

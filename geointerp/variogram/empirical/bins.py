@@ -1,7 +1,8 @@
 """The binned variogram of a problem."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -49,9 +50,17 @@ class Binner:
     lag: float
     cutoff: float
     running: Running
+    groups: Sequence[Integers] | None = None
+    """If given, only the stations of one group make pairs."""
 
     @classmethod
-    def of(cls, problem: Problem, options: Options, running: Running) -> "Binner":
+    def of(
+        cls,
+        problem: Problem,
+        options: Options,
+        running: Running,
+        groups: Sequence[Integers] | None = None,
+    ) -> "Binner":
         """The lag and the cutoff that were asked for, or their defaults."""
         samples = problem.samples
         if len(samples) < 2:
@@ -69,11 +78,12 @@ class Binner:
             log.warning("North has no one meaning among these stations, and nor has an azimuth.")
         values = comparable_values(problem)
         samples = Samples(samples.points, values, samples.drift, samples.earth_radius)
-        return cls(samples, lag, cutoff, running)._thinned()
+        binner = cls(samples, lag, cutoff, running, groups)
+        return binner._thinned() if groups is None else binner
 
     def _thinned(self) -> "Binner":
         samples = self.samples
-        visits = sum(int(self._pairs(values, None).visits.sum()) for values in samples.values)
+        visits = sum(int(pairs.visits.sum()) for pairs in self._pairs(None))
         if visits <= MAX_PAIRS:
             return self
         size = round(len(samples) * math.sqrt(MAX_PAIRS / visits))
@@ -83,12 +93,16 @@ class Binner:
             *(f"{size:,}", count(len(samples), "station")),
         )
         chosen = np.random.default_rng(self.running.seed).permutation(len(samples))[:size]
-        return Binner(samples.take(np.sort(chosen)), self.lag, self.cutoff, self.running)
+        return replace(self, samples=samples.take(np.sort(chosen)))
 
-    def _pairs(self, values: Floats, sector: tuple[float, float] | None) -> Pairs:
+    def _pairs(self, sector: tuple[float, float] | None) -> Iterator[Pairs]:
         samples, binning = self.samples, (self.lag, self.cutoff)
-        many = worth_compiling(len(samples)) or samples.values.size * len(samples) > _MANY_PAIRS
-        return Pairs.of(samples.points, values, binning, sector, samples.earth_radius, many)
+        size = len(samples) if self.groups is None else max(map(len, self.groups), default=0)
+        many = worth_compiling(size) or samples.values.size * size > _MANY_PAIRS
+        for values in samples.values:
+            for own in [slice(None)] if self.groups is None else self.groups:
+                points = samples.points[own]
+                yield Pairs.of(points, values[own], binning, sector, samples.earth_radius, many)
 
     def table(self, options: Options) -> pd.DataFrame:
         """``azimuth, pairs, distance, semivariance`` for each bin that holds a pair."""
@@ -108,8 +122,8 @@ class Binner:
         self, sector: tuple[float, float] | None, estimator: VariogramEstimator, min_pairs: int
     ) -> pd.DataFrame:
         sums = np.zeros((math.ceil(self.cutoff / self.lag) + 1, 3))
-        for values in self.samples.values:
-            sums += self._pairs(values, sector).sums(len(sums), estimator.power or 2, self.running)
+        for own in self._pairs(sector):
+            sums += own.sums(len(sums), estimator.power or 2, self.running)
         group_of = merged(sums[:, 0], min_pairs)
         totals = np.array([np.bincount(group_of, column) for column in sums.T])
         pairs, distances, terms = totals[:, totals[0] > 0]
@@ -135,8 +149,8 @@ class Binner:
             )
         edges = np.r_[0, np.cumsum(sizes + 1)]  # a spare place each, for rounding to spill into
         out, filling = np.zeros(edges[-1]), edges[:-1] + 0.5
-        for values in self.samples.values:
-            self._pairs(values, sector).collect(group_of, sizes / pairs, filling, out)
+        for own in self._pairs(sector):
+            own.collect(group_of, sizes / pairs, filling, out)
         return [out[start : stop - 1] for start, stop in pairwise(edges)]
 
 

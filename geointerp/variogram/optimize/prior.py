@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from geointerp.support.arrays import Floats
 from geointerp.variogram.optimize.parameters import ParameterBox, Part
 
 _USUAL_REACH = 0.1
@@ -37,3 +38,12 @@ def weak_prior(box: ParameterBox, noise: Any, parts: list[Part]) -> Any:
 
 def _uneven(variances: list[Any]) -> Any:
     return -_SHARES * sum(np.log(variance / sum(variances)) for variance in variances)
+
+
+def student_penalties(vector: Floats, centres: Floats, scales: Floats) -> tuple[Floats, Floats]:
+    """Minus the logarithm of each parameter's prior, and its slope.
+
+    The priors have 8 degrees of freedom, so that clear evidence overrules them.
+    """
+    z = (vector - centres) / scales
+    return 4.5 * np.log1p(z * z / 8), 9 * z / (8 + z * z) / scales

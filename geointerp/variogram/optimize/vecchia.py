@@ -12,6 +12,7 @@ from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -99,6 +100,7 @@ class BlockLikelihood:
         members, self._own = padded([block for step in blocks for block in step])
         first, second, self._pair = pairs_of(members, len(residuals.points))
         self.lags = lag_products(residuals.points[first] - residuals.points[second])
+        self.ends, self._members = (first, second), members
         values = residuals.values[self.steps[self._step, None], members]
         columns = np.concatenate([residuals.drift[members], values[..., None]], axis=2)
         self._columns = np.where(members[..., None] < 0, 0.0, columns)
@@ -113,9 +115,15 @@ class BlockLikelihood:
         counts = np.add.reduceat(self._own.sum(axis=1), self._starts)
         self.freedom = counts - restricted * residuals.drift.shape[1]
 
-    def loss(self, pairs: Floats, diagonal: float, rescale: bool, slopes: bool) -> Loss:
-        """See `Misfit.loss`. The scale is the mean of the steps'."""
-        inverse = np.r_[pairs, diagonal, 0.0, 1.0].take(self._pair)
+    def loss(self, pairs: Floats, diagonal: Any, rescale: bool, slopes: bool) -> Loss:
+        """See `Misfit.loss`. The scale is the mean of the steps'.
+
+        The diagonal may have an entry for each station, and then its slope has too.
+        """
+        each = np.ndim(diagonal) > 0
+        inverse = np.r_[pairs, 0.0 if each else diagonal, 0.0, 1.0].take(self._pair)
+        if each:
+            np.einsum("bii->bi", inverse)[:] += np.r_[diagonal, 0.0][self._members]
         if self._errors is not None:
             np.einsum("bii->bi", inverse)[:] += self._errors
         if not lapack.whiten(inverse):
@@ -142,7 +150,11 @@ class BlockLikelihood:
             some = slice(start, start + _IN_CACHE)
             inverse[some] = slopes_of(inverse[some], basis[some], self._own[some, :, None])
         sums = np.bincount(self._pair.ravel(), inverse.ravel(), len(pairs) + 3)
-        return Loss(value, scale, sums[:-3].astype(float, copy=False), sums[-3] / 2)
+        by_diagonal = sums[-3]
+        if each:
+            own = inverse.diagonal(axis1=1, axis2=2).ravel()
+            by_diagonal = np.bincount(self._members.ravel() + 1, own, len(diagonal) + 1)[1:]
+        return Loss(value, scale, sums[:-3].astype(float, copy=False), by_diagonal / 2)
 
 
 @dataclass(frozen=True, eq=False)

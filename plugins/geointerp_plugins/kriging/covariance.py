@@ -44,9 +44,12 @@ class FieldModel(Covariance):
             raise InputError(
                 "--mean needs a variogram with a sill. Leave it out, or change --variogram."
             )
-        structures = variogram.structures or (_NO_STRUCTURE,)
+        # The table keeps the nugget with the first structure, which must tell all places apart.
+        structures = tuple(sorted(variogram.structures, key=_lasts))
+        if not structures or _lasts(structures[0]):
+            structures = (_NO_STRUCTURE, *structures)
         super().__init__(samples, replace(variogram, structures=structures))
-        self._local = settings.local
+        self._local, self.mean = settings.local, settings.mean
         self.stations = plain(samples.coordinates)
         self.scale = variogram.nugget + variogram.psill
         """The sill, or for a model with none, a variance of the usual size."""
@@ -72,11 +75,17 @@ class FieldModel(Covariance):
         needed = self.samples.points.shape[1]
         return all(part.model.dimensions >= needed for part in self.variogram.structures)
 
-    def covariances(self, a: Floats, b: Floats, tabulated: bool = True) -> Floats:
-        """Between each point of ``a`` and each of ``b``."""
+    def covariances(
+        self, points: Floats, stations: Integers | slice = slice(None), tabulated: bool = True
+    ) -> Floats:
+        """Between the readings of some stations and the field at some points."""
         if tabulated:
-            return self.table.covariances(a, b, self.sill, self.compiled)
-        return self.sill - self.semivariances(a, b)
+            return self.table.covariances(self.stations[stations], points, self.sill, self.compiled)
+        return self.sill - self.semivariances(self.stations[stations], points)
+
+    def area_covariances(self, areas: Areas) -> Floats:
+        """Between each reading and the field's mean over each area."""
+        return self.sill - self.with_areas(self.stations, areas).T
 
     def suits_table(self, weights: Floats, spread: float) -> bool:
         """Dual weights magnify any error in a covariance, so large ones rule the table out."""
@@ -147,6 +156,10 @@ class FieldModel(Covariance):
         )
 
 
+def _lasts(structure: Structure) -> bool:
+    return np.inf in structure.axis_ranges
+
+
 class CovarianceInfluence:
     """Covariances with the stations: an `Influence` for the far field."""
 
@@ -157,10 +170,10 @@ class CovarianceInfluence:
         self._field, self._tabulated = field, tabulated
 
     def between(self, stations: Integers, points: Floats) -> Floats:
-        return self._field.covariances(self._field.stations[stations], points, self._tabulated)
+        return self._field.covariances(points, stations, self._tabulated)
 
     def rough(self, stations: Integers, nodes: Floats) -> Flags:
-        table, own = self._field.table, self._field.samples.points[stations]
+        table, own = self._field.table, self._field.stations[stations]
         rough = np.zeros(len(own), dtype=bool)
         for structure, metric in enumerate(table.metrics[:, : own.shape[1], : own.shape[1]]):
             distance, radius = distance_and_radius(own @ metric, nodes @ metric)

@@ -6,18 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geointerp.plugin import (
-    Areas,
-    Estimate,
-    Flags,
-    Floats,
-    Integers,
-    KrigingSystem,
-    Samples,
-    Settings,
-    Targets,
-    log,
-)
+from geointerp.plugin import Areas, Estimate, Flags, Floats, Integers, KrigingSystem, Targets, log
 from geointerp_plugins import farfield
 from geointerp_plugins.kriging.covariance import CovarianceInfluence, FieldModel
 
@@ -41,10 +30,10 @@ class _Step(NamedTuple):
 class GlobalKriging:
     """Predicts from every station. The steps of a series share their covariances with a target."""
 
-    def __init__(self, samples: Samples, settings: Settings) -> None:
-        self._field = field = FieldModel(samples, settings)
+    def __init__(self, field: FieldModel) -> None:
+        self._field = field
         field.check_size()
-        self._steps = list(_steps_of(field, settings.mean))
+        self._steps = list(_steps_of(field))
         self._spreads = np.array([np.sqrt(np.mean(step.departures**2)) for step in self._steps])
         weights = [step.dual[: len(step.stations)] for step in self._steps]
         self._tabulated = all(map(field.suits_table, weights, self._spreads))
@@ -72,7 +61,7 @@ class GlobalKriging:
         both = np.empty((2, len(self._steps), len(targets)))
         for start in range(0, len(targets), _BATCH):
             rows = slice(start, start + _BATCH)
-            covariances = field.covariances(field.stations, coordinates[rows], tabulated)
+            covariances = field.covariances(coordinates[rows], tabulated=tabulated)
             both[..., rows] = self._krige(covariances, targets.drift[rows])
         return both
 
@@ -89,8 +78,7 @@ class GlobalKriging:
 
     def predict_areas(self, areas: Areas) -> Estimate:
         field = self._field
-        covariances = field.sill - field.with_areas(field.stations, areas).T
-        mean, variance = self._shaped(self._krige(covariances, areas.drift))
+        mean, variance = self._shaped(self._krige(field.area_covariances(areas), areas.drift))
         return Estimate(mean, np.maximum(variance - field.within(areas), 0))
 
     @cached_property
@@ -120,13 +108,13 @@ class GlobalKriging:
         return farfield.Forms(entries[:size], linear, quadratic)
 
     def predict_tile(self, targets: Targets, shape: tuple[int, int]) -> Estimate:
-        if len(targets) < farfield.MIN_CELLS or targets.axes is not None:  # axes are not smooth
+        if len(targets) < farfield.MIN_CELLS:
             return self.predict(targets)
         field = self._field
         drift = targets.drift.reshape(*shape, -1)[..., : field.terms]
         influence = CovarianceInfluence(field, self._tabulated, self._tail)
         tile = farfield.FarField(
-            influence, targets.points.reshape(*shape, -1), drift, field.compiled
+            influence, targets.coordinates.reshape(*shape, -1), drift, field.compiled
         )
         centres = np.array([step.centre for step in self._steps])[:, None, None]
         cells, windows = np.empty((2, len(self._steps), *shape)), []
@@ -156,15 +144,20 @@ class GlobalKriging:
         return doubtful
 
     def leave_one_out(self) -> Estimate:
+        return self.left_out(self._field.samples.station)
+
+    def left_out(self, groups: Integers | None) -> Estimate:
+        """Each reading from those that are not in its group."""
         both = np.full((2, len(self._steps), len(self._field.samples)), np.nan)
         for row, step in enumerate(self._steps):
-            both[:, row][:, step.stations] = step.system.leave_one_out(step.departures)
+            own = None if groups is None else groups[step.stations]
+            both[:, row][:, step.stations] = step.system.leave_one_out(step.departures, own)
             both[0, row] += step.centre
         mean, variance = self._shaped(both)
         return Estimate(mean, np.maximum(variance - self._field.errors, 0))
 
 
-def _steps_of(field: FieldModel, mean: float | None) -> Iterable[_Step]:
+def _steps_of(field: FieldModel) -> Iterable[_Step]:
     values, matrix = np.atleast_2d(field.samples.values), field.matrix()
     for own, errors in zip(values, np.broadcast_to(field.errors, values.shape), strict=True):
         stations = np.flatnonzero(~np.isnan(own))
@@ -173,6 +166,6 @@ def _steps_of(field: FieldModel, mean: float | None) -> Iterable[_Step]:
         )
         np.fill_diagonal(among, field.sill + errors[stations])
         system = field.system(among, stations)
-        centre = float(np.median(own[stations])) if mean is None else mean
+        centre = float(np.median(own[stations])) if field.mean is None else field.mean
         departures = own[stations] - centre
         yield _Step(stations, system, centre, departures, system.dual(departures))

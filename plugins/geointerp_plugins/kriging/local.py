@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ from geointerp.plugin import (
     Estimate,
     Floats,
     Integers,
+    Neighborhood,
     Samples,
     Settings,
     Targets,
@@ -37,45 +39,41 @@ class LocalKriging:
     def __init__(self, samples: Samples, settings: Settings) -> None:
         self._settings = settings
         self._field = field = FieldModel(samples, settings)
-        self._neighborhood = settings.neighborhood(samples)
+        self._stretch = _stretch(field)
+        self._neighborhood = settings.neighborhood(replace(samples, points=self._places(samples)))
         self._stations = (
             field.stations,
             samples.values - field.centre,
             plain(samples.drift[:, : field.terms]),
         )
 
+    def _places(self, some: Samples | Targets | Areas) -> Floats:
+        """Where nearness is measured: along depth and time too, but not along a covariate."""
+        return some.points if self._stretch is None else some.coordinates * self._stretch
+
     def predict(self, targets: Targets) -> Estimate:
-        found = self._neighborhood.graded_search(targets.points)
+        found = self._neighborhood.graded_search(self._places(targets))
         return self._field.finish(targets, *self._solve(targets, found))
 
     def leave_one_out(self) -> Estimate:
         samples = self._field.samples
-        found = self._neighborhood.graded_search(samples.points, np.arange(len(samples)))
+        found = self._neighborhood.graded_search(self._places(samples), np.arange(len(samples)))
         mean, variance = self._solve(
             Targets(samples.points, samples.drift, axes=samples.axes), found
         )
         return Estimate(mean, np.maximum(variance, 0))
 
     def predict_areas(self, areas: Areas) -> Estimate:
+        places = self._places(areas)
         if areas.blocks:
-            found = self._neighborhood.graded_search(areas.points.mean(axis=1))
+            found = self._neighborhood.graded_search(places.mean(axis=1))
         else:
             found = (
-                (slice(i, i + 1), self._around(area), None) for i, area in enumerate(areas.points)
+                (slice(i, i + 1), around(self._neighborhood, area)[None], None)
+                for i, area in enumerate(places)
             )
         mean, variance = self._solve(areas, found)
         return Estimate(mean, np.maximum(variance, 0))
-
-    def _around(self, points: Floats) -> Integers:
-        """The neighbours of all these points as one row; if too many, each point's nearest."""
-        indexes = [index for _, index in self._neighborhood.search(points)]
-        ranks = np.concatenate([np.tile(np.arange(i.shape[1]), len(i)) for i in indexes])
-        stations = np.concatenate([index.ravel() for index in indexes])[
-            ranks.argsort(kind="stable")
-        ]
-        stations = stations[stations >= 0]
-        firsts = np.sort(np.unique(stations, return_index=True)[1])
-        return stations[None, firsts[:_MOST_FOR_AN_AREA]] if len(firsts) else np.full((1, 1), -1)
 
     def _solve(
         self, targets: Targets | Areas, found: Iterator[tuple[slice, Integers, Floats | None]]
@@ -99,7 +97,7 @@ class LocalKriging:
         return mean, variance
 
     def _by_lapack(self, targets: Targets | Areas, stations: Integers) -> Estimate:
-        kriging = GlobalKriging(self._field.samples.take(stations), self._settings)
+        kriging = GlobalKriging(FieldModel(self._field.samples.take(stations), self._settings))
         if isinstance(targets, Areas):
             return kriging.predict_areas(targets)
         return kriging.predict(targets)
@@ -178,6 +176,29 @@ class LocalKriging:
     @cached_property
     def _correlations(self) -> Floats:
         return self._field.matrix() / self._field.sill
+
+
+def around(neighborhood: Neighborhood, points: Floats) -> Integers:
+    """The neighbours of all these points; if too many, each point's nearest; if none, -1."""
+    indexes = [index for _, index in neighborhood.search(points)]
+    ranks = np.concatenate([np.tile(np.arange(i.shape[1]), len(i)) for i in indexes])
+    stations = np.concatenate([index.ravel() for index in indexes])[ranks.argsort(kind="stable")]
+    stations = stations[stations >= 0]
+    firsts = np.sort(np.unique(stations, return_index=True)[1])
+    return stations[firsts[:_MOST_FOR_AN_AREA]] if len(firsts) else np.full(1, -1)
+
+
+def _stretch(field: FieldModel) -> Floats | None:
+    """For each coordinate, the distance on the ground over which the field changes as much."""
+    samples, parts = field.samples, [one for one in field.variogram.structures if one.axis_ranges]
+    if samples.station is None or samples.axes is None:
+        return None
+    stretch = np.ones(samples.coordinates.shape[1])
+    for axis in range(-samples.axes.shape[1], 0):
+        fading = [one for one in parts if one.psill and one.axis_ranges[axis] < np.inf]
+        along = sum(one.psill / one.axis_ranges[axis] for one in fading)
+        stretch[axis] = along / sum(one.psill / one.range for one in fading) if fading else 0
+    return stretch
 
 
 def _fading(grades: Floats | None) -> Floats:

@@ -187,7 +187,9 @@ class PatchKriging:
     def _carefully(self, stations: Integers, ask: Callable[[Any], Estimate]) -> Estimate:
         """From the curve itself; or from fewer stations, if the model is too smooth for so many."""
         try:
-            return ask(GlobalKriging(self._field.samples.take(stations), self._settings))
+            return ask(
+                GlobalKriging(FieldModel(self._field.samples.take(stations), self._settings))
+            )
         except ModelError:
             return ask(self._by_neighbors)
 

@@ -39,14 +39,14 @@ _MOST_PAIRS = 4_000_000
 class SeriesKriging:
     """Predicts every step from the stations that report at it."""
 
-    def __init__(self, samples: Samples, settings: Settings) -> None:
-        self._field = field = FieldModel(samples, settings)
+    def __init__(self, field: FieldModel) -> None:
+        self._field, samples = field, field.samples
         field.check_size()
         size = len(samples)
         self._inverse = field.system(field.matrix()).inverse
         if self._field.sill * np.abs(self._inverse[:size, :size]).max() > _WORST_CONDITION:
             raise field.unsolvable()
-        known = settings.mean is not None
+        known = field.mean is not None
         self._centres = (
             np.full(len(samples.values), field.centre)
             if known
@@ -65,7 +65,7 @@ class SeriesKriging:
         coordinates = targets.coordinates
         for start in range(0, len(targets), _BATCH):
             cells = slice(start, start + _BATCH)
-            covariances = self._field.covariances(self._field.stations, coordinates[cells])
+            covariances = self._field.covariances(coordinates[cells])
             mean[:, cells], variance[:, cells] = self._krige(covariances, targets.drift[cells])
         return Estimate(mean, variance)
 
@@ -75,8 +75,7 @@ class SeriesKriging:
 
     def predict_areas(self, areas: Areas) -> Estimate:
         field = self._field
-        covariances = self._field.sill - field.with_areas(field.stations, areas).T
-        mean, variance = self._krige(covariances, areas.drift)
+        mean, variance = self._krige(field.area_covariances(areas), areas.drift)
         return Estimate(mean, np.maximum(variance - field.within(areas), 0))
 
     def leave_one_out(self) -> Estimate:
@@ -135,6 +134,8 @@ class PatchSeries:
 
 def fit_series(samples: Samples, settings: Settings) -> Predictor | None:
     """One system for all steps, or else one for each; None where they have nothing to share."""
+    if samples.secondary is not None or (samples.station is not None and settings.local):
+        return None
     present, pairs = ~np.isnan(samples.values), len(samples) ** 2
     field = FieldModel(samples, settings)
     same_errors = field.errors.ndim == 1
@@ -147,8 +148,12 @@ def fit_series(samples: Samples, settings: Settings) -> Predictor | None:
     if settings.local or present.mean() < 0.5:
         return None
     with suppress(ModelError, np.linalg.LinAlgError):  # stations that never report together clash
-        if same_errors and pairs <= _SQUARED_STATIONS_PER_STEP * len(present):
-            return SeriesKriging(samples, settings)
+        if (
+            same_errors
+            and samples.station is None
+            and pairs <= _SQUARED_STATIONS_PER_STEP * len(present)
+        ):
+            return SeriesKriging(field)
         if pairs * len(present) <= _MOST_PAIRS:
-            return GlobalKriging(samples, settings)
+            return GlobalKriging(field)
     return None
