@@ -146,3 +146,9 @@ def transformer(source: str, target: str) -> Transformer:
         raise InputError(
             f"PROJ knows no way from {CRS(source).name} to {CRS(target).name}."
         ) from None
+
+
+def semi_axes(crs: CRS) -> tuple[float, float]:
+    """The major and the minor one of its ellipsoid, in metres."""
+    assert crs.ellipsoid is not None, "geographic and projected systems have one"
+    return crs.ellipsoid.semi_major_metre, crs.ellipsoid.semi_minor_metre

@@ -11,7 +11,7 @@ from pyproj.enums import PJType
 from pyproj.exceptions import ProjError
 
 from geointerp.errors import InputError
-from geointerp.geo.crs import reproject, transformer
+from geointerp.geo.crs import reproject, semi_axes, transformer
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
 
@@ -27,10 +27,10 @@ def mention_datum_shift(x: Floats, y: Floats, source: CRS | None, target: CRS | 
     if not _is_ballpark(float(x[middle[0]]), float(y[middle[0]]), source, target):
         return
     start = f"PROJ knows no datum shift from {_name(source)} to {_name(target)}, so none is made."
-    old = [crs for crs in (source, target) if not np.allclose(_axes(crs), _WGS84_AXES, 0, 5)]
+    old = [crs for crs in (source, target) if not np.allclose(semi_axes(crs), _WGS84_AXES, 0, 5)]
     if not old:
         log.info("%s Both have a modern ellipsoid, so the error is likely under 2 m.", start)
-    elif all(major == minor for major, minor in map(_axes, old)):
+    elif all(major == minor for major, minor in map(semi_axes, old)):
         log.info(
             "%s That is usual for a sphere. Where its latitudes are geocentric, positions are off "
             "by up to 21 km.", start,
@@ -68,7 +68,7 @@ def _likely_error(x: Floats, y: Floats, source: CRS, old: list[CRS]) -> str:
     with suppress(InputError):  # another planet
         lon, lat = (round(float(part[0]), 2) for part in reproject(x, y, source, CRS(4326)))
         for crs in old if np.isfinite(lon + lat) else ():
-            shifts |= _known_shifts(lon, lat, _axes(crs))
+            shifts |= _known_shifts(lon, lat, semi_axes(crs))
     if not shifts:
         return "100 to 1,000 m, as is usual for an old datum"
     name = max(shifts, key=shifts.__getitem__)
@@ -82,15 +82,14 @@ def _known_shifts(lon: float, lat: float, axes: tuple[float, float]) -> dict[str
     for found in query_crs_info("EPSG", [PJType.GEOGRAPHIC_2D_CRS], here):
         crs = CRS.from_epsg(found.code)
         usual = crs.prime_meridian is not None and crs.prime_meridian.longitude == 0
-        if usual and np.allclose(_axes(crs), axes, 0, 1) and not _is_ballpark(lon, lat, crs, wgs84):
+        if (
+            usual
+            and np.allclose(semi_axes(crs), axes, 0, 1)
+            and not _is_ballpark(lon, lat, crs, wgs84)
+        ):
             moved = transformer(crs.srs, wgs84.srs).transform(lon, lat)
             shifts[crs.name] = Geod(ellps="WGS84").inv(lon, lat, *moved)[2]
     return shifts
-
-
-def _axes(crs: CRS) -> tuple[float, float]:
-    assert crs.ellipsoid is not None, "geographic and projected systems have one"
-    return crs.ellipsoid.semi_major_metre, crs.ellipsoid.semi_minor_metre
 
 
 def _name(crs: CRS) -> str:

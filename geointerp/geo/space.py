@@ -7,7 +7,7 @@ import numpy as np
 from pyproj import CRS, Transformer
 
 from geointerp.errors import InputError
-from geointerp.geo.crs import reproject, unit_size
+from geointerp.geo.crs import reproject, semi_axes, unit_size
 from geointerp.support.arrays import Floats
 
 MAX_SCALE_ERROR = 0.01
@@ -124,14 +124,8 @@ def chord(distance: float, earth_radius: float | None) -> float:
 
 
 def _curvature_radius(crs: CRS, sine_of_latitude: float) -> float:
-    major, minor = _semi_axes(crs)
+    major, minor = semi_axes(crs)
     return float(minor / (1 - (1 - (minor / major) ** 2) * sine_of_latitude**2))
-
-
-def _semi_axes(crs: CRS) -> tuple[float, float]:
-    ellipsoid = crs.ellipsoid
-    assert ellipsoid is not None, "geographic and projected systems have one"
-    return ellipsoid.semi_major_metre, ellipsoid.semi_minor_metre
 
 
 @lru_cache(maxsize=16)
@@ -139,7 +133,7 @@ def _to_geocentric(definition: str) -> tuple[CRS, float, Transformer]:
     crs = CRS(definition)
     derived = crs.is_geographic and crs.is_derived  # a rotated pole
     geodetic = (crs.source_crs if derived else crs.geodetic_crs) or crs
-    major, minor = _semi_axes(crs)
+    major, minor = semi_axes(crs)
     cartesian = Transformer.from_pipeline(f"+proj=cart +a={major!r} +b={minor!r}")
     return crs if crs.is_geographic and not derived else geodetic, unit_size(geodetic), cartesian
 

@@ -24,7 +24,7 @@ from geointerp.periods import MOMENT
 from geointerp.support.arrays import Flags
 from geointerp.support.notices import log, muted
 
-_OF_AN_EXPORT = ("status", "unit", "crs")
+_ADDED_BY_EXPORT = ("status", "unit", "crs")
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,13 @@ def read_batch(
     marks = [f"{name}_qualifier" for name in names]
     marks += ["qualifier"] * any(readings.qualifier is not None for readings in variables)
     frame = file.with_attributes(frame, _measured(file, frame, names) + marks)
-    stored = {*file.roles.taken, file.roles.value, *names, *frame.places.attributes, *_OF_AN_EXPORT}
+    stored = {
+        *file.roles.taken,
+        file.roles.value,
+        *names,
+        *frame.places.attributes,
+        *_ADDED_BY_EXPORT,
+    }
     if left := [column for column in file.table.columns if column not in {*stored, *marks}]:
         log.info(
             "Did not store %s. To choose rows by such a column, use --where now.", listing(left)

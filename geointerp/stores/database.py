@@ -4,8 +4,8 @@ import json
 import os
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, ClassVar
@@ -20,8 +20,9 @@ from geointerp.errors import InputError
 from geointerp.geo.crs import crs_text, parse_crs
 from geointerp.io import sandbox
 from geointerp.io.readings.selection import Window
-from geointerp.io.readings.spans import find_spans
+from geointerp.io.readings.spans import find_spans, locate
 from geointerp.periods import MOMENT
+from geointerp.support.arrays import Integers
 
 SMALL_TABLES = ("geointerp_meta", "runs", "variables", "stations", "geointerp_spans")
 LARGE_TABLES = ("geointerp_records", "geointerp_revisions", "flags")
@@ -29,7 +30,8 @@ LARGE_TABLES = ("geointerp_records", "geointerp_revisions", "flags")
 HISTORY_TABLES = ("geointerp_repeats", "geointerp_edits")
 """Those that only the taking back of a run reads."""
 
-STATION_COLUMNS = ("place", "station", "x", "y", "valid_from", "valid_to")
+EDGES = ("valid_from", "valid_to")
+STATION_COLUMNS = ("place", "station", "x", "y", *EDGES)
 
 
 class Database(ABC):
@@ -103,6 +105,13 @@ class Database(ABC):
     def arrow(self, query: str, parameters: Sequence[Any] = ()) -> pa.Table:
         return self.duck.sql(query, params=parameters or None).to_arrow_table()
 
+    @contextmanager
+    def registered(self, name: str, rows: pa.Table | pd.DataFrame) -> Iterator[None]:
+        """A context in which `duck` finds some rows under a name."""
+        self.duck.register(name, rows)
+        yield
+        self.duck.unregister(name)
+
     def meta(self, key: str) -> str | None:
         rows = self.execute("SELECT value FROM geointerp_meta WHERE key = ?", [key])
         return rows[0][0] if rows else None
@@ -122,9 +131,12 @@ class Database(ABC):
         frame = self.frame("SELECT * FROM stations ORDER BY place")
         return frame.astype({"valid_from": MOMENT, "valid_to": MOMENT, "station": object})
 
+    def station_columns(self) -> pd.Index:
+        return self.frame("FROM stations LIMIT 0").columns
+
     def write_stations(self, stations: pd.DataFrame) -> None:
         """Replace the stations and their attributes' columns, and work out the spans."""
-        present = self.frame("SELECT * FROM stations LIMIT 0").columns
+        present = self.station_columns()
         stations = stations.reset_index(drop=True)
         for column in present.difference(stations.columns):
             self.execute(f"ALTER TABLE stations DROP COLUMN {sandbox.quoted(column)}")
@@ -155,10 +167,19 @@ class Database(ABC):
 
 def spans_of(stations: pd.DataFrame) -> pd.DataFrame:
     """The rows of ``geointerp_spans`` for a table of stations."""
-    codes, ids = pd.factorize(stations.station)
-    edges = (stations[edge].to_numpy(MOMENT) for edge in ("valid_from", "valid_to"))
-    spans = find_spans(codes, *edges)
+    spans, ids = _spans(stations)
     return spans.assign(station=ids[spans.station], place=stations.place.array[spans.place])
+
+
+def rows_at(stations: pd.DataFrame, ids: Any, station: Integers, time: Any) -> Integers:
+    """The row of a table of stations that holds for each of ``ids[station]`` at a time, or -1."""
+    spans, known = _spans(stations)
+    return locate(spans, known.get_indexer(ids)[station], time)
+
+
+def _spans(stations: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:
+    codes, ids = pd.factorize(stations.station)
+    return find_spans(codes, *(stations[edge].to_numpy(MOMENT) for edge in EDGES)), ids
 
 
 def scope_of(variable: str, window: Window | None) -> tuple[str, list[Any]]:

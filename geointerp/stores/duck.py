@@ -4,7 +4,7 @@ import shutil
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import Context
 from pathlib import Path
 from typing import Any
@@ -82,11 +82,8 @@ class DuckDatabase(Database):
                         AND k.moment IS NOT DISTINCT FROM r.time"""
                 self.execute(statement, parameters)
 
-    @contextmanager
-    def scratch(self, rows: pa.Table) -> Iterator[None]:
-        self.duck.register("geointerp_scratch", rows)
-        yield
-        self.duck.unregister("geointerp_scratch")
+    def scratch(self, rows: pa.Table) -> AbstractContextManager[None]:
+        return self.registered("geointerp_scratch", rows)
 
     def will_change(self, variable: str | None = None, window: Window | None = None) -> None:
         """DuckDB keeps no counts that could go stale."""

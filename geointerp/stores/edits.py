@@ -10,11 +10,10 @@ import pyarrow as pa
 
 from geointerp.errors import InputError, count, listing
 from geointerp.periods import EARLIEST, LATEST, MOMENT, NEVER
-from geointerp.stores.database import STATION_COLUMNS, Database, spans_of
-from geointerp.stores.runs import Run, read_runs
+from geointerp.stores.database import EDGES, STATION_COLUMNS, Database, spans_of
+from geointerp.stores.runs import Run, numbers_of, read_runs
 from geointerp.support.notices import log
 
-EDGES = ("valid_from", "valid_to")
 _SCHEMA = pa.schema(
     [("place", pa.int64())]
     + [(name, pa.string()) for name in ("station", "edit", "field", "old_value", "new_value")]
@@ -89,7 +88,7 @@ def replay_edits(database: Database, run: int, own: int) -> pd.DataFrame:
     database.load_history()
     runs, before = read_runs(database), database.stations()
     history = database.frame("FROM geointerp_edits ORDER BY run")
-    history["holds"] = history.run.isin([number for number in runs if runs[number].holds])
+    history["holds"] = history.run.isin(numbers_of(runs, holds=True))
     origins = history[history.edit == "added"].set_index("place").run
     _check_not_built_on(history, runs[run])
     stations = _without_orphans(database, before, origins, runs)
@@ -128,8 +127,8 @@ def _without_orphans(
     database: Database, stations: pd.DataFrame, origins: pd.Series, runs: dict[int, Run]
 ) -> pd.DataFrame:
     """Less the rows of runs that no longer hold, unless a later ingest has readings there."""
-    orphans = origins[origins.isin([number for number in runs if not runs[number].holds])]
-    ingested = orphans[orphans.isin([n for n in runs if runs[n].kind == "ingest"])]
+    orphans = origins[origins.isin(numbers_of(runs, holds=False))]
+    ingested = orphans[orphans.isin(numbers_of(runs, kind="ingest"))]
     spans = spans_of(stations).merge(
         ingested.rename("first_run"), left_on="place", right_index=True
     )
@@ -144,10 +143,9 @@ def _removals(
     """The removed rows that may come back, with their ``origin`` and whether that still holds."""
     removals = history[history.edit == "removed"].drop_duplicates("place", keep="last")
     removals = removals.assign(origin=origins.reindex(removals.place, fill_value=0).to_numpy())
-    revisions = [run for run in runs.values() if run.kind == "revise"]
-    final = removals.run.isin([run.number for run in revisions if run.holds])
-    final |= removals.origin.isin([run.number for run in revisions if not run.holds])
-    wanted = ~removals.origin.isin([number for number in runs if not runs[number].holds])
+    final = removals.run.isin(numbers_of(runs, kind="revise", holds=True))
+    final |= removals.origin.isin(numbers_of(runs, kind="revise", holds=False))
+    wanted = ~removals.origin.isin(numbers_of(runs, holds=False))
     return removals.assign(wanted=wanted)[~final & ~removals.place.isin(stations.place)]
 
 
@@ -230,9 +228,7 @@ def _mention_kept(rows: pd.DataFrame, run: int) -> None:
 
 def _mention_revised(history: pd.DataFrame, runs: dict[int, Run]) -> None:
     """Say which revisions had corrected rows that are now gone."""
-    revised = history[
-        history.holds & history.run.isin([n for n in runs if runs[n].kind == "revise"])
-    ]
+    revised = history[history.holds & history.run.isin(numbers_of(runs, kind="revise"))]
     if len(revised):
         log.warning(
             "The corrections of run %s went with the stations %s. If a file brings those back, "

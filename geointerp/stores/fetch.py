@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from geointerp.io import sandbox
 from geointerp.io.readings.rows import Places, Readings
 from geointerp.io.readings.selection import Selection, Window
-from geointerp.io.tables.numbers import factorize
+from geointerp.io.tables.codes import factorize
 from geointerp.periods import MOMENT
 from geointerp.stores.database import (
     STATION_COLUMNS,
@@ -61,7 +61,7 @@ def fetch_rows(
         return database.arrow(f"SELECT {', '.join(_FETCHED)} FROM ({rows})", parameters)
     columns = {name: f"r.{name}" for name in ("station", "time", "variable", "value", "status")}
     columns |= {"place": "r.place", "x": "p.x", "y": "p.y"}
-    attributes = database.frame("FROM stations LIMIT 0").columns
+    attributes = database.station_columns()
     # As in the file that they came from, the variable and the degrees may go by their own names.
     degrees = {"lon": "p.x", "longitude": "p.x", "lat": "p.y", "latitude": "p.y"}
     aliases = degrees.items() if database.crs and database.crs.is_geographic else ()
@@ -153,7 +153,6 @@ def _stored(database: Database, variable: str, keys: pa.Table, start: int) -> pd
     database.load(variable, window)
     scope, parameters = scope_of(variable, window)
     numbers = pa.array(np.arange(start, start + len(keys), dtype=np.int32))
-    database.duck.register("geointerp_keys", keys.append_column("n", numbers))
     query = f"""
         SELECT n, arg_max(value, run) FILTER (stands) AS observed,
             coalesce(arg_max(side, run) FILTER (stands), 0)::TINYINT AS side,
@@ -166,9 +165,8 @@ def _stored(database: Database, variable: str, keys: pa.Table, start: int) -> pd
             FROM geointerp_records WHERE {scope}
         ) AS r ON r.station = k.station AND r.time IS NOT DISTINCT FROM k.time
         GROUP BY n"""
-    found = database.frame(query, parameters)
-    database.duck.unregister("geointerp_keys")
-    return found
+    with database.registered("geointerp_keys", keys.append_column("n", numbers)):
+        return database.frame(query, parameters)
 
 
 def window_of(rows: pa.Table) -> Window | None:

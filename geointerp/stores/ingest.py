@@ -12,13 +12,12 @@ from pyproj import CRS
 
 from geointerp.errors import InputError, count, listing
 from geointerp.io.readings.rows import Readings
-from geointerp.io.readings.spans import find_spans, locate
 from geointerp.io.readings.steps import usual_step
 from geointerp.io.tables import names
 from geointerp.periods import MOMENT, label
 from geointerp.stations import QUALIFIERS
 from geointerp.stores.batch import Batch
-from geointerp.stores.database import STATION_COLUMNS, Database
+from geointerp.stores.database import STATION_COLUMNS, Database, rows_at
 from geointerp.stores.edits import differences, record_edits
 from geointerp.stores.fetch import stored, window_of
 from geointerp.stores.migrations import FORMAT
@@ -268,10 +267,7 @@ def _spelled(qualifier: str, value: float, error: float | None) -> str:
 
 def _mention_unplaced(stations: pd.DataFrame, readings: Readings) -> None:
     readings = readings.take(readings.place < 0)
-    codes, ids = pd.factorize(stations.station)
-    edges = (stations[edge].to_numpy(MOMENT) for edge in ("valid_from", "valid_to"))
-    station = pd.Index(ids).get_indexer(readings.ids.astype(object))[readings.station]
-    lost = locate(find_spans(codes, *edges), station, readings.time) < 0
+    lost = rows_at(stations, readings.ids.astype(object), readings.station, readings.time) < 0
     if lost.any():
         log.warning(
             "Stored %s of %s with no position, at %s. They are set aside until a --stations file "

@@ -11,11 +11,10 @@ from geointerp.errors import InputError, count, listing
 from geointerp.geo.crs import reproject, unit_size
 from geointerp.geo.datums import mention_datum_shift
 from geointerp.io.readings.rows import Readings
-from geointerp.io.readings.spans import find_spans, locate
 from geointerp.periods import LATEST, MOMENT, NEVER, TICK, UNITS
 from geointerp.stores.attributes import merge_attributes
 from geointerp.stores.batch import visits
-from geointerp.stores.database import STATION_COLUMNS, Database
+from geointerp.stores.database import EDGES, STATION_COLUMNS, Database, rows_at
 from geointerp.stores.edits import next_place
 from geointerp.support.arrays import Flags, Integers
 from geointerp.support.notices import log
@@ -73,7 +72,7 @@ def _incoming(frame: Readings, crs: CRS | None) -> pd.DataFrame:
     index = new.place.to_numpy()
     new["station"] = pd.Series(frame.ids[places.station[index]].tolist(), dtype=object)
     new["x"], new["y"] = x[index], y[index]
-    for edge in ("valid_from", "valid_to"):
+    for edge in EDGES:
         given = getattr(places, edge)
         new[edge] = np.full(len(new), NEVER) if given is None else given[index]
     if frame.precision in UNITS:  # a day's reading holds to the end of that day
@@ -105,19 +104,18 @@ def _match_visits(
     database: Database, old: pd.DataFrame, new: pd.DataFrame, crs: CRS | None
 ) -> Integers:
     """The store's row for each undated stay. One that needs a row gets -1, and its period."""
-    codes, ids = pd.factorize(old.station)
-    station = pd.Index(ids).get_indexer(new.station)
-    spans = find_spans(codes, old.valid_from.to_numpy(MOMENT), old.valid_to.to_numpy(MOMENT))
-    start, end = (locate(spans, station, new[e].to_numpy(MOMENT)) for e in ("first", "last"))
+    station, ids = pd.factorize(new.station)
+    start, end = (rows_at(old, ids, station, new[e].to_numpy(MOMENT)) for e in ("first", "last"))
+    known = new.station.isin(old.station).to_numpy()
     target = np.where(same_position(old, start, new, crs), end, start).astype(np.int64)
 
     # A new station's stays follow one another, and are open at both ends.
-    fresh = new[station < 0]
+    fresh = new[~known]
     stays = fresh.groupby("station")["first"]
     new.loc[fresh.index, "valid_from"] = fresh["first"].where(stays.cumcount() > 0)
     new.loc[fresh.index, "valid_to"] = stays.shift(-1) - TICK
 
-    other = (station >= 0) & ~same_position(old, target, new, crs)
+    other = known & ~same_position(old, target, new, crs)
     timed = new["first"].notna().to_numpy()
     # With no time to go by, any position that the station has had will do.
     had = old[["station"]].reset_index(names="row")
@@ -126,7 +124,7 @@ def _match_visits(
     target[pairs.stay] = pairs.row
     if (other & timed).any():
         moves = _moves(database, new[other & timed], target[other & timed])
-        new.loc[moves.index, ["valid_from", "valid_to"]] = moves[["first", "last"]].to_numpy(MOMENT)
+        new.loc[moves.index, list(EDGES)] = moves[["first", "last"]].to_numpy(MOMENT)
         target[moves.index] = -1
     return target
 
@@ -134,13 +132,11 @@ def _match_visits(
 def _moves(database: Database, stays: pd.DataFrame, rows: Integers) -> pd.DataFrame:
     """The stays elsewhere that displace no stored reading. A station's newest is left open."""
     database.load(None, (stays["first"].to_numpy(MOMENT).min(), LATEST))
-    database.duck.register("geointerp_stays", stays[["station", "first", "last"]].reset_index())
-    following = database.frame(
-        """SELECT s.index, min(r.time) AS time FROM geointerp_stays AS s
+    query = """SELECT s.index, min(r.time) AS time FROM geointerp_stays AS s
         JOIN geointerp_records AS r ON r.station = s.station AND r.time >= s.first
         WHERE NOT r.retracted GROUP BY 1"""
-    ).set_index("index")["time"].reindex(stays.index)  # fmt: skip
-    database.duck.unregister("geointerp_stays")
+    with database.registered("geointerp_stays", stays[["station", "first", "last"]].reset_index()):
+        following = database.frame(query).set_index("index")["time"].reindex(stays.index)
     moves = stays[~(following <= stays["last"]) | (rows < 0)]
     if len(moves):
         log.warning(

@@ -16,7 +16,7 @@ from geointerp.io.readings.selection import Window
 from geointerp.stores.database import Database, moments, scope_of
 from geointerp.stores.dependents import mention_dependents
 from geointerp.stores.edits import replay_edits
-from geointerp.stores.runs import Run, read_runs, run_to_retract, set_undone
+from geointerp.stores.runs import Run, numbers_of, read_runs, run_to_retract, set_undone
 from geointerp.stores.variables import (
     Variable,
     forget_if_empty,
@@ -25,6 +25,7 @@ from geointerp.stores.variables import (
     variable_row,
     write_variable,
 )
+from geointerp.support.arrays import Integers
 from geointerp.support.notices import log
 
 _VOUCHED = """EXISTS (
@@ -95,13 +96,12 @@ def restore_run(database: Database, retraction: Run, own: int) -> dict[str, Any]
 def _settle(database: Database, ingest: Run, own: int, since: int) -> dict[str, Any]:
     """Bring records and stations in line with the runs. Saves after ``since`` saw the old state."""
     database.load_history()
-    gone = [run.number for run in read_runs(database).values() if not run.holds]
-    database.duck.register("geointerp_gone", pd.DataFrame({"run": np.array(gone, np.int64)}))
+    gone = np.array(numbers_of(read_runs(database), holds=False), np.int64)
     counts = Counter(added=0, removed=0, reverted=0, kept=0)
     times, hidden = {}, Counter[int]()
     for variable, window in _extents(database, ingest).items():
         counts["kept"] += _standing(database, variable, window, ingest.number)
-        changes = _mark(database, variable, window)
+        changes = _mark(database, variable, window, gone)
         counts["kept"] -= int(((changes.run == ingest.number) & changes.gone).sum())
         readings = changes[changes.raw & (changes.run == np.maximum(changes.was, changes.stands))]
         readings = readings[readings.was != readings.stands]
@@ -110,7 +110,6 @@ def _settle(database: Database, ingest: Run, own: int, since: int) -> dict[str, 
         counts["reverted"] += int(((readings.was > 0) & (readings.stands > 0)).sum())
         times[variable] = readings.time.unique()
         hidden.update(changes.run[~changes.raw & changes.gone & ~changes.retracted].tolist())
-    database.duck.unregister("geointerp_gone")
     edits = replay_edits(database, ingest.number, own)
     rested = mention_dependents(database, since, times, edits, hidden)
     return {**counts, "rested": rested}
@@ -136,10 +135,11 @@ def _standing(database: Database, variable: str, window: Window | None, run: int
     return int(database.frame(query, parameters).iloc[0, 0])
 
 
-def _mark(database: Database, variable: str, window: Window | None) -> pd.DataFrame:
+def _mark(database: Database, variable: str, window: Window | None, gone: Integers) -> pd.DataFrame:
     """Set ``retracted`` anew in the loaded window, and return the records of those readings."""
     scope, parameters = scope_of(variable, window)
-    changes = database.arrow(_CHANGES.format(scope=scope), parameters)
+    with database.registered("geointerp_gone", pd.DataFrame({"run": gone})):
+        changes = database.arrow(_CHANGES.format(scope=scope), parameters)
     marks = changes.filter(pc.not_equal(changes["gone"], changes["retracted"]))
     if len(marks):
         database.will_change(variable, window)

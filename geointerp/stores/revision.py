@@ -11,12 +11,11 @@ from geointerp.errors import InputError, count, listing
 from geointerp.io.readings.selection import ReadOptions
 from geointerp.io.tables import names
 from geointerp.io.tables.table import Table
-from geointerp.periods import EARLIEST, LATEST, MOMENT, TICK
+from geointerp.periods import EARLIEST, LATEST, MOMENT, NEVER, TICK
 from geointerp.stores.attributes import merge_attributes
-from geointerp.stores.database import STATION_COLUMNS, Database, spans_of
+from geointerp.stores.database import EDGES, STATION_COLUMNS, Database, spans_of
 from geointerp.stores.dependents import mention_dependents
 from geointerp.stores.edits import (
-    EDGES,
     differences,
     next_place,
     plain_row,
@@ -144,7 +143,7 @@ def _new_rows(database: Database, rows: pd.DataFrame, listed: StationList) -> pd
             f"{rows.station[row]} in that period. Nothing was changed."
         )
     rows = rows.assign(place=next_place(database) + np.arange(len(rows)))
-    blank = {edge: np.full(len(rows), "NaT", MOMENT) for edge in EDGES if edge not in rows}
+    blank = {edge: np.full(len(rows), NEVER) for edge in EDGES if edge not in rows}
     return rows.assign(**blank)[list(STATION_COLUMNS)]
 
 

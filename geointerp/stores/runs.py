@@ -44,6 +44,13 @@ def read_runs(database: Database) -> dict[int, Run]:
     }
 
 
+def numbers_of(
+    runs: dict[int, Run], *, kind: str | None = None, holds: bool | None = None
+) -> list[int]:
+    """The runs of a kind, or those that hold or do not, or both."""
+    return [n for n, run in runs.items() if kind in (None, run.kind) and holds in (None, run.holds)]
+
+
 def set_undone(database: Database, run: int, by: int | None) -> None:
     database.execute("UPDATE runs SET undone_by = ? WHERE run = ?", [by, run])
 
@@ -71,7 +78,7 @@ def run_to_undo(database: Database, number: int) -> Run:
 def run_to_retract(database: Database, number: int) -> Run:
     """The run, if `Store.retract` can take it."""
     runs = read_runs(database)
-    possible = [n for n, run in runs.items() if run.holds and run.kind == "ingest"]
+    possible = numbers_of(runs, kind="ingest", holds=True)
     if _is_number(number) and number in possible:
         return runs[number]
     if not _is_number(number) or (run := runs.get(number)) is None:

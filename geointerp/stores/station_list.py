@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, replace
-from datetime import UTC
 from typing import Any
 
 import numpy as np
@@ -17,14 +16,12 @@ from geointerp.io.readings.axes import Axes, find_axes
 from geointerp.io.readings.joining import match_ids
 from geointerp.io.readings.positions import station_positions
 from geointerp.io.readings.selection import ReadOptions
+from geointerp.io.readings.validity import period_columns, period_edges
 from geointerp.io.tables import names
 from geointerp.io.tables.files import Source, read_table
 from geointerp.io.tables.hints import Hints, Layer
 from geointerp.io.tables.table import Table
-from geointerp.io.tables.time_columns import TimeColumns
-from geointerp.io.tables.times import read_times
-from geointerp.periods import MOMENT, TICK, UNITS, edges_in_utc
-from geointerp.stores.database import STATION_COLUMNS, Database
+from geointerp.stores.database import EDGES, STATION_COLUMNS, Database
 from geointerp.stores.variables import read_variables
 from geointerp.support.notices import log
 
@@ -62,9 +59,11 @@ def read_list(
     rows = pd.DataFrame({"station": station, "x": x, "y": y})
     instants = any(own.precision == "instant" for own in read_variables(database).values())
     taken = {column, *(axes.columns if axes else ()), *STATION_COLUMNS * ours, "crs"}
-    for end, edge in enumerate(_period_columns(database, table, station)):
+    held = database.station_columns().difference(STATION_COLUMNS)
+    for end, edge in enumerate(period_columns(table, station.dropna().is_unique, held)):
         if edge is not None:
-            rows[("valid_from", "valid_to")[end]] = _edges(table, edge, end, instants, options)
+            form, zone = options.date_format, options.zone
+            rows[EDGES[end]] = period_edges(table, edge, end, form, zone, instants)
             taken.add(edge)
     attributes = {name: table.typed(name) for name in table.columns if name not in taken}
     known = rows.station.notna()
@@ -146,21 +145,3 @@ def _positions(
         raise InputError(f"{table.at(row)} has no position in the store's CRS, {crs.name}.")
     log.info("Converted the positions from %s to the store's %s.", given.name, crs.name)
     return east, north, True
-
-
-def _period_columns(database: Database, table: Table, station: pd.Series) -> list[str | None]:
-    """A date of opening is an attribute if the store has it as one, or it stands alone."""
-    attributes = database.frame("FROM stations LIMIT 0").columns.difference(STATION_COLUMNS)
-    found = (names.find(table.columns, usual) for usual in (names.VALID_FROM, names.VALID_TO))
-    start, end = (None if name and names.resolve(name, attributes) else name for name in found)
-    lone = end is None and station.dropna().is_unique and names.key(start or "") != "validfrom"
-    return [None if lone else start, end]
-
-
-def _edges(table: Table, column: str, end: int, instants: bool, options: ReadOptions) -> Any:
-    """The first or the last millisecond of each row's period."""
-    times = read_times(table, TimeColumns(column), options.date_format, UTC)
-    if times.precision == "instant":
-        return read_times(table, TimeColumns(column), options.date_format, options.zone).values
-    days = (times.values.astype(f"M8[{UNITS[times.precision]}]") + end).astype(MOMENT)
-    return (edges_in_utc(days, options.zone) if instants else days) - end * TICK

@@ -8,7 +8,7 @@ from geointerp.plugin.base import Plugin
 from geointerp.plugin.registry import Registry
 from geointerp.support.notices import muted
 from geointerp.testing import interpolator_laws, quality_laws, reader_laws, variogram_laws
-from geointerp.testing.laws import Broken, Law, Moot
+from geointerp.testing.laws import Broken, Law, NotApplicable
 from geointerp.testing.scene import Scene
 
 __all__ = ["check_plugin"]
@@ -45,7 +45,7 @@ def check_plugin(plugin: Any, *, seed: int = 0, skip: Collection[str] = ()) -> l
             line = f'{one.kind} "{one.name}", {law.__name__}: {law.__doc__}'
             try:
                 _hold(one, law, seed)
-            except Moot:
+            except NotApplicable:
                 continue
             except Broken as error:
                 broken.append(f"- {line}\n  {error}")
@@ -92,7 +92,7 @@ def _hold(plugin: Plugin, law: Law, seed: int) -> None:
         where = " (On the globe, where points have three coordinates.)" * globe
         try:
             law(plugin, Scene.draw(seed, globe))
-        except Moot:
+        except NotApplicable:
             if not globe:
                 raise
         except Broken as error:

@@ -34,14 +34,14 @@ class Broken(Exception):
         return cls(f"It raised {type(error).__name__}: {error} ({place}).{remark}")
 
 
-class Moot(Exception):
+class NotApplicable(Exception):
     """A law does not concern this plugin."""
 
 
 def only_if(condition: object) -> None:
     """Leave a law that concerns only some plugins."""
     if not condition:
-        raise Moot
+        raise NotApplicable
 
 
 def expect(condition: object, complaint: str) -> None:

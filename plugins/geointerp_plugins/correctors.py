@@ -23,10 +23,14 @@ MEDIAN_NEIGHBORS = 8
 WINSORIZE_NEIGHBORS = 200
 
 
-def by_kriging(samples: Samples, flagged: Flags, context: Context) -> Floats:
-    """Lee and Shin's K-C: the variogram and the prediction both come from the other stations."""
+def _check_others(flagged: Flags) -> None:
     if flagged.all():
         raise ModelError("Every station is flagged.")
+
+
+def by_kriging(samples: Samples, flagged: Flags, context: Context) -> Floats:
+    """Lee and Shin's K-C: the variogram and the prediction both come from the other stations."""
+    _check_others(flagged)
     if context.amounts:
         kriged = context.amounts(samples, flagged)[0][flagged]
     else:
@@ -36,8 +40,7 @@ def by_kriging(samples: Samples, flagged: Flags, context: Context) -> Floats:
 
 def by_median(samples: Samples, flagged: Flags, context: Context) -> Floats:
     """Lee and Shin's M-C."""
-    if flagged.all():
-        raise ModelError("Every station is flagged.")
+    _check_others(flagged)
     cells = None if context.settings.neighbors else _lattice(samples.points)
     if cells is not None:
         return _swept(cells, samples.values, flagged)
@@ -84,8 +87,7 @@ def winsorize(samples: Samples, flagged: Flags, context: Context) -> Floats:
     reach = context.settings.params["c"]
     if not 0 <= reach < np.inf:
         raise InputError(f"--param c must be a number from 0 up, not {reach}.")
-    if flagged.all():
-        raise ModelError("Every station is flagged.")
+    _check_others(flagged)
     variogram = context.variogram(samples.take(~flagged))
     size = context.settings.neighbors or WINSORIZE_NEIGHBORS
     nearest = nearest_reporting(samples.points, ~flagged[None], flagged[None], size)

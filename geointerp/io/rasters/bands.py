@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from geointerp.errors import InputError, import_extra
+from geointerp.errors import InputError
 from geointerp.periods import MOMENT
 from geointerp.support.arrays import Floats
 
@@ -125,6 +125,8 @@ def _instants(values: Floats, units: str, calendar: str) -> Any:
         start = start.tz_convert(None) if start.tzinfo else start
         seconds = np.rint(values * _MILLISECONDS[unit.lower()] / 1000).astype("m8[s]")
         return (np.datetime64(start, "s") + seconds).astype(MOMENT)
-    dates = import_extra("cftime", "xarray").num2date(values, units, calendar)
+    from netCDF4 import num2date
+
+    dates: Any = num2date(values, units, calendar)
     texts = [date.strftime("%Y-%m-%dT%H:%M:%S") for date in dates]
     return pd.to_datetime(texts, format="ISO8601", errors="coerce").to_numpy(MOMENT)  # 30 February

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from rasterio import Affine
 
-from geointerp.errors import InputError, import_extra
+from geointerp.errors import InputError
 from geointerp.io.rasters.bands import Band, decoded
 from geointerp.support.arrays import Floats
 
@@ -77,8 +77,10 @@ class Cube:
 
 @contextmanager
 def _dataset(name: str) -> Iterator[Any]:
+    import netCDF4
+
     with _library:
-        dataset = import_extra("netCDF4", "xarray").Dataset(name)
+        dataset = netCDF4.Dataset(name)
     try:
         yield dataset
     finally:

@@ -65,7 +65,7 @@ class RasterFile:
             if not (variables := _variables(whole)):
                 return cls._of(whole, path, None)
             variable = _choose(variables, asked, any_variable, file)
-            with _open(f'NETCDF:"{name}":{variable}') as raster:
+            with _open(name, variable) as raster:
                 if not all(_is_even(raster, *axis) for axis in _axes(raster, _ANY_AXIS)):
                     raise InputError(
                         f"The coordinates of {path} are not evenly spaced. Resample it to even "
@@ -114,11 +114,10 @@ class RasterFile:
                 with self.cube.opened(name) as read:
                     yield read
                 return
-            whole = f'NETCDF:"{name}":{self.variable}' if self.variable else name
             # A GeoPackage may be a store that is being written, and is never left open beside it.
             with _reading(self.path) if self.driver == "GPKG" else nullcontext():
                 with _translating(self.path):
-                    raster = _open(whole)
+                    raster = _open(name, self.variable)
                 with raster:
                     yield partial(_window, raster, self.path)
 
@@ -145,9 +144,9 @@ def _translating(path: Path) -> Iterator[None]:
         raise InputError(f"Cannot read the raster {path}: {error.__cause__ or error}") from None
 
 
-def _open(name: str) -> rasterio.DatasetReader:
+def _open(name: str, variable: str | None = None) -> rasterio.DatasetReader:
     with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-        return rasterio.open(name)
+        return rasterio.open(f'NETCDF:"{name}":{variable}' if variable else name)
 
 
 def _variables(raster: rasterio.DatasetReader) -> list[str]:
@@ -181,7 +180,7 @@ def _share_cells(variables: list[str], file: Path) -> bool:
     cells = set()
     with plain_path(file) as name:
         for variable in variables:
-            with _open(f'NETCDF:"{name}":{variable}') as raster:
+            with _open(name, variable) as raster:
                 cells.add((raster.transform, raster.shape))
     return len(cells) == 1
 

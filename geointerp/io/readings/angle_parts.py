@@ -206,9 +206,7 @@ def _groups(table: Table, columns: list[str]) -> list[Parts]:
 def from_parts(table: Table, parts: Parts, degrees: Floats) -> Floats:
     """The angle in each row, given the numbers in its column of degrees."""
     codes, texts = table.labels(parts[0])
-    negative = np.append([text[0] in "-−–" for text in texts], False)[codes].astype(
-        bool
-    )  # as -0 is
+    negative = np.array([text[0] in "-−–" for text in texts] + [False])[codes]  # as -0 is
     negative |= degrees < 0
     size, unit = np.abs(degrees), 1
     for column in parts[1:]:
@@ -217,12 +215,9 @@ def from_parts(table: Table, parts: Parts, degrees: Floats) -> Floats:
             continue
         part, unit = table.stripped(column, "['′\"″]$").numbers(column), unit * 60
         _check(table, column, np.abs(part) > 60, "which is over 60")
-        _check(
-            table,
-            column,
-            (size * unit / 60 % 1 > 1e-9) & (size * unit / 60 % 1 < 1 - 1e-9) & (np.abs(part) > 0),
-            "after a fraction",
-        )
+        fraction = size * unit / 60 % 1
+        fractional = (fraction > 1e-9) & (fraction < 1 - 1e-9)
+        _check(table, column, fractional & (np.abs(part) > 0), "after a fraction")
         # With no minutes the place is unknown to 100 km, but seconds are often left out.
         size = size + np.abs(part if unit == 60 else np.nan_to_num(part)) / unit
         negative |= part < 0

@@ -20,6 +20,7 @@ from geointerp.support.notices import log
 POINT = r"(?i)^\s*POINT\s*Z?\s*\(\s*(?P<x>[^\s)]+)\s+(?P<y>[^\s)]+)[^)]*\)\s*$"
 BOTH = r"^\s*[(\[]?\s*(?P<x>[-+]?\d{1,3}\.\d+)\s*[,; ]\s*(?P<y>[-+]?\d{1,3}\.\d+)\s*[)\]]?\s*$"
 _WGS84 = 4326
+_BY_NAME = "names and cells agree"
 
 Form = Literal["pair", "points", "wkt", "grid reference", "lon lat", "lat lon"]
 Pair = tuple[str, str]
@@ -54,10 +55,12 @@ def find_axes(table: Table, options: ReadOptions, flat: bool | None = None) -> A
     crs, flat = parse_crs(options.crs), options.projected if flat is None else flat
     if given:
         axes, reason = _given(table, options.x, options.y), "it was given"
-    else:
-        axes, reason = _by_name(table, crs, flat), "names and cells agree"
-    if axes is None and not given:
-        axes, reason = _by_content(table), "nothing else is shaped like a position"
+    elif pair := _by_name(table, crs, flat):
+        axes, reason = Axes("pair", pair[:1], pair[1:]), _BY_NAME
+    elif axes := _by_content(table):
+        reason = "nothing else is shaped like a position"
+    else:  # columns that are all blank are still the position, which the rows then lack
+        axes, reason = _given(table, None, None), _BY_NAME
     if axes is None:
         return None
     if axes.form == "pair":
@@ -95,23 +98,21 @@ def _given(table: Table, x: str | None, y: str | None) -> Axes | None:
     return None
 
 
-def _by_name(table: Table, crs: CRS | None, flat: bool) -> Axes | None:
-    searches = [(_degrees, _plane)[:: -1 if flat else 1], (_worded_degrees, _worded_plane)]
-    found = (search(table, crs) for search in (*searches[0], *searches[1][:: -1 if flat else 1]))
-    if pair := next(filter(None, found), None):
-        return Axes("pair", pair[:1], pair[1:])
-    # Columns that are all blank are still the position, which the rows then lack.
-    return None if _by_content(table) else _given(table, None, None)
+def _by_name(table: Table, crs: CRS | None, flat: bool) -> Pair | None:
+    """Usual names come before longer ones that only hold an axis's word."""
+    if flat:
+        usual = _plane(table, crs) or _degrees(table)
+        return usual or _worded_plane(table, crs) or _worded_degrees(table)
+    usual = _degrees(table) or _plane(table, crs)
+    return usual or _worded_degrees(table) or _worded_plane(table, crs)
 
 
-def _degrees(table: Table, crs: CRS | None) -> Pair | None:
+def _degrees(table: Table) -> Pair | None:
     def likeliest(usual: tuple[str, ...], most: float) -> str | None:
         filled = [c for c in names.matching(table.columns, usual) if _has_digits(table, c)]
         filled = [column for column in filled if not angle_parts.follows_degrees(table, column)]
         fitting = (c for c in filled if not np.abs(table.sampled(c)).max(initial=0) > most)
-        return (
-            next(fitting, next(iter(filled), None)) if len(filled) > 1 else next(iter(filled), None)
-        )
+        return next(fitting, next(iter(filled), None))
 
     east, north = likeliest(names.LONGITUDE, 360), likeliest(names.LATITUDE, 90)
     return (east, north) if east and north else None
@@ -134,7 +135,7 @@ def _plane(table: Table, crs: CRS | None) -> Pair | None:
     return _one_of(table, sensible or akin or others, crs)
 
 
-def _worded_degrees(table: Table, crs: CRS | None) -> Pair | None:
+def _worded_degrees(table: Table) -> Pair | None:
     """Names such as dec_lat_va and dec_long_va, which differ only in the word for their axis."""
     pairs = _mirrored(table, names.LONGITUDE, names.LATITUDE)
     pairs = [pair for pair in pairs if not angle_parts.is_finer_part(pair[0])] or pairs

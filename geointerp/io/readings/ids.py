@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from geointerp.io.readings.axes import Axes
-from geointerp.io.readings.rows import combinations
 from geointerp.io.readings.selection import ReadOptions
 from geointerp.io.readings.wobble import clusters
 from geointerp.io.tables import names
+from geointerp.io.tables.codes import combinations
 from geointerp.io.tables.table import Table
 from geointerp.io.tables.time_columns import TimeColumns
 from geointerp.support.guesses import announce, guess
@@ -96,7 +96,7 @@ def _by_name(table: Table, columns: list[str]) -> tuple[str | None, bool]:
 
 def labels(table: Table, free: list[str], files: bool = True) -> list[str]:
     """With no position to go by: what is named somewhat like an id, or starts a bare row."""
-    hinted = [column for column in free if names.OF_STATIONS.search(names.bare(column))]
+    hinted = [column for column in free if names.is_of_stations(column)]
     first = [c for c in free[:1] if not table.named and table.holds(c, r".*[^\d.,eE+-].*")]
     return hinted + first + ([table.origins.column] if table.origins and files else [])
 
@@ -134,7 +134,7 @@ def _by_position(table: Table, free: list[str], spots: np.ndarray) -> list[str]:
     """The labels that go one to one with the positions, the likeliest first."""
     places, found = len(np.unique(spots)), []
     for column in free[:100] if places <= 0.75 * len(spots) else ():
-        hinted = bool(names.OF_STATIONS.search(names.bare(column)))
+        hinted = names.is_of_stations(column)
         label = table.holds(column, r"(?![-\d.]+[eE][-+]?\d).*[^\W\d].*|0\d+" + r"|\d+" * hinted)
         if not (label and (hinted or places > 2)):
             continue

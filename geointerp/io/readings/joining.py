@@ -57,7 +57,7 @@ def _best(register: Table, columns: list[str], ids: Sequence[str]) -> Match:
 
 def ids_in_names(register: Table, files: Sequence[str], given: str | None) -> list[str]:
     """For each file's name, the one id of the stations file that it holds, or else itself."""
-    labels = [c for c in register.columns if names.OF_STATIONS.search(names.bare(c))]
+    labels = [c for c in register.columns if names.is_of_stations(c)]
     columns = names.matching(register.columns, names.STATION) + labels + register.columns[:1]
     # What all the names share, as in daily_ and _v2, tells no station from another.
     parts = [re.split(r"([_ /.-])", name) for name in files]
@@ -94,8 +94,8 @@ def checked(register: Table, match: Match, ids: Sequence[str], column: str | Non
     ]
     rivals = [r for r in rivals if register.distinct([r.column]) > 0.9 * len(register)]
     rivals = [r for r in rivals if (rows_in(register, r) != rows_in(register, match)).any()]
-    hinted = [r for r in rivals if names.OF_STATIONS.search(names.bare(r.column))]
-    if len(hinted) == 1 and not names.OF_STATIONS.search(names.bare(match.column)):
+    hinted = [r for r in rivals if names.is_of_stations(r.column)]
+    if len(hinted) == 1 and not names.is_of_stations(match.column):
         return hinted[0]
     if rivals or names.key(match.column) in names.MADE_COUNTER:
         choices = " or ".join(f'--stations-id "{one.column}"' for one in [*rivals[:3], match])

@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from geointerp.errors import InputError
-from geointerp.io.tables.numbers import CODE, blank, factorize, plainly_spaced
+from geointerp.io.tables.codes import factorize
+from geointerp.io.tables.numbers import CODE, blank, plainly_spaced
 from geointerp.io.tables.table import Table, as_text
 from geointerp.support.arrays import Floats
 from geointerp.support.guesses import announce, guess

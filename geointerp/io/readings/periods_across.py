@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC
 from typing import Any
 
@@ -15,6 +15,7 @@ from geointerp.errors import InputError, count, listing
 from geointerp.io.readings.selection import ReadOptions
 from geointerp.io.readings.wide import melt
 from geointerp.io.tables import names
+from geointerp.io.tables.codes import combinations
 from geointerp.io.tables.dates import LEAP_YEAR, month_number
 from geointerp.io.tables.table import Table, as_text
 from geointerp.io.tables.time_columns import (
@@ -33,7 +34,7 @@ _RANGES = {"month": (1, 12), "day": (1, 31), "day of the year": (1, 366), "hour"
 
 
 @dataclass(frozen=True)
-class Run:
+class ColumnRun:
     """Columns whose names differ only in a month's name or a number."""
 
     stem: str
@@ -47,17 +48,15 @@ class Run:
         return f"{first} to {last}"
 
 
-def find_runs(table: Table, free: list[str], least: int) -> list[Run]:
+def find_runs(table: Table, free: list[str], least: int) -> list[ColumnRun]:
     """The runs of at least so many columns of numbers, the longest first; then their flags."""
     groups: dict[tuple[str, str, bool], dict[str, int]] = defaultdict(dict)
     for column in free:
         words = re.split(r"([\W_]+)", column)
-        months = [i for i, word in enumerate(words) if month_number(word)]
+        months = [(i, month) for i, word in enumerate(words) if (month := month_number(word))]
         if len(months) == 1:
-            before, after = "".join(words[: months[0]]), "".join(words[months[0] + 1 :])
-            groups[before, after.lstrip("."), True][column] = int(
-                month_number(words[months[0]]) or 0
-            )
+            ((at, month),) = months
+            groups["".join(words[:at]), "".join(words[at + 1 :]).lstrip("."), True][column] = month
         elif match := _NUMBER.fullmatch(column):
             groups[match[1], match[3], False][column] = int(match[2])
     runs = []
@@ -72,14 +71,8 @@ def find_runs(table: Table, free: list[str], least: int) -> list[Run]:
         years = all(1700 < number < 2200 for number in values)
         if named or years or _consecutive(values):
             stem = f"{before.strip(' _-.')} {after.strip(' _-.')}".strip()
-            runs.append(
-                Run(
-                    stem,
-                    numbers,
-                    _are_numbers(table, list(numbers)),
-                    "month" if named else "year" if years else None,
-                )
-            )
+            kind = "month" if named else "year" if years else None
+            runs.append(ColumnRun(stem, numbers, _are_numbers(table, list(numbers)), kind))
     runs.sort(key=lambda run: (not run.numeric, -len(run.numbers)))
     wanted = [set(run.numbers.values()) for run in runs if run.numeric]
     return [run for run in runs if set(run.numbers.values()) in wanted]
@@ -104,7 +97,7 @@ def mention_runs(table: Table, free: list[str], time: TimeColumns | None) -> Non
 
 
 def melt_periods(
-    table: Table, runs: list[Run], time: TimeColumns | None, options: ReadOptions
+    table: Table, runs: list[ColumnRun], time: TimeColumns | None, options: ReadOptions
 ) -> tuple[Table, TimeColumns, str]:
     """A row for each filled cell of a run, with its columns of times and of values."""
     run = _chosen(table, runs, options.value)
@@ -121,7 +114,7 @@ def melt_periods(
     name = options.value or (run.stem if sum(one.numeric for one in runs) > 1 else "") or "value"
     columns = list(run.numbers)
     others = [column for other in runs for column in other.numbers if other is not run]
-    rows, row = replace(table, data=table.without(others)).with_column("row", np.arange(len(table)))
+    rows, row = table.without(others).with_column("row", np.arange(len(table)))
     long, label, value = melt(rows, columns, [str(n) for n in run.numbers.values()], kind, name)
     at, number = long.data[row].to_numpy(), long.data[label].cast(pa.int64()).to_numpy()
     for other in runs:
@@ -132,14 +125,12 @@ def melt_periods(
     times, real = _times(
         table, kind, start, at, number, days if precision in (None, "year") else None
     )
-    used = [row, label]
-    long, when = replace(long, data=long.without(used)).with_column(
-        "time", _texts(times, start is None or precision == "yearless month")
-    )
+    texts = _texts(times, start is None or precision == "yearless month")
+    long, when = long.without([row, label]).with_column("time", texts)
     return _less_unreal(long, value, real), TimeColumns(when, made=True), value
 
 
-def _with_companion(long: Table, wide: Table, run: Run, row: Any, number: Any) -> Table:
+def _with_companion(long: Table, wide: Table, run: ColumnRun, row: Any, number: Any) -> Table:
     """The long table with a column for another run, such as the readings' flags."""
     chunks = [as_text(wide.data[column]).cast(pa.string()).chunks for column in run.numbers]
     cells = pa.chunked_array([chunk for own in chunks for chunk in own], pa.string())
@@ -154,7 +145,7 @@ def _with_companion(long: Table, wide: Table, run: Run, row: Any, number: Any) -
     return long
 
 
-def _chosen(table: Table, runs: list[Run], value: str | None) -> Run:
+def _chosen(table: Table, runs: list[ColumnRun], value: str | None) -> ColumnRun:
     runs = [run for run in runs if run.numeric]
     rivals = [run for run in runs if 2 * len(run.numbers) > len(runs[0].numbers)]
     named = [run for run in runs if value and names.key(run.stem) == names.key(value)]
@@ -189,7 +180,7 @@ def _starts(
     return times.values, "month" if firsts and most > 24 else times.precision
 
 
-def _kind(table: Table, run: Run, precision: str | None) -> str:
+def _kind(table: Table, run: ColumnRun, precision: str | None) -> str:
     """What numbered columns count: the next finer part of the rows' time."""
     numbers = list(run.numbers.values())
     kind = {"month": "day", "yearless month": "day", "day": "hour"}.get(precision or "", "month")
@@ -204,7 +195,7 @@ def _kind(table: Table, run: Run, precision: str | None) -> str:
     return kind
 
 
-def _in_year_before(table: Table, run: Run, year: str) -> Any:
+def _in_year_before(table: Table, run: ColumnRun, year: str) -> Any:
     """By the number of a month, whether it lies a year before the row's, or (-1) a year after."""
     months, shift = list(run.numbers.values()), np.zeros(13, int)
     turn = next((i for i in range(1, len(months)) if (months[i - 1], months[i]) == (12, 1)), 0)
@@ -248,21 +239,15 @@ def _times(
 def _texts(times: Any, yearless: bool) -> Any:
     """In ISO 8601, where a date with no year starts with two hyphens and an hour may be 24."""
     dates, hours = times if isinstance(times, tuple) else (times, None)
-    keys = (
-        dates.view(np.int64)
-        if hours is None
-        else np.where(np.isnat(dates), -1, dates.view(np.int64) * 25 + hours + 2**40)
-    )
-    codes = pd.factorize(keys)[0]
+    codes = combinations(dates.view(np.int64), *([] if hours is None else [hours]))
     first = np.unique(codes, return_index=True)[1]
     texts = np.datetime_as_string(dates[first]).tolist()
     if yearless and dates.dtype != "M8[Y]":
         texts = [text.replace(str(LEAP_YEAR), "-", 1) for text in texts]
     if hours is not None:
         texts = [f"{text} {hour:02}:00" for text, hour in zip(texts, hours[first], strict=True)]
-    return pa.array([None if text.startswith("NaT") else text for text in texts], pa.string()).take(
-        codes
-    )
+    texts = [None if text.startswith("NaT") else text for text in texts]
+    return pa.array(texts, pa.string()).take(codes)
 
 
 def _less_unreal(table: Table, value: str, real: Any) -> Table:
@@ -287,7 +272,7 @@ def _less_unreal(table: Table, value: str, real: Any) -> Table:
     return table.take(np.flatnonzero(real))
 
 
-def row_time(table: Table, free: list[str], run: Run) -> TimeColumns | None:
+def row_time(table: Table, free: list[str], run: ColumnRun) -> TimeColumns | None:
     """The period that each row is for, under any names, in a table less its runs."""
     years = [
         column

@@ -11,10 +11,11 @@ from geointerp.io.readings.joining import checked, match_ids
 from geointerp.io.readings.positions import station_positions
 from geointerp.io.readings.register import join_register
 from geointerp.io.readings.roles import Roles
-from geointerp.io.readings.rows import Places, Readings, combinations
+from geointerp.io.readings.rows import Places, Readings
 from geointerp.io.readings.selection import ReadOptions
 from geointerp.io.readings.spans import find_spans, locate
 from geointerp.io.readings.wobble import steadied
+from geointerp.io.tables.codes import combinations
 from geointerp.io.tables.table import Table
 from geointerp.support.arrays import Floats, Integers
 from geointerp.support.notices import log

@@ -15,15 +15,16 @@ from geointerp.io.readings.joining import Match
 from geointerp.io.readings.positions import station_positions
 from geointerp.io.readings.rows import Places
 from geointerp.io.readings.selection import ReadOptions
+from geointerp.io.readings.validity import period_columns, period_edges
 from geointerp.io.tables import names
 from geointerp.io.tables.files import Source, read_table
 from geointerp.io.tables.hints import Hints, Layer
 from geointerp.io.tables.table import Table
 from geointerp.io.tables.time_columns import TimeColumns
 from geointerp.io.tables.times import read_times
-from geointerp.periods import MOMENT, TICK, UNITS, edges_in_utc
+from geointerp.periods import MOMENT, NEVER
 from geointerp.support.guesses import guess
-from geointerp.support.notices import log
+from geointerp.support.notices import log, muted
 
 
 def read_companion(source: Source, layer: Layer, options: ReadOptions) -> Table:
@@ -65,7 +66,8 @@ def join_register(
     index |= {name: len(ids) + i for i, name in enumerate(extra)}
     station = np.array([*(index[name] for name in theirs), -1])[codes]
 
-    edges = _period_columns(register, codes) if precision is not None else (None, None)
+    one_each = len(theirs) == np.count_nonzero(codes >= 0)
+    edges = (None, None) if precision is None else period_columns(register, one_each)
     periods = [_edge(register, c, precision, options, end) for end, c in enumerate(edges)]
     rows = pd.DataFrame({"station": station, "x": x, "y": y, "a": periods[0], "b": periods[1]})
     rows = rows[(station >= 0) & ~np.isnan(x)].drop_duplicates()
@@ -73,7 +75,7 @@ def join_register(
     if dated:
         found, reason = listing(filter(None, edges)), "their names say so"
         guess(register.source, "period of a position", found, reason, "other names")
-    if not dated:
+    else:
         rows = _one_each(register, rows, np.append(ids, extra), len(ids), precision is None)
     kept = register.take(rows.index.to_numpy())
     others = [c for c in register.columns if c not in (match.column, *axes.columns, *edges)]
@@ -83,28 +85,21 @@ def join_register(
     return np.append(ids, np.array(extra, object)), replace(places, axes=axes.columns)
 
 
-def _period_columns(register: Table, codes: Any) -> tuple[str | None, str | None]:
-    start, end = (names.find(register.columns, n) for n in (names.VALID_FROM, names.VALID_TO))
-    # A lone date of opening, with one row a station, is history and no period.
-    lone = end is None and not pd.Series(codes[codes >= 0]).duplicated().any()
-    return (None, None) if lone and names.key(start or "") != "validfrom" else (start, end)
-
-
 def _edge(
     register: Table, column: str | None, precision: Precision | None, options: ReadOptions, end: int
 ) -> Any:
-    """The first or last millisecond of each row's period."""
     if column is None:
-        return np.full(len(register), np.datetime64("NaT"), MOMENT)
-    form = options.date_format
-    try:
-        times = read_times(register, TimeColumns(column), form, UTC)
-    except InputError:  # --date-format may be meant for the readings alone
-        times, form = read_times(register, TimeColumns(column), None, UTC), None
-    if times.precision == "instant":
-        return read_times(register, TimeColumns(column), form, options.zone).values
-    edges = (times.values.astype(f"M8[{UNITS[times.precision]}]") + end).astype(MOMENT)
-    return (edges_in_utc(edges, options.zone) if precision == "instant" else edges) - end * TICK
+        return np.full(len(register), NEVER)
+    instants = precision == "instant"
+    form = options.date_format if _fits(register, column, options.date_format) else None
+    return period_edges(register, column, end, form, options.zone, instants)
+
+
+def _fits(register: Table, column: str, form: str | None) -> bool:
+    """--date-format may be meant for the readings alone."""
+    with suppress(InputError), muted():
+        return bool(form and read_times(register, TimeColumns(column), form, UTC))
+    return False
 
 
 def _one_each(
@@ -115,10 +110,8 @@ def _one_each(
     twice = rows[rows.station.duplicated() & (rows.station < used)]
     if len(twice) and timeless and start:
         log.info("The readings have no time or no year, so each station is at its latest position.")
-        opened = read_times(register, TimeColumns(start), None, UTC).values.view(np.int64)[
-            rows.index
-        ]
-        rows = rows.iloc[np.argsort(opened, kind="stable")]
+        opened = read_times(register, TimeColumns(start), None, UTC).values.view(np.int64)
+        rows = rows.iloc[np.argsort(opened[rows.index], kind="stable")]
     elif len(twice):
         raise InputError(
             f"{register.at(twice.index[0])} gives station {ids[twice.station.iloc[0]]} a second "

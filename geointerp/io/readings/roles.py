@@ -64,6 +64,8 @@ class _Search:
     register: Table | None
     options: ReadOptions
     roles: Roles = Roles()
+    join_key: str | None = None
+    """The column whose ids the stations file has, once that has been sought."""
 
     def having(self, table: Table | None = None, **roles: Any) -> "_Search":
         table = self.table if table is None else table
@@ -105,11 +107,14 @@ class _Search:
             return self.having(table, time=TimeColumns(when), value=value)
         if self.options.wide and (runs := self._runs()):
             return self._by_period(runs)
-        if self.options.wide or (self.register and not self.with_station().roles.station):
+        if self.options.wide:
             return self._by_station(name)
-        return self
+        if self.register is None:
+            return self
+        key = self.with_station().roles.station
+        return replace(self, join_key=key) if key else self._by_station(name)
 
-    def _runs(self) -> list[periods_across.Run]:
+    def _runs(self) -> list[periods_across.ColumnRun]:
         """The columns that stand for periods. Numbered ones may be stations, if no row is."""
         runs = periods_across.find_runs(self.table, self.unclaimed, 2)
         if not runs or runs[0].kind == "month" or self.register is None:
@@ -117,11 +122,11 @@ class _Search:
         rows = self._without(runs)
         return runs if rows.free and rows.with_station().roles.station else []
 
-    def _without(self, runs: list[periods_across.Run]) -> "_Search":
+    def _without(self, runs: list[periods_across.ColumnRun]) -> "_Search":
         across = [column for run in runs for column in run.numbers]
-        return self.having(replace(self.table, data=self.table.without(across)))
+        return self.having(self.table.without(across))
 
-    def _by_period(self, runs: list[periods_across.Run]) -> "_Search":
+    def _by_period(self, runs: list[periods_across.ColumnRun]) -> "_Search":
         rows, time = self._without(runs), self.roles.time
         if self.options.time is None and (time is None or time.columns == [time.year]):
             free = [c for c in rows.having(time=None).free if c != self.options.station]
@@ -158,7 +163,7 @@ class _Search:
             table, (variable, value) = variables.spelled_alike(self.table, found[0]), found
             if value == self.roles.value == wanted:  # a wide table's cells were named too soon
                 table, value = table.with_column("value", table.data[value])
-                table = replace(table, data=table.without([wanted]))
+                table = table.without([wanted])
             return self.having(table, variable=variable, value=value)
         return self
 
@@ -183,6 +188,8 @@ class _Search:
             return self
         if given := ids.given_ids(table, register, options):
             return self.having(station=given)
+        if self.join_key in self.free:
+            return self.having(station=self.join_key)
         if register is not None:
             return self.having(station=join_keys.find_key(table, self.free, register, options))
         station, by_content = ids.own_ids(table, self.free, self.roles.axes, self.roles.time)

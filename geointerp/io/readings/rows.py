@@ -103,12 +103,3 @@ class Readings:
         steps *= int(who.max(initial=0)) + 1
         steps += who
         return steps
-
-
-def combinations(*keys: Any) -> Integers:
-    """A number for each distinct row of some arrays, counted in the order of their first rows."""
-    codes = pd.factorize(keys[0], use_na_sentinel=False)[0]
-    for key in keys[1:]:
-        own, distinct = pd.factorize(key, use_na_sentinel=False)
-        codes = pd.factorize(codes * len(distinct) + own)[0]
-    return codes

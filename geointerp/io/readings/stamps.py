@@ -10,7 +10,6 @@ import numpy as np
 from geointerp.archive import Precision
 from geointerp.errors import InputError
 from geointerp.io.readings.roles import Roles
-from geointerp.io.readings.rows import combinations
 from geointerp.io.readings.selection import ReadOptions
 from geointerp.io.readings.steps import (
     in_months,
@@ -20,6 +19,7 @@ from geointerp.io.readings.steps import (
     steadier_clock,
     usual_step,
 )
+from geointerp.io.tables.codes import combinations
 from geointerp.io.tables.table import Table
 from geointerp.io.tables.times import PRECISIONS, Times, read_times
 from geointerp.periods import MOMENT, NEVER, TICK, edges_in_utc, wall_clock

@@ -38,13 +38,14 @@ def find_zones(
         return None, None
     zones, letters = _zones(table, column)
     zones = np.unique(zones[zones > 0])
-    sure = bool(given or _SURE.search(names.bare(column)) or letters)
+    by_name = bool(given or _SURE.search(names.bare(column)))
+    sure = by_name or letters
     own = zone_of(crs)
     if not zones.size or (own and zones.tolist() == [own[0]]):
         return None, None
     # Real zones meet at their edges, so eastings from both sides of one lie far apart.
     compact = len(zones) > 1 and np.ptp(table.sampled(*pair)[0]) < 100_000
-    if compact and not (given or _SURE.search(names.bare(column))):
+    if compact and not by_name:
         guess(table.source, "UTM zone", "none", "the eastings are all alike", "--utm-zone")
         return None, None
     if crs is None and not letters:

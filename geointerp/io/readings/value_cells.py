@@ -10,15 +10,8 @@ import pyarrow as pa
 
 from geointerp.errors import count, listing
 from geointerp.io.tables import names
-from geointerp.io.tables.numbers import (
-    LIMIT,
-    TRACE,
-    UNDER,
-    UNDETECTED,
-    blank,
-    factorize,
-    plainly_spaced,
-)
+from geointerp.io.tables.codes import factorize
+from geointerp.io.tables.numbers import LIMIT, TRACE, UNDER, UNDETECTED, blank, plainly_spaced
 from geointerp.io.tables.table import Table, as_text
 from geointerp.io.tables.units import is_unit
 from geointerp.support.arrays import Flags, Floats, Integers

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -27,23 +26,35 @@ def filtered(readings: Readings, selection: Selection, file: StationFile | None 
     station with no wet day counts 0, while one that is ruled out by its height has no count.
     """
     condition = sandbox.condition(selection.where)
-    valued = cache(
-        lambda: (readings, None) if file is None else _leniently(file, readings, condition)
-    )
-    makers = _columns(readings, lambda: valued()[0], file)
-    kept = holds(condition, makers, len(readings))
-    if valued.cache_info().currsize and (bad := valued()[1]) is not None and bad.any():
-        # Text that the condition could not judge stays, to be refused by name.
-        kept |= bad & holds(f"{condition} IS NULL", makers, len(readings))
+    size, values = len(readings), _Values(readings, file, condition)
+    makers = _columns(readings, values.read, file)
+    kept = holds(condition, makers, size)
+    if values.unreadable.any():  # text that the condition could not judge stays, to be refused
+        kept |= values.unreadable & holds(f"{condition} IS NULL", makers, size)
     if selection.aggregate == "count":
-        blank = replace(readings, value=np.full(len(readings), np.nan), qualifier=None)
-        makers = _columns(readings, lambda: blank, file)
-        by_value = valued.cache_info().currsize and holds(
-            f"{condition} IS NULL", makers, len(readings)
-        )
-        readings, kept = replace(readings, counted=kept), kept | (by_value > 0)
+        readings = replace(readings, counted=kept)
+        if values.known is not None:
+            blank = replace(readings, value=np.full(size, np.nan), qualifier=None)
+            makers = _columns(readings, lambda: blank, file)
+            kept = kept | holds(f"{condition} IS NULL", makers, size)
     excluded = np.setdiff1d(pd.unique(readings.time), pd.unique(readings.time[kept]))
     return replace(readings.take(kept), excluded=excluded)
+
+
+class _Values:
+    """The values of some rows, which are read only if the condition mentions them."""
+
+    def __init__(self, rows: Readings, file: StationFile | None, condition: str) -> None:
+        self._rows, self._file, self._condition = rows, file, condition
+        self.known: Readings | None = None
+        self.unreadable: Flags = np.zeros(len(rows), bool)
+
+    def read(self) -> Readings:
+        if self._file is None:
+            self.known = self._rows
+        elif self.known is None:
+            self.known, self.unreadable = _leniently(self._file, self._rows, self._condition)
+        return self.known
 
 
 def _leniently(file: StationFile, rows: Readings, where: str) -> tuple[Readings, Flags]:

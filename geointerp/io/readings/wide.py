@@ -48,7 +48,7 @@ def melt(
     owners = np.repeat(np.arange(len(columns)), [len(rows) for rows in filled])
     if not len(owners):
         raise InputError(f"{table.source} has no readings.")
-    rest = replace(table, data=table.without(columns)).take(np.concatenate(filled))
+    rest = table.without(columns).take(np.concatenate(filled))
     value, label = distinct_names([value, what], taken=tuple(rest.columns))
     data = pa.table(
         [*rest.data.columns, pa.array(labels, pa.string()).take(owners), cells],

@@ -7,7 +7,8 @@ import pandas as pd
 
 from geointerp.errors import count
 from geointerp.geo.crs import unit_size
-from geointerp.io.readings.rows import Places, combinations
+from geointerp.io.readings.rows import Places
+from geointerp.io.tables.codes import combinations
 from geointerp.support.arrays import Floats, Integers
 from geointerp.support.guesses import guess
 from geointerp.support.notices import log

@@ -294,8 +294,8 @@ def tidy(table: Table, header: Header) -> Table:
         )  # fmt: skip
     unnamed = [name for name in table.columns if re.fullmatch(r"column\d+", name)]
     empty = [name for name in unnamed if not table.filled(name).any()]
-    table = replace(table, data=table.without(empty), units=header.units)
-    table = replace(table, named=bool(header.line or not header.reason))
+    named = bool(header.line or not header.reason)
+    table = replace(table.without(empty), units=header.units, named=named)
     if not (table.columns and len(table)):
         raise NoRows(f"{table.source} has a header but no rows.")
     first = pc.utf8_trim_whitespace(table.data.column(0)).fill_null("")

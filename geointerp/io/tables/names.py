@@ -91,11 +91,10 @@ STATION = _keys(
     "sample_id point_id station_name site_name stationsname 지점명 관측소명 측정소명 name nome nom "
     "nombre location sample"
 )
-OF_STATIONS = re.compile(
+_OF_STATIONS = re.compile(
     r"stat(ion|ie|zion)|stn|sta[nc]|esta[ct]|site|well|gauge|monitor|sensor|post[eo]|loca[lt]i|"
     r"messstelle|bore|punt?[ok]|" + "|".join(_keys("観測所 地点 站 지점 관측소 станци"))
 )
-"""What marks a name, once `bare`, as that of some label of a station."""
 TIME = _keys(
     "datetime timestamp date_time_utc observation_time obs_time valid_time date 일시 날짜 일자 "
     "관측일시 측정일시 관측일 측정일 년월일 datahora data_hora fecha_hora mess_datum datum "
@@ -146,24 +145,17 @@ MADE_COUNTER = _keys("fid objectid gid index row unnamed:0")
 """What programs call the row numbers that they add."""
 COUNTER = MADE_COUNTER + _keys("no nº n° column1 fold")
 
-KNOWN = frozenset(
-    LONGITUDE
-    + LATITUDE
-    + EASTING
-    + NORTHING
-    + GEOMETRY
-    + STATION
-    + TIME
-    + YEAR
-    + VALUE
-    + RESULT
-    + VARIABLE
-)
+KNOWN = COORDINATES.union(GEOMETRY, STATION, TIME, YEAR, VALUE, RESULT, VARIABLE)
 
 
 def is_of_degrees(name: str) -> bool:
     """Whether a name is that of a longitude or a latitude."""
     return any(word in LONGITUDE + LATITUDE for word in (key(name), *words(name)))
+
+
+def is_of_stations(name: str) -> bool:
+    """Whether a name is that of some label of a station."""
+    return bool(_OF_STATIONS.search(bare(name)))
 
 
 def matching(columns: Iterable[str], usual: tuple[str, ...]) -> list[str]:

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from geointerp.io.tables.codes import factorize
 from geointerp.support.arrays import Flags, Floats
 
 BLANKS = (
@@ -171,14 +172,6 @@ def plainly_spaced(text: Any) -> Any:
         text = pc.replace_substring_regex(text, r"[\x{200b}\x{200e}\x{200f}\x{2060}\x{feff}]", "")
         text = pc.replace_substring_regex(text, r"[\x{a0}\x{2007}\x{2009}\x{202f}]", " ")
     return pc.utf8_trim_whitespace(text)
-
-
-def factorize(cells: Any) -> tuple[Any, Any]:
-    """Each cell's index among the distinct cells, and those, with nulls as empty text."""
-    encoded = pc.dictionary_encode(cells, null_encoding="encode")
-    if isinstance(encoded, pa.ChunkedArray):
-        encoded = encoded.combine_chunks()
-    return encoded.indices.to_numpy(), encoded.dictionary.fill_null("")
 
 
 def blank(text: Any) -> Flags:

@@ -15,6 +15,7 @@ from pyproj import CRS
 
 from geointerp.errors import InputError, count, did_you_mean, listing
 from geointerp.io.tables import names
+from geointerp.io.tables.codes import combinations, factorize
 from geointerp.io.tables.names import FORMULA
 from geointerp.io.tables.numbers import (
     BLANKS,
@@ -27,7 +28,6 @@ from geointerp.io.tables.numbers import (
     blank,
     decimal_mark,
     extreme_codes,
-    factorize,
     hidden_codes,
     parse_numbers,
     plainly_spaced,
@@ -95,10 +95,10 @@ class Table:
         data = pa.table([*self.data.columns, cells], names=[*self.columns, name])
         return replace(self, data=data), name
 
-    def without(self, columns: list[str]) -> pa.Table:
-        """The cells of the other columns. Arrow's own ``drop_columns`` takes quadratic time."""
+    def without(self, columns: list[str]) -> "Table":
+        """The other columns. Arrow's own ``drop_columns`` takes quadratic time."""
         dropped = set(columns)
-        return self.data.select([column for column in self.columns if column not in dropped])
+        return self.only([column for column in self.columns if column not in dropped])
 
     def take(self, rows: Integers) -> "Table":
         """Some of the rows."""
@@ -132,14 +132,8 @@ class Table:
 
     def distinct(self, columns: Sequence[str]) -> int:
         """How many different rows some columns make."""
-        rows = np.zeros(len(self), dtype=np.int64)
-        for cells in self.only(columns).data:  # Arrow's own grouping is slow to import
-            plain = as_text(cells) if pa.types.is_nested(cells.type) else cells
-            if pa.types.is_dictionary(plain.type):
-                plain = plain.cast(plain.type.value_type)
-            codes = pc.index_in(plain, pc.unique(plain)).fill_null(0).to_numpy()
-            rows = pd.factorize(rows * len(self) + codes)[0]
-        return int(rows.max(initial=-1)) + 1
+        keys = [_cell_codes(cells) for cells in self.only(columns).data]
+        return int(combinations(*keys).max(initial=-1)) + 1 if keys else min(len(self), 1)
 
     def stripped(self, column: str, pattern: str) -> "Table":
         """The table with something taken out of each cell of a column."""
@@ -396,6 +390,14 @@ def check_width(header: Sequence[object], source: str) -> None:
     """Refuse more columns than any network has stations."""
     if len(header) > MOST_COLUMNS:
         raise InputError(f"{source} has {len(header):,} columns. The most is {MOST_COLUMNS:,}.")
+
+
+def _cell_codes(cells: Any) -> Integers:
+    """A number for each distinct cell, of any type. Arrow's own grouping is slow to import."""
+    plain = as_text(cells) if pa.types.is_nested(cells.type) else cells
+    if pa.types.is_dictionary(plain.type):
+        plain = plain.cast(plain.type.value_type)
+    return pc.index_in(plain, pc.unique(plain)).fill_null(0).to_numpy()
 
 
 def _is_certain(code: float, far: bool) -> bool:

@@ -11,8 +11,9 @@ import pyarrow.compute as pc
 
 from geointerp.errors import InputError
 from geointerp.io.tables import names
+from geointerp.io.tables.codes import factorize
 from geointerp.io.tables.dates import month_number, parse_formatted, parse_stamp
-from geointerp.io.tables.numbers import blank, factorize, plainly_spaced
+from geointerp.io.tables.numbers import blank, plainly_spaced
 from geointerp.io.tables.table import Table, as_text
 
 _DATE = r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\w{1,3}[-/.]\d{4})([T ].*)?"

@@ -12,11 +12,12 @@ import pyarrow.compute as pc
 
 from geointerp.archive import Precision
 from geointerp.errors import InputError
+from geointerp.io.tables.codes import factorize
 from geointerp.io.tables.dates import LEAP_YEAR, Stamp, parse_formatted, parse_stamp
-from geointerp.io.tables.numbers import blank, factorize, plainly_spaced
+from geointerp.io.tables.numbers import blank, plainly_spaced
 from geointerp.io.tables.table import Table, as_text
 from geointerp.io.tables.time_columns import TimeColumns, joined
-from geointerp.periods import MOMENT, TICK, localized
+from geointerp.periods import MOMENT, NEVER, TICK, localized
 from geointerp.support.arrays import Flags, Integers
 from geointerp.support.guesses import guess
 from geointerp.support.notices import log
@@ -93,13 +94,12 @@ class _Column:
     def parse(self, form: str | None) -> tuple[Times, Flags]:
         """Each text's time, at the finest precision, and whether that is already in UTC."""
         known = ~blank(self.texts) & ~np.isin(self.texts.to_pylist(), self.table.missing)
-        wall = np.full(len(known), np.datetime64("NaT"), MOMENT)
+        wall = np.full(len(known), NEVER)
         fixed = np.zeros(len(known), bool)
         if form is None and (plain := self._plain(self.texts.filter(known))):
             wall[known], fixed[:], precision = plain
             return Times(wall, precision), fixed
-        stamps = replace(self, texts=self.texts.filter(known))._stamps(form, np.flatnonzero(known))
-        stamps = self._in_one_year(stamps)
+        stamps = self._in_one_year(self._stamps(form, np.flatnonzero(known)))
         wall[known] = [s.wall - s.offset if s.offset else s.wall for s in stamps]
         fixed[known] = [s.offset is not None for s in stamps]
         kinds = [kind for kind in PRECISIONS if any(s.precision == kind for s in stamps)]
@@ -140,31 +140,27 @@ class _Column:
             except pa.ArrowInvalid:
                 return None
         if every(r"[1-6]\d{4}(\.\d+)?"):
-            self._guess("Excel's day numbers", "they have five digits")
-            log.info("Read %s in %s as Excel's day numbers.", self.name, self.table.source)
+            self._mention_form("Excel's day numbers", "they have five digits")
             days = texts.cast(pa.float64()).to_numpy()
             seconds = np.round(days * 86400).astype("m8[s]")
             return _EXCEL_EPOCH + seconds, False, "instant" if (days % 1).any() else "day"
         for pattern, unit in ((r"\d{9}|1[0-7]\d{8}|18[0-4]\d{7}", "s"), (r"1\d{12}", "ms")):
             if every(pattern):
-                self._guess("Unix time", "they have 9, 10 or 13 digits")
-                log.info("Read %s in %s as Unix time.", self.name, self.table.source)
+                self._mention_form("Unix time", "they have 9, 10 or 13 digits")
                 return texts.cast(pa.int64()).to_numpy().astype(f"M8[{unit}]"), True, "instant"
         return None
 
-    def _guess(self, found: str, reason: str) -> None:
+    def _mention_form(self, found: str, reason: str) -> None:
         guess(self.table.source, "form of the times", found, reason, "--date-format")
+        log.info("Read %s in %s as %s.", self.name, self.table.source, found)
 
     def _stamps(self, form: str | None, indices: Integers) -> list[Stamp]:
-        texts = self.texts.to_pylist()
+        texts = self.texts.take(indices).to_pylist()
         if form is not None:
-            # A format for the readings need not suit the dates of the stations file.
             stamps = [parse_formatted(text, form) for text in texts]
             if None in stamps:
                 odd = stamps.index(None)
-                raise self._error(
-                    indices[odd], f'which does not fit --date-format "{form}"', texts[odd]
-                )
+                raise self._error(indices[odd], f'which does not fit --date-format "{form}"')
             return [stamp for stamp in stamps if stamp]
         day_first = [parse_stamp(text, "day first") for text in texts]
         month_first = [
@@ -178,7 +174,6 @@ class _Column:
                 indices[odd],
                 "which is not a date like the others. Mend it, or give --date-format"
                 + ', such as "%m-%d" for a date with no year' * (len(texts[odd]) < 7),
-                texts[odd],
             )
         if day_first != month_first and None not in day_first + month_first:
             odd = next(i for i, stamp in enumerate(day_first) if stamp != month_first[i])
@@ -186,7 +181,6 @@ class _Column:
             raise self._error(
                 indices[odd],
                 f"where the day or the month may come first. Give --date-format {forms}",
-                texts[odd],
             )
         if day_first != month_first:
             order = "day" if stamps is day_first else "month"
@@ -195,9 +189,9 @@ class _Column:
             log.info("Read the dates of %s with the %s first.", self.table.source, order)
         return [stamp for stamp in stamps if stamp]
 
-    def _error(self, index: int, problem: str, text: str | None = None) -> InputError:
+    def _error(self, index: int, problem: str) -> InputError:
         row = int(np.argmax(self.codes == index))
-        text = self.texts[index].as_py() if text is None else text
+        text = self.texts[index].as_py()
         return InputError(f'{self.table.at(row)} has "{text[:60]}" for {self.name}, {problem}.')
 
 

@@ -53,8 +53,8 @@ def _regress(samples: Samples, nearest: Neighbors) -> tuple[Floats, Floats]:
     series, reached = samples.values, np.isfinite(nearest.distances)
     signed, lone = is_signed(series), ~reached[:, 0]
     observed = np.where(lone, np.nan, series[nearest.steps, nearest.stations])
-    # A short history is doubted: by one imagined step of agreement, and by twenty.
-    versions = [*nearest.adjusted(series, signed, doubts=(1.0, 20.0)), nearest.values]
+    # A short history is drawn towards agreement: by one imagined step, and by twenty.
+    versions = [*nearest.adjusted(series, signed, prior_steps=(1.0, 20.0)), nearest.values]
     schemes = [nearest.weights(2, count=4), nearest.weights(2), nearest.weights(0.5)]
     schemes += _kriging_weights(samples.points, nearest)
     means = np.array([np.einsum("ck,ck->c", w, v) for v in versions for w in schemes]).T

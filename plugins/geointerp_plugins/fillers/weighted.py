@@ -61,12 +61,12 @@ class Neighbors:
         return np.where(np.isinf(self.distances[:, 0]), np.nan, means)
 
     def adjusted(
-        self, series: Floats, signed: bool, doubts: Iterable[float] = (0.0,)
+        self, series: Floats, signed: bool, prior_steps: Iterable[float] = (0.0,)
     ) -> Iterator[Floats]:
         """The neighbours' readings, brought to each station's level over their other common steps.
 
         Ratios mean nothing for ``signed`` values such as temperatures, which are shifted instead.
-        Each of ``doubts`` is a number of imagined steps at which the two stations agreed.
+        Each of ``prior_steps`` is a number of imagined steps at which the two stations agreed.
         """
         shared, own, other = (sums[self.pair] for sums in _common_sums(series, self.pairs))
         reading = series[self.steps, self.stations, None]
@@ -74,11 +74,11 @@ class Neighbors:
         shared -= counted
         own -= np.nan_to_num(reading) * counted
         other -= self.values * counted
-        for doubt in doubts:
+        for prior in prior_steps:
             if signed:
-                yield self.values + (own - other) / np.maximum(shared + doubt, 1)
+                yield self.values + (own - other) / np.maximum(shared + prior, 1)
             else:
-                usual = doubt * np.nanmean(series)
+                usual = prior * np.nanmean(series)
                 ratios = np.ones(own.shape)
                 np.divide(own + usual, other + usual, out=ratios, where=other + usual > 0)
                 yield self.values * ratios

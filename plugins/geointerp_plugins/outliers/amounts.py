@@ -15,7 +15,7 @@ _UNUSUAL = 5 / 6
 _BEYOND_ALL = 2
 _FEWEST_TO_CLEAR = 50
 """Among fewer gauges, a false reading widens the step's scale enough to excuse itself."""
-_RIVALS = 6
+_NEIGHBORS = 6
 _FEWEST_WET = 4
 """Fewer wet gauges say too little of a step's showers to explain a flag, or to doubt a 0."""
 
@@ -45,8 +45,8 @@ def reviewed(found: Detection, samples: Samples, context: Context, critical: flo
     cleared = doubted[steps] & credible & (surprise < _UNUSUAL * critical)
     dry = ~suspect & (own == 0) & (surprise > critical)
     # Beside a reading that is still less likely, a 0 may only seem wrong.
-    rivals = nearest_reporting(samples.points, ~np.isnan(own), dry, _RIVALS)
-    theirs = np.where(rivals >= 0, surprise[np.nonzero(dry)[0][:, None], rivals], 0)
+    neighbors = nearest_reporting(samples.points, ~np.isnan(own), dry, _NEIGHBORS)
+    theirs = np.where(neighbors >= 0, surprise[np.nonzero(dry)[0][:, None], neighbors], 0)
     dry[dry] = surprise[dry] >= theirs.max(axis=1, initial=0)
     score[steps] = np.where(cleared | dry, surprise, score[steps])
     expected[steps] = np.where(cleared | dry, amounts, expected[steps])

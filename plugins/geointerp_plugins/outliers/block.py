@@ -29,7 +29,7 @@ _LOOK_AHEAD = 3
 _NEGLIGIBLE = 1e-4
 
 
-class Limit(NamedTuple):
+class CriticalValue(NamedTuple):
     """What a score must pass: a threshold, or else Student's t."""
 
     alpha: float
@@ -165,7 +165,7 @@ def _mixed(scores: Floats, weights: Floats, freedom: int) -> Floats:
     return np.where(tail > 1e-100, np.abs(stdtrit(freedom, tail.clip(1e-100))), mean)
 
 
-def examine(block: Block, limit: Limit) -> Detection:
+def examine(block: Block, limit: CriticalValue) -> Detection:
     """Remove the outliers one by one, then score each station against those that are left."""
     outliers = _outliers(block, limit)
     stations = np.arange(len(block.values))
@@ -183,7 +183,7 @@ def examine(block: Block, limit: Limit) -> Detection:
     return Detection(expected, score, flagged)
 
 
-def _outliers(block: Block, limit: Limit) -> list[int]:
+def _outliers(block: Block, limit: CriticalValue) -> list[int]:
     """Equal outliers can hide each other, so the search looks a few removals past the last one.
 
     What it finds there must stand out among all the stations, as in Rosner's test.

@@ -13,13 +13,13 @@ import numpy as np
 from geointerp.plugin import Detection, Flags, Floats, Integers, Samples, nearest_reporting
 from geointerp_plugins.fillers.ridge import regress
 from geointerp_plugins.fillers.weighted import is_signed
-from geointerp_plugins.outliers.block import Limit
+from geointerp_plugins.outliers.block import CriticalValue
 from geointerp_plugins.outliers.scores import ratio, resolution
 
 FEWEST_STEPS = 5
 
 _ROUNDS = 4
-_RIVALS = 6
+_NEIGHBORS = 6
 _GROSS = 6
 """How many times the usual error, and that of its neighbours, makes a reading gross."""
 _TAIL = 10
@@ -36,41 +36,43 @@ def is_long(samples: Samples) -> bool:
     return bool(np.median(beside_others.sum(axis=0)) >= FEWEST_STEPS)
 
 
-def detect(samples: Samples, limit: Limit) -> Detection:
+def detect(samples: Samples, limit: CriticalValue) -> Detection:
     """Set aside each step's locally worst readings, judge all again without them, and repeat."""
     present = ~np.isnan(samples.values)
-    rivals = nearest_reporting(samples.points, present, present, _RIVALS)
+    neighbors = nearest_reporting(samples.points, present, present, _NEIGHBORS)
     critical = limit.gaussian
     impossible = _negative_rain(samples.values)
-    aside = impossible | _gross(samples.values, rivals)
+    aside = impossible | _gross(samples.values, neighbors)
     for _ in range(_ROUNDS):
-        expected, score = _judge(samples, aside)
+        expected, score = _scores(samples, aside)
         suspect = (score > critical) | impossible
         contending = np.where(suspect & ~aside, score, 0.0)
         worst = np.zeros(present.shape, dtype=bool)
-        worst[present] = contending[present] >= _at(rivals, contending, present).max(axis=1)
+        worst[present] = contending[present] >= _at(neighbors, contending, present).max(axis=1)
         before, aside = aside, suspect & (aside | worst)
         if (before == aside).all():
             break
     # A faulty gauge is alone. Where most neighbours are still far from what is expected of them,
     # it is weather of a kind that the history lacks.
-    score[present] /= np.maximum(np.median(_at(rivals, score, present), axis=1), 1)
+    score[present] /= np.maximum(np.median(_at(neighbors, score, present), axis=1), 1)
     score[impossible] = np.fmax(score[impossible], 2 * critical)
     return Detection(expected, score, score > critical)
 
 
-def _gross(values: Floats, rivals: Integers) -> Flags:
+def _gross(values: Floats, neighbors: Integers) -> Flags:
     """A first guess by medians, lest several wild readings of one step hide each other."""
     present = ~np.isnan(values)
-    own, number = values[present], (rivals >= 0).sum(axis=1)
-    others = np.sort(np.where(rivals >= 0, values[np.nonzero(present)[0][:, None], rivals], np.nan))
+    own, number = values[present], (neighbors >= 0).sum(axis=1)
+    others = np.sort(
+        np.where(neighbors >= 0, values[np.nonzero(present)[0][:, None], neighbors], np.nan)
+    )
     # Of the two in the middle, the nearer counts: half the neighbours may be wild.
     middle = np.take_along_axis(others, np.column_stack([(number - 1) // 2, number // 2]), axis=1)
     errors = np.zeros(values.shape)
     errors[present] = np.nan_to_num(np.abs(own - own.clip(*middle.T)))
     usual = np.r_[errors[errors > 0], np.full(_BORROWED, resolution(values))]
     gross = errors > _GROSS * np.quantile(usual, 0.8)
-    gross[present] &= errors[present] > _GROSS * np.median(_at(rivals, errors, present), axis=1)
+    gross[present] &= errors[present] > _GROSS * np.median(_at(neighbors, errors, present), axis=1)
     return gross
 
 
@@ -80,7 +82,7 @@ def _negative_rain(values: Floats) -> Flags:
     return negative & (dry > max(5 * negative.sum(), np.isfinite(values).sum() / 10))
 
 
-def _judge(samples: Samples, aside: Flags) -> tuple[Floats, Floats]:
+def _scores(samples: Samples, aside: Flags) -> tuple[Floats, Floats]:
     values = samples.values
     trusted = np.where(aside, np.nan, values)
     expected, spread = regress(replace(samples, values=trusted), ~np.isnan(values))
@@ -93,10 +95,10 @@ def _judge(samples: Samples, aside: Flags) -> tuple[Floats, Floats]:
     return expected, ratio(errors, sizes, values)
 
 
-def _at(rivals: Integers, scores: Floats, present: Flags) -> Floats:
-    """The scores of each reading's rivals, and 0 where there is none."""
-    found = scores[np.nonzero(present)[0][:, None], rivals]
-    return np.where(rivals >= 0, np.nan_to_num(found, posinf=0), 0.0)
+def _at(neighbors: Integers, scores: Floats, present: Flags) -> Floats:
+    """The scores of each reading's neighbours, and 0 where there is none."""
+    found = scores[np.nonzero(present)[0][:, None], neighbors]
+    return np.where(neighbors >= 0, np.nan_to_num(found, posinf=0), 0.0)
 
 
 def _least_error(values: Floats) -> float:

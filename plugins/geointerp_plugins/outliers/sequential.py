@@ -6,7 +6,7 @@ from geointerp.plugin import Context, Detection, OutlierDetector, Samples, log
 from geointerp_plugins.blocks import blocks_of
 from geointerp_plugins.outliers import history
 from geointerp_plugins.outliers.amounts import reviewed
-from geointerp_plugins.outliers.block import MODELS, Block, Limit, examine
+from geointerp_plugins.outliers.block import MODELS, Block, CriticalValue, examine
 from geointerp_plugins.outliers.scores import resolution
 
 ALPHA = 0.003
@@ -17,7 +17,10 @@ _TRIED_BLOCKS, _KEPT_MODELS = 12, 4
 
 
 def detect(samples: Samples, context: Context) -> Detection:
-    limit, step = Limit(context.alpha or ALPHA, context.threshold), resolution(samples.values)
+    limit, step = (
+        CriticalValue(context.alpha or ALPHA, context.threshold),
+        resolution(samples.values),
+    )
     blocks, models = list(blocks_of(samples.points, _WHOLE)), MODELS
     if len(blocks) > _TRIED_BLOCKS:
         tried = (samples.take(members) for members, _ in blocks[:: len(blocks) // _TRIED_BLOCKS])
@@ -37,7 +40,7 @@ def detect_series(samples: Samples, context: Context) -> Detection | None:
         return None
     if samples.drift.shape[1] > 1:
         log.info("The detector uses each station's history in place of the trend and covariates.")
-    limit = Limit(context.alpha or ALPHA, context.threshold)
+    limit = CriticalValue(context.alpha or ALPHA, context.threshold)
     return reviewed(history.detect(samples, limit), samples, context, limit.gaussian)
 
 
