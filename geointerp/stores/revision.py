@@ -137,11 +137,19 @@ def _match_positions(
 
 
 def _new_rows(database: Database, rows: pd.DataFrame, listed: StationList) -> pd.DataFrame:
-    for row in rows.index[rows.x.isna()][:1]:
+    """The rows to add. Like ingest, it passes over a period whose position is not known."""
+    unplaced = rows.station[rows.x.isna()]
+    if len(unplaced) and listed.rows.x.isna().all():
         raise InputError(
-            f"{listed.table.at(row)} has no position, and the store has none for station "
-            f"{rows.station[row]} in that period. Nothing was changed."
+            f"{listed.table.at(unplaced.index[0])} has no position, and the store has none for "
+            f"station {unplaced.iloc[0]} in that period. Nothing was changed."
         )
+    if len(unplaced):
+        log.warning(
+            "Set aside %s of %s with no position, for periods in which the store has none: %s.",
+            *(count(len(unplaced), "row"), listed.table.source, listing(unplaced.unique(), 6)),
+        )
+    rows = rows.drop(index=unplaced.index)
     rows = rows.assign(place=next_place(database) + np.arange(len(rows)))
     blank = {edge: np.full(len(rows), NEVER) for edge in EDGES if edge not in rows}
     return rows.assign(**blank)[list(STATION_COLUMNS)]

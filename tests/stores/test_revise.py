@@ -161,6 +161,17 @@ def test_two_periods_with_one_start_outlast_a_retraction_and_a_revision(empty, n
 
 
 @ONE_KIND
+def test_a_period_with_no_position_is_set_aside_as_ingest_does(empty, rows, notices):
+    stations = listed(("A", None, None, "2018", "2018"), ("A", 8, 50, "2019", None))
+    empty.ingest(pd.DataFrame({"station": ["A"], "date": "2020-01", "rain": 5}), stations=stations)
+    assert empty.revise(stations) is None and "Set aside 1 row" in notices.text
+    empty.revise(stations.replace({8: 9}))
+    assert rows(empty, "SELECT x FROM stations") == [[9]]
+    with pytest.raises(gi.InputError, match="has no position, and the store has none"):
+        empty.revise(stations.drop(columns=["lon", "lat"]))
+
+
+@ONE_KIND
 def test_a_retraction_names_the_revision_that_goes_with_it(store, notices):
     run = store.revise(listed(("007", 127.25, 38), columns="station lon lat"))
     store.retract(1)
