@@ -172,7 +172,10 @@ def spans_of(stations: pd.DataFrame) -> pd.DataFrame:
 
 
 def rows_at(stations: pd.DataFrame, ids: Any, station: Integers, time: Any) -> Integers:
-    """The row of a table of stations that holds for each of ``ids[station]`` at a time, or -1."""
+    """The row of a table of stations that holds for each of ``ids[station]`` at a time, or -1.
+
+    ``time`` may have several rows, and the result then has too.
+    """
     spans, known = _spans(stations)
     return locate(spans, known.get_indexer(ids)[station], time)
 

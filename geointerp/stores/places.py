@@ -105,7 +105,7 @@ def _match_visits(
 ) -> Integers:
     """The store's row for each undated stay. One that needs a row gets -1, and its period."""
     station, ids = pd.factorize(new.station)
-    start, end = (rows_at(old, ids, station, new[e].to_numpy(MOMENT)) for e in ("first", "last"))
+    start, end = rows_at(old, ids, station, new[["first", "last"]].to_numpy(MOMENT).T)
     known = new.station.isin(old.station).to_numpy()
     target = np.where(same_position(old, start, new, crs), end, start).astype(np.int64)
 

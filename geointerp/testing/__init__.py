@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from geointerp.errors import InputError, PluginError, count, did_you_mean, listing
+from geointerp.execution.threads import serial_blas
 from geointerp.plugin.base import Plugin
 from geointerp.plugin.registry import Registry
 from geointerp.support.notices import muted
@@ -38,7 +39,7 @@ def check_plugin(plugin: Any, *, seed: int = 0, skip: Collection[str] = ()) -> l
     skipped = _known([skip] if isinstance(skip, str) else skip)
     held: list[str] = []
     broken: list[str] = []
-    with muted():
+    with muted(), serial_blas():
         for one, law in _cases(plugin):
             if law.__name__ in skipped:
                 continue

@@ -35,7 +35,8 @@ def find_spans(station: Integers, valid_from: Any, valid_to: Any) -> pd.DataFram
     never = np.iinfo(np.int64).min  # NaT
     timeless = rows.drop_duplicates("station", keep="last").assign(since=never, until=never)
     parts = [rows[~moved], pd.DataFrame(cut, columns=rows.columns, dtype=np.int64), timeless]
-    spans = pd.concat(parts, ignore_index=True).query("since <= until")
+    spans = pd.concat(parts, ignore_index=True)
+    spans = spans[spans.since <= spans.until]
     return spans.assign(**{k: spans[k].to_numpy().view(MOMENT) for k in ("since", "until")})
 
 
@@ -57,7 +58,7 @@ def _cut(periods: list[list[int]]) -> Iterator[tuple[int, int, int]]:
 def locate(spans: pd.DataFrame, station: Integers, time: Any) -> Integers:
     """The place of each reading, or -1 if its station had none at that time."""
     if spans.empty:
-        return np.full(len(station), -1, np.int32)
+        return np.full(time.shape, -1, np.int32)
     # As integers, NaT comes before every time, so a reading with none finds its own span.
     since, until = (spans[edge].to_numpy(MOMENT).view(np.int64) for edge in ("since", "until"))
     owner, starts, when = spans.station.to_numpy(), np.unique(since), time.view(np.int64)
