@@ -1,10 +1,15 @@
 import logging
+import os
 from dataclasses import dataclass
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from geointerp.cli.app import run
+
+# Workers fill the cores already, and BLAS's idle threads spin. Nothing has loaded NumPy yet.
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
 
 settings.register_profile(
     "seeded",

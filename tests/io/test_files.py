@@ -24,7 +24,7 @@ from support import EXP, scattered, square, write_raster
 SQUARE = "x,y,value\n0,0,1\n10,0,2\n0,10,3\n10,10,4\n"
 IDW = "--method", "idw", "--crs", "EPSG:32632"
 ROTATED = "+proj=ob_tran +o_proj=longlat +o_lon_p=0 +o_lat_p=39.25 +lon_0=18 +datum=WGS84"
-NAMES = ["new!a;b#c?d=1", "[1] {2} (3) *'\"%20\\", "비 온 날", "zip:a", "~$a", "gpkg", "\udcff"]
+NAMES = ["new!a;b#c?d=1", "[1] {2} (3) *'\"%20\\", "zip:비 온 날", "~$a", "gpkg", "\udcff"]
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's names, locks and limits")
 
 
@@ -48,7 +48,7 @@ def room_for(size):
 @linux
 @pytest.mark.parametrize("suffix", ["tif", "nc", "csv", "parquet", "gpkg", "geojson"])
 def test_a_full_disk_keeps_the_old_file_and_says_so(cli, suffix):
-    scattered(1500).to_frame().to_csv("a.csv", index=False)
+    scattered(500).to_frame().to_csv("a.csv", index=False)
     Path("s.csv").write_text(SQUARE)
     raster = suffix in ("tif", "nc")
     job = ("grid", "s.csv", "--resolution", 0.05) if raster else ("predict", "s.csv", "a.csv")

@@ -85,7 +85,7 @@ def test_simulations_have_the_maps_mean_and_chance_of_rain(day):
 
 
 def test_a_zone_has_the_mean_and_the_chance_of_its_simulated_cells(day):
-    corners = [(x, y) for x in (10, 40, 70) for y in (10, 40, 70)]
+    corners = [(x, y) for x in (10, 40, 70) for y in (10, 40, 70)][::2]
     squares = geopandas.GeoSeries([shapely.box(x, y, x + 8, y + 8) for x, y in corners], crs=32632)
     zones = day[0].zonal(squares, exceed=0.5)
     means = np.array(

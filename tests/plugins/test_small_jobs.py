@@ -24,16 +24,17 @@ import sys
 from geointerp.cli.app import run
 
 data, swiss = sys.argv[1], f"{sys.argv[1]}/swiss_rain.csv --value rainfall"
+named = f"{swiss} --variogram exponential"
 cells = "--resolution 8km -o map.tif --overwrite"
 for job in [
     f"grid {data}/korea_rain_intensity.csv --mask {data}/south_korea.geojson -o rain.tif",
     f"grid {data}/korea_storm.csv {cells}",
-    f"grid {swiss} --neighbors 12 {cells}",
+    f"grid {named} --neighbors 12 {cells}",
     f"grid {swiss} --method idw {cells}",
-    f"grid {swiss} --block 8km {cells}",
+    f"grid {named} --block 8km {cells}",
     f"grid {swiss} --covariate elevation={data}/swiss_elevation.tif {cells}",
     f"variogram {swiss} --estimator dowd",
-    f"validate {swiss} --radius 60km",
+    f"validate {named} --radius 60km",
 ]:
     assert run(job.split()) == 0, job
     assert "numba" not in sys.modules, job

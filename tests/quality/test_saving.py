@@ -25,6 +25,12 @@ def store(request, cli):
     return store
 
 
+DUCKDB, GEOPACKAGE = (
+    pytest.mark.parametrize("store", [kind], indirect=True) for kind in ("duckdb", "gpkg")
+)
+"""For what is decided before the store is written, and so is the same for both kinds."""
+
+
 def estimates(store):
     query = """SELECT station, strftime(time, '%Y-%m-%d') AS day, status, value FROM readings
         WHERE status <> 'raw'"""
@@ -35,6 +41,7 @@ def everything(store, table):
     return store.sql(f"SELECT * FROM {table} ORDER BY ALL")
 
 
+@DUCKDB
 def test_nothing_is_stored_without_save(cli, store):
     before = store.path.read_bytes()
     for command in ("outliers", "clean", "fill"):
@@ -81,6 +88,7 @@ def test_a_dropped_reading_becomes_a_gap_that_can_be_filled(store):
     assert estimates(store).empty
 
 
+@GEOPACKAGE
 def test_a_second_fill_has_nothing_to_save(cli, store):
     cli("fill", store.path, "--save", "--filler", "idw")
     again = cli("fill", store.path, "--save", "--filler", "idw")
@@ -88,6 +96,7 @@ def test_a_second_fill_has_nothing_to_save(cli, store):
     assert len(everything(store, "runs")) == 2
 
 
+@DUCKDB
 def test_saved_estimates_are_no_evidence(store):
     """Whatever was saved for the neighbours, the fills and the scores are the same."""
     others = pd.DataFrame({"station": ["s1", "s2", "s4", "s6"], "time": GAP[1]})
@@ -112,6 +121,7 @@ def test_saved_estimates_are_no_evidence(store):
         (["-o", "result.txt"], "result.txt"),
     ],
 )
+@GEOPACKAGE
 def test_a_refused_run_saves_nothing(cli, store, options, cause):
     outcome = cli("clean", store.path, "--save", "--detector", "mad", *options)
     assert outcome.status == 2 and cause in outcome.err

@@ -99,22 +99,19 @@ def test_where_sees_values_times_and_attributes(source):
         values(path)
 
 
-@pytest.mark.parametrize(
-    "condition",
-    [
-        "EXISTS (FROM read_csv('{secret}'))",
-        "EXISTS (FROM '{secret}')",
-        "true); COPY (SELECT 1) TO '{new}'; SELECT (1",
-        "true; COPY (SELECT 1) TO '{new}'",
-        "false) OR (true",
-    ],
-)
-def test_where_is_one_condition_and_reaches_no_file(source, tmp_path, condition):
+def test_where_is_one_condition_and_reaches_no_file(source, tmp_path):
     secret, new = tmp_path / "secret.csv", tmp_path / "new.csv"
     secret.write_text("a\n1\n")
     path = source(gauge("A", "2005-03-10", "D", [1]))
-    with pytest.raises(gi.InputError, match=r"^--where"):
-        values(path, where=condition.format(secret=secret, new=new))
+    for condition in (
+        f"EXISTS (FROM read_csv('{secret}'))",
+        f"EXISTS (FROM '{secret}')",
+        f"true); COPY (SELECT 1) TO '{new}'; SELECT (1",
+        f"true; COPY (SELECT 1) TO '{new}'",
+        "false) OR (true",
+    ):
+        with pytest.raises(gi.InputError, match=r"^--where"):
+            values(path, where=condition)
     assert not new.exists()
 
 

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import geointerp as gi
+from tests.stores.kinds import DUCKDB, GEOPACKAGE
 
 
 def saving(status, time, value=None):
@@ -11,6 +12,7 @@ def saving(status, time, value=None):
 
 
 @pytest.mark.parametrize("name", ["out.csv", "out.parquet"])
+@DUCKDB
 def test_an_exported_fill_is_not_ingested_as_an_observation(store, tmp_path, name, notices):
     store.save(saving("filled", "2005-03-12", 9))
     store.export(tmp_path / name)
@@ -21,6 +23,7 @@ def test_an_exported_fill_is_not_ingested_as_an_observation(store, tmp_path, nam
     assert len(gi.read_archive(tmp_path / name, raw=True).times) == 2
 
 
+@GEOPACKAGE
 def test_validation_leaves_estimates_out(store, table, notices):
     store.ingest(table[:1].assign(station="C", lon=128))
     store.save(saving("corrected", "2005-03-10", 9))

@@ -75,12 +75,12 @@ def test_reading_an_older_store_leaves_every_byte(cli, released, rows, tmp_path)
     assert rows(released, VERSION) == [["1"]] and released.path.read_bytes() == before
 
 
-def test_the_first_write_migrates_and_changes_no_row(released, rows, notices):
-    before = [rows(released, f"FROM {view} ORDER BY ALL") for view in VIEWS]
+def test_the_first_write_migrates_and_changes_no_row(released, rows, views, notices):
+    before = views(released, *VIEWS)
     flag = pd.DataFrame({"station": ["007"], "status": "flagged"})
     released.undo(released.save(flag, value="normal"))
     assert rows(released, VERSION) == [["2"]] and notices.text.count("from format 1 up to 2") == 1
-    assert [rows(released, f"FROM {view} ORDER BY ALL") for view in VIEWS] == before
+    assert views(released, *VIEWS) == before
 
 
 def test_an_ingest_of_format_1_can_be_retracted(released, rows, notices):
@@ -101,14 +101,14 @@ def test_a_users_own_table_in_an_older_store_stays_in_reach(tmp_path, rows):
 
 
 @needs_fork
-def test_a_kill_during_the_migration_leaves_format_1_whole(released, rows):
-    before = [rows(released, f"FROM {view} ORDER BY ALL") for view in ("readings", "runs")]
+def test_a_kill_during_the_migration_leaves_format_1_whole(released, rows, views):
+    before = views(released, "geointerp_meta", "readings", "runs")
+    assert ["format_version", "1"] in before[0]
     Path(source := released.path.with_name("a.csv")).write_text("id,date,rain\n007,2005-03-13,<1\n")
     *killed, whole = kill_at_each_write(released, "ingest", source, every=3)
     assert len(killed) >= 5
     for copy in killed:
-        assert rows(copy, VERSION) == [["1"]]
-        assert [rows(copy, f"FROM {view} ORDER BY ALL") for view in ("readings", "runs")] == before
+        assert views(copy, "geointerp_meta", "readings", "runs") == before
     assert killed[-1].ingest(source).added == 1
     query = f"SELECT value, ({VERSION}) FROM readings WHERE qualifier = '<'"
     assert rows(whole, query) == rows(killed[-1], query) == [[1, "2"]]
@@ -133,16 +133,17 @@ def test_export_to_the_other_kind_loses_nothing(released, tmp_path):
     assert ours.to_dict() == theirs.to_dict()
 
 
-@pytest.mark.parametrize("name", ["a.csv", "a.parquet"])
-def test_an_exported_table_reads_as_the_store_does(released, tmp_path, name):
+def test_an_exported_table_reads_as_the_store_does(released, tmp_path):
     def summary(source, variable):
         stations = gi.read_stations(source, value=variable, aggregate="max")
         rows = sorted(stations.to_frame()[["station", "x", "y", "value"]].values.tolist())
         return rows, stations.crs, stations.unit, stations.time
 
-    released.export(tmp_path / name)
+    files = [tmp_path / "a.csv", tmp_path / "a.parquet"]
+    for file in files:
+        released.export(file)
     for variable in ("rain", "normal", "wind"):
-        assert summary(tmp_path / name, variable) == summary(released, variable)
+        assert [summary(file, variable) for file in files] == [summary(released, variable)] * 2
 
 
 def test_export_selects(cli, released):

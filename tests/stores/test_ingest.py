@@ -6,6 +6,7 @@ import pytest
 
 import geointerp as gi
 from geointerp.stores import fetch
+from tests.stores.kinds import DUCKDB, GEOPACKAGE
 
 RAIN = "rain (mm)"
 VALUES = "SELECT value FROM readings ORDER BY time, station"
@@ -61,6 +62,7 @@ def test_a_refused_first_file_leaves_no_store(empty, table):
     assert list(empty.path.parent.iterdir()) == []
 
 
+@DUCKDB
 def test_positions_go_into_the_stores_crs_and_times_into_utc(empty, rows):
     first = pd.DataFrame({"id": ["A"], "x": 9e5, "y": 19e5, "time": "2005-03-10 08:30Z", "t": 1})
     second = pd.DataFrame(
@@ -80,11 +82,13 @@ def test_positions_go_into_the_stores_crs_and_times_into_utc(empty, rows):
         (lambda table: table.assign(lon=128), "not \\(128, 38\\), for the same time"),
     ],
 )
+@GEOPACKAGE
 def test_a_file_that_contradicts_the_store_is_refused(store, table, change, cause):
     with pytest.raises(gi.InputError, match=cause):
         store.ingest(change(table))
 
 
+@DUCKDB
 def test_units_are_never_mixed(empty, table):
     table = table.rename(columns={RAIN: "rain"})
     empty.ingest(table.assign(unit="mm"))
@@ -157,11 +161,13 @@ def test_estimates_lie_beside_the_observations_and_can_be_undone(store, table, r
     ("time", "status", "cause"),
     [("2005-03-10", "filled", "no gap"), ("2005-03-12", "corrected", "not among the store's")],
 )
+@GEOPACKAGE
 def test_an_estimate_must_fit_the_observations(store, time, status, cause):
     with pytest.raises(gi.InputError, match=cause):
         store.save(pd.DataFrame({"station": ["007"], "time": time, "status": status, "value": 1}))
 
 
+@DUCKDB
 def test_several_columns_can_be_chosen_and_the_others_are_named(cli, empty, table, rows):
     table.assign(snow=[0, 1, 5, 6], wind=[1, 2, 3, 4], flag=list("abcd")).to_csv(
         "a.csv", index=False
@@ -171,6 +177,7 @@ def test_several_columns_can_be_chosen_and_the_others_are_named(cli, empty, tabl
     assert "Did not store wind, flag" in outcome.err
 
 
+@GEOPACKAGE
 def test_a_store_knows_its_degrees_by_their_usual_names(store):
     assert gi.read_archive(store, where="lon < 127.2 AND latitude > 37").ids.tolist() == ["서울"]
 
@@ -180,6 +187,7 @@ def test_a_total_says_which_steps_a_condition_removed_everywhere(store, notices)
     assert "--where removed 1 time step" in notices.text
 
 
+@DUCKDB
 def test_daily_readings_may_follow_some_that_looked_yearly(empty, rows):
     for date in ("2001-01-01", "2002-01-01", "2001-01-02", "2001-01-03"):
         empty.ingest(pd.DataFrame({"id": "A", "lon": 1, "lat": 1, "date": date, "snow": [2.0]}))

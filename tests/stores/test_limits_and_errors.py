@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import geointerp as gi
+from tests.stores.kinds import DUCKDB, GEOPACKAGE
 
 MODEL = "exponential(psill=9, range=10)"
 
@@ -27,14 +28,14 @@ def predicted(source, **options):
     return surface.predict([1, 5], [1, 5]).to_numpy()
 
 
-@pytest.mark.parametrize("censored", [None, "half", "limit", "drop"])
-def test_the_store_and_its_exports_give_the_files_map(empty, lab, censored, tmp_path):
+def test_the_store_and_its_exports_give_the_files_map(empty, lab, tmp_path):
     empty.ingest(lab, error_std="sd")
-    expected = predicted(lab, error_std="sd", censored=censored)
     for name in ("a.csv", "a.parquet"):
         empty.export(tmp_path / name)
-    for source in (empty, tmp_path / "a.csv", tmp_path / "a.parquet"):
-        np.testing.assert_allclose(predicted(source, censored=censored), expected, rtol=1e-9)
+    for censored in (None, "half", "limit", "drop"):
+        expected = predicted(lab, error_std="sd", censored=censored)
+        for source in (empty, tmp_path / "a.csv", tmp_path / "a.parquet"):
+            np.testing.assert_allclose(predicted(source, censored=censored), expected, rtol=1e-9)
 
 
 def test_sql_and_where_see_the_columns_also_after_an_export(empty, lab, rows, tmp_path):
@@ -52,6 +53,7 @@ def test_sql_and_where_see_the_columns_also_after_an_export(empty, lab, rows, tm
     assert chosen.ids.tolist() == ["B", "E"]
 
 
+@GEOPACKAGE
 def test_errors_given_for_a_map_take_the_place_of_the_stored_ones(empty, lab):
     empty.ingest(lab, error_std="sd")
     assert gi.read_stations(empty, error_std=2).error_std.tolist() == [2] * 5
@@ -60,6 +62,7 @@ def test_errors_given_for_a_map_take_the_place_of_the_stored_ones(empty, lab):
         gi.read_stations(empty, error_std="sdd")
 
 
+@DUCKDB
 def test_errors_may_be_a_number_or_come_from_the_stations_file(empty, lab, rows):
     empty.ingest(lab[["well", "arsenic"]], stations=lab.drop(columns="arsenic"), error_std="sd")
     empty.ingest(lab[["well"]].assign(lead=1.5), error_std=3)
@@ -71,6 +74,7 @@ def test_errors_may_be_a_number_or_come_from_the_stations_file(empty, lab, rows)
     ("change", "cause"),
     [({"sd": -1}, "not negative"), ({"lead": [1, 2, 3, 4, 6.5]}, "several variables")],
 )
+@GEOPACKAGE
 def test_errors_that_cannot_be_meant_are_refused(empty, lab, change, cause):
     with pytest.raises(gi.InputError, match=cause):
         empty.ingest(lab.assign(**change), error_std="sd")
@@ -89,6 +93,7 @@ def test_another_qualifier_or_error_is_a_conflict(empty, lab, rows):
     assert rows(empty, "SELECT station FROM readings WHERE qualifier IS NOT NULL") == [["D"]]
 
 
+@DUCKDB
 def test_errors_that_only_some_readings_have_are_never_made_up(empty, lab, notices):
     empty.ingest(lab[:3], error_std="sd")
     empty.ingest(lab[3:], value="arsenic")

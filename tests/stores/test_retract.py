@@ -7,14 +7,15 @@ import pytest
 
 import geointerp as gi
 from tests.stores.kills import kill_at_each_write, needs_fork
+from tests.stores.kinds import DUCKDB, GEOPACKAGE
 
 RAIN = "rain (mm)"
 VIEWS = ("readings", "stations", "variables")
 
 
 @pytest.fixture
-def state(rows):
-    return lambda store: [rows(store, f"FROM {view} ORDER BY ALL") for view in VIEWS]
+def state(views):
+    return lambda store: views(store, *VIEWS)
 
 
 @pytest.fixture
@@ -46,6 +47,7 @@ def test_retracting_reverses_all_of_an_ingest_and_undo_reverses_that(cli, store,
     assert state(store) == after
 
 
+@GEOPACKAGE
 def test_the_mended_file_then_goes_in_without_a_conflict(empty, table, rows):
     slip = table.rename(columns={RAIN: "rain"})
     empty.retract(empty.ingest(slip.assign(lat=-slip.lat, rain=9, unit="inch")).run)
@@ -55,6 +57,7 @@ def test_the_mended_file_then_goes_in_without_a_conflict(empty, table, rows):
         empty.undo(2)
 
 
+@DUCKDB
 def test_of_two_positions_for_one_period_the_newest_that_holds_is_used(store, table, rows):
     query, first = "SELECT DISTINCT y FROM readings WHERE station = '007'", store.retract(1)
     mended = store.ingest(
@@ -68,6 +71,7 @@ def test_of_two_positions_for_one_period_the_newest_that_holds_is_used(store, ta
     assert rows(store, query) == [[37]] and len(store.sql("FROM stations")) == 2
 
 
+@GEOPACKAGE
 def test_undo_brings_back_no_position_that_had_gone_before(store, table, state):
     moved = store.ingest(table[:1].assign(date="2005-04-01", lon=128)).run
     store.retract(1)
@@ -76,13 +80,13 @@ def test_undo_brings_back_no_position_that_had_gone_before(store, table, state):
     assert state(store) == before and len(before[1]) == 1
 
 
-def test_what_a_later_file_also_holds_stays(cli, store, table, rows):
+def test_what_a_later_file_also_holds_stays(cli, store, table, state):
     store.ingest(table[1:].replace({RAIN: {4: 9}}), on_conflict="replace")
     outcome = cli("retract", store.path, 1)
     assert "1 reading removed, 2 kept" in outcome.out and "Kept 2 positions" in outcome.err
     assert store.sql("FROM readings ORDER BY value").value.tolist() == [1 / 3, 2, 9]
     store.retract(2)
-    assert [rows(store, f"FROM {view}") for view in VIEWS] == [[], [], []]
+    assert state(store) == [[], [], []]
     store.undo(4)
     assert store.sql("FROM readings ORDER BY value").value.tolist() == [1 / 3, 2, 9]
 
@@ -125,6 +129,7 @@ def test_a_store_with_nothing_left_says_so(cli, store):
     assert "holds no readings" in cli("grid", store.path, "-o", "a.tif").err
 
 
+@DUCKDB
 def test_only_an_ingest_that_holds_can_be_retracted(store):
     store.retract(1)
     before = store.path.read_bytes()

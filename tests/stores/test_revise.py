@@ -8,9 +8,9 @@ import pytest
 
 import geointerp as gi
 from tests.stores.kills import kill_at_each_write, needs_fork
+from tests.stores.kinds import DUCKDB, GEOPACKAGE
 
 STATIONS = "FROM stations ORDER BY place"
-ONE_KIND = pytest.mark.parametrize("empty", ["gpkg"], indirect=True)
 PLACED = "SELECT x FROM readings WHERE station = '007' ORDER BY time"
 
 
@@ -44,6 +44,7 @@ def test_a_position_and_attributes_are_corrected_and_the_old_ones_kept(cli, stor
     assert rows(store, STATIONS) == before
 
 
+@GEOPACKAGE
 def test_periods_are_split_shifted_and_merged(moved, rows, notices):
     split = rows(moved, STATIONS)
     assert rows(moved, PLACED) == [[127.5], [128]]
@@ -60,20 +61,20 @@ def test_periods_are_split_shifted_and_merged(moved, rows, notices):
     assert rows(moved, PLACED) == [[127.5]] * 2
 
 
-@ONE_KIND
+@GEOPACKAGE
 def test_a_list_of_only_the_new_position_leaves_the_earlier_readings(store, rows):
     store.revise(listed(("007", 128, 38, "2005-03-11", None)))
     assert rows(store, PLACED) == [[127.5], [128]]
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.gpkg", "a.parquet"])
-@ONE_KIND
+@GEOPACKAGE
 def test_the_stores_own_table_of_stations_is_a_list_that_changes_nothing(cli, moved, name):
     cli("sql", moved.path, "FROM stations", "-o", name)
     assert moved.revise(name) is None
 
 
-@ONE_KIND
+@GEOPACKAGE
 def test_positions_in_another_crs_are_converted(empty, table, rows):
     empty.ingest(table, to_crs=5179)
     assert empty.revise(table[["station", "lon", "lat"]]) is None
@@ -81,13 +82,14 @@ def test_positions_in_another_crs_are_converted(empty, table, rows):
     assert rows(empty, "SELECT DISTINCT round(x), round(y) FROM readings") == [[1e6, 2e6]]
 
 
+@DUCKDB
 def test_a_list_places_readings_that_had_no_position(store, rows):
     store.ingest(pd.DataFrame({"id": ["C"], "date": "2005-03-10", "rain (mm)": 8.5}))
     store.revise(listed(("C", 126, 35), columns="id lon lat"))
     assert rows(store, "SELECT x, value FROM readings WHERE station = 'C'") == [[126, 8.5]]
 
 
-@ONE_KIND
+@GEOPACKAGE
 def test_a_list_that_is_unclear_is_refused_whole(moved):
     before = moved.path.read_bytes()
     for columns, own, cause in (
@@ -105,7 +107,7 @@ def test_a_list_that_is_unclear_is_refused_whole(moved):
     assert moved.path.read_bytes() == before
 
 
-@ONE_KIND
+@GEOPACKAGE
 def test_ingesting_a_mended_list_points_to_revise(store, table):
     mended = table[:2][["station", "lon", "lat", "elevation"]].assign(elevation=[70, 40])
     for source in (mended, mended.drop(columns="elevation"), table.assign(lon=128)):
@@ -133,7 +135,7 @@ def test_a_revision_that_is_killed_leaves_the_store_as_it_was(store, rows, tmp_p
     assert rows(whole, PLACED) == [[126]] * 2
 
 
-@ONE_KIND
+@GEOPACKAGE
 def test_a_new_position_keeps_the_stations_other_attributes(moved):
     assert (
         moved.sql("SELECT elevation FROM stations WHERE station = '007'").elevation.tolist()
@@ -141,7 +143,7 @@ def test_a_new_position_keeps_the_stations_other_attributes(moved):
     )
 
 
-@ONE_KIND
+@GEOPACKAGE
 def test_replicates_move_with_their_station(empty):
     table = pd.DataFrame({"station": "A", "lon": 8, "lat": 50, "As": [1, 2]})
     empty.ingest(table, duplicates="keep")
@@ -149,6 +151,7 @@ def test_replicates_move_with_their_station(empty):
     assert empty.sql("FROM readings").x.tolist() == [9, 9]
 
 
+@GEOPACKAGE
 def test_two_periods_with_one_start_outlast_a_retraction_and_a_revision(empty, notices):
     stations = listed(("A", 8, 50, "2019-01-01", None), ("A", 9, 50, "2019-01-01", "2019-06-30"))
     empty.ingest(
@@ -160,7 +163,7 @@ def test_two_periods_with_one_start_outlast_a_retraction_and_a_revision(empty, n
     assert empty.sql(STATIONS).equals(before) and "no stations left" in notices.text
 
 
-@ONE_KIND
+@GEOPACKAGE
 def test_a_period_with_no_position_is_set_aside_as_ingest_does(empty, rows, notices):
     stations = listed(("A", None, None, "2018", "2018"), ("A", 8, 50, "2019", None))
     empty.ingest(pd.DataFrame({"station": ["A"], "date": "2020-01", "rain": 5}), stations=stations)
@@ -171,14 +174,14 @@ def test_a_period_with_no_position_is_set_aside_as_ingest_does(empty, rows, noti
         empty.revise(stations.drop(columns=["lon", "lat"]))
 
 
-@ONE_KIND
+@GEOPACKAGE
 def test_a_retraction_names_the_revision_that_goes_with_it(store, notices):
     run = store.revise(listed(("007", 127.25, 38), columns="station lon lat"))
     store.retract(1)
     assert f"The corrections of run {run} went with the stations 007" in notices.text
 
 
-@ONE_KIND
+@GEOPACKAGE
 def test_no_layer_replaces_a_store(cli, store):
     Path("a.csv").write_text("x,y,v\n0,0,0.1\n0,9,0.1\n9,0,0.3\n9,9,0.3\n")
     job = "grid", "a.csv", "--method", "nearest", "--resolution", 1, "-o", "a.tif", "--overwrite"

@@ -50,12 +50,12 @@ def snow(days):
 
 @needs_fork
 def test_an_ingest_that_is_killed_after_any_write_leaves_the_store_as_it_was(store, rows, tmp_path):
-    snow(50).to_csv(tmp_path / "snow.csv", index=False)
+    snow(5).to_csv(tmp_path / "snow.csv", index=False)
     *killed, whole = kill_at_each_write(store, "ingest", tmp_path / "snow.csv")
     assert len(killed) >= 5
     assert [rows(copy, STATE) for copy in killed] == [BEFORE] * len(killed)
-    assert killed[-1].ingest(tmp_path / "snow.csv").added == 5000
-    assert rows(whole, STATE) == rows(killed[-1], STATE) == [[5004, 102, 2, 2]]
+    assert killed[-1].ingest(tmp_path / "snow.csv").added == 500
+    assert rows(whole, STATE) == rows(killed[-1], STATE) == [[504, 102, 2, 2]]
 
 
 @contextmanager

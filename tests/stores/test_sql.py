@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import geointerp as gi
+from tests.stores.kinds import DUCKDB, GEOPACKAGE
 
 NAMES = ["=HYPERLINK(1)", "Robert'); DROP TABLE stations;--", 'say "x"; $1 ?']
 
@@ -22,6 +23,7 @@ def test_duckdbs_dialect_works_on_both_kinds(cli, store, rows):
     assert rows(store, pivot) == [["2005-03-10", 0.1, 2], ["2005-03-11", 1 / 3, 4]]
 
 
+@DUCKDB
 def test_lists_are_written_as_json_and_only_numbers_make_points(cli, store):
     query = "SELECT 'a' AS x, 'b' AS y, [1 / 3, NULL] AS thirds, {'on': DATE '2005-03-10'} AS s"
     assert cli("sql", store.path, query).table().thirds[0] == "[0.3333333333333333, null]"
@@ -71,6 +73,7 @@ def test_a_query_can_neither_write_nor_reach_another_file(cli, store):
     ],
     ids=["syntax", "column", "length"],
 )
+@GEOPACKAGE
 def test_a_faulty_query_gets_one_line(store, query, cause):
     with pytest.raises(gi.InputError, match=cause) as error:
         store.sql(query)
@@ -108,6 +111,7 @@ def test_names_stay_text_in_sql_and_in_a_spreadsheet(cli, tmp_path, empty):
     assert gi.read_stations("a.csv").ids.tolist() == NAMES
 
 
+@DUCKDB
 def test_a_sum_of_integers_is_an_integer_of_any_size(cli, store):
     query = """SELECT sum(1) AS n, sum(9007199254740993) AS odd, sum(9223372036854775807) AS huge,
         sum(NULL::INT) AS none, sum(0.5::DOUBLE) AS real FROM readings"""

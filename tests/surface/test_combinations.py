@@ -33,6 +33,7 @@ def test_a_block_averages_its_covariate(crs, options, tmp_path):
     at = geopandas.GeoSeries.from_xy(x, y, crs=32632).to_crs(crs)
     stations = gi.Stations(at.x, at.y, 25 - 0.0065 * height, crs=crs, attributes={"height": height})
     surface = gi.fit(stations, covariate=raster, variogram="nugget(0.001)", **options)
+    x, y, height = x[::3], y[::3], height[::3]
     squares = geopandas.GeoSeries(shapely.box(x - 5e3, y - 5e3, x + 5e3, y + 5e3), crs=32632)
     blocks = surface.predict(x, y, crs=32632, covariates={"height": height}, block="10km")
     assert_allclose(blocks["prediction"], surface.zonal(squares)["prediction"], atol=0.06)

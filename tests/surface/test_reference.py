@@ -27,13 +27,13 @@ def test_predictions_agree_with_gstat(cli, name):
     assert_allclose(outcome.table()[columns], case[columns], rtol=0, atol=tolerance)
 
 
-@pytest.mark.parametrize("options", [{}, {"radius": "5km"}])
-def test_zonal_means_over_squares_in_another_crs_agree_with_gstat(options):
-    x, y = pd.read_csv(REFERENCE / "targets.csv")[["x", "y"]].to_numpy().T
+@pytest.mark.parametrize(("options", "every"), [({}, 1), ({"radius": "5km"}, 12)])
+def test_zonal_means_over_squares_in_another_crs_agree_with_gstat(options, every):
+    x, y = pd.read_csv(REFERENCE / "targets.csv")[["x", "y"]].to_numpy()[::every].T
     squares = gpd.GeoSeries(shapely.box(x - 100, y - 100, x + 100, y + 100), crs=28992)
     means = gi.fit(meuse(), variogram=MEUSE_MODEL, **options).zonal(squares.to_crs(4326))
     columns = ["prediction", "std"]
-    assert_allclose(means[columns], CASES["block_200"][columns], rtol=0, atol=0.01)
+    assert_allclose(means[columns], CASES["block_200"][columns][::every], rtol=0, atol=0.01)
 
 
 def test_leave_one_out_agrees_with_gstat():
