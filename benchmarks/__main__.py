@@ -30,5 +30,6 @@ if __name__ == "__main__":
         run(name, (), "speed")
     run("uncertainty", (), "local", "amounts")
     run("covariates", (), "speed", "memory")
+    run("joint", ())
     run("reading", ())
     run("ceilings", ("Kernel", "Rate", "Of the peak"))

@@ -34,7 +34,48 @@ def wells():
     return pd.DataFrame({"well": names, "x": x, "y": y, "benzene": cells})
 
 
-FILES = {"made_up_temperature.csv": temperatures, "made_up_wells.csv": wells}
+def _waves(rng, *coordinates):
+    """A smooth field with a variance of about 1, over coordinates that are given in ranges."""
+    turns = np.column_stack(coordinates) @ rng.normal(size=(len(coordinates), 40))
+    return np.cos(turns + rng.uniform(0, 2 * np.pi, 40)).sum(axis=1) / np.sqrt(20)
+
+
+def soil():
+    """Zinc from a laboratory at a fifth of the places, a cheap lead reading at all, and a type."""
+    rng = np.random.default_rng(1)
+    x, y = rng.integers(0, (3000, 2000), (150, 2)).T
+    metals, own, wet, fine = (_waves(rng, x / reach, y / reach) for reach in (250, 600, 500, 400))
+    lead = 120 + 30 * metals + rng.normal(0, 5, len(x))
+    zinc = 300 + 80 * metals + 15 * own + rng.normal(0, 12, len(x))
+    kinds = np.where(
+        wet + rng.normal(0, 0.15, len(x)) > 0.6, "peat", np.where(fine > 0, "clay", "sand")
+    )
+    zinc = pd.Series(zinc.round()).where(np.arange(len(x)) % 5 == 0).astype("Int64")
+    return pd.DataFrame(
+        {"x": x, "y": y, "zinc": zinc, "lead": lead.round().astype(int), "soil": kinds}
+    )
+
+
+def boreholes():
+    """Salinity that rises with depth, in lenses a few metres thick."""
+    rng = np.random.default_rng(2)
+    hole, depth = np.repeat(np.arange(28), 8), np.tile(np.arange(1, 17, 2), 28)
+    x, y = rng.integers(0, (900, 600), (28, 2))[hole].T
+    salinity = 4 + 0.3 * depth + _waves(rng, x / 200, y / 200, depth / 4)
+    table = pd.DataFrame({"borehole": [f"B{row + 1:02}" for row in hole], "x": x, "y": y})
+    return table.assign(depth=depth, salinity=(salinity + rng.normal(0, 0.15, len(x))).round(2))
+
+
+def winds():
+    """A wind from the north that backs to the west and veers to the east, at the PM10 stations."""
+    rng = np.random.default_rng(3)
+    table = pd.read_csv(DATA / "germany_pm10_stations.csv")[["station", "lon", "lat"]]
+    turns = 14 * (table.lon - 10.5) + 15 * _waves(rng, table.lon / 3, table.lat / 2)
+    return table.assign(direction=(turns + rng.normal(0, 6, len(table))).round().astype(int) % 360)
+
+
+FILES = {"made_up_soil.csv": soil, "made_up_boreholes.csv": boreholes, "made_up_wind.csv": winds}
+FILES |= {"made_up_temperature.csv": temperatures, "made_up_wells.csv": wells}
 
 if __name__ == "__main__":
     for name, recipe in FILES.items():

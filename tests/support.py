@@ -12,6 +12,7 @@ import geointerp as gi
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "data"
 REFERENCE = ROOT / "tests" / "reference"
+MORE = REFERENCE / "more"
 
 EXP = "exponential(psill=1, range=10)"
 MEUSE_MODEL = "nugget(0.05) + spherical(psill=0.59, range=897)"
@@ -62,3 +63,13 @@ def write_raster(path, values, transform, crs=None, nodata=None):
     ) as raster:
         raster.write(values, 1)
     return path
+
+
+def gstat(case):
+    """gstat's predictions and variances for a case of ``reference/more``."""
+    table = pd.read_csv(MORE / "predictions.csv").query("case == @case")
+    return table[["prediction", "variance"]].to_numpy()
+
+
+def moments(table):
+    return np.column_stack([table["prediction"], table["std"] ** 2])

@@ -67,6 +67,12 @@ class Member:
         ):
             return replace(self, scale=0.0, rescale=False), replace(samples, censored=None)
         seen = self.terms.seen(samples)
+        if self.rescale and samples.secondary is not None and not bounds and seen.error is None:
+            scale = float(step_scales(seen, settings.variogram, settings.mean)[0])
+            other = _at_scale(samples.secondary, settings, scale)
+            return replace(self, scale=scale, rescale=False), replace(
+                samples, secondary=other, censored=None
+            )
         found = condition(seen, settings.variogram, settings.mean, self.rescale)
         # The mean of an amount grows with its variance, so widening would add rain.
         scale = found.scale * (found.widening if self.dry is None else 1)

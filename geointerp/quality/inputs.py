@@ -167,7 +167,8 @@ def _refuse_others(data: Network, options: Options, plugin: QualityPlugin) -> No
         options.kind in ("angle", "class")
     )
     for name in unable + ["--space-time at irregular times"] * isinstance(data, Visits):
-        raise InputError(f"{chosen_as(plugin)} does not work with {name}.")
+        who = " with ".join([chosen_as(plugin), *options.flags("corrector")])
+        raise InputError(f"{who} does not work with {name}.")
 
 
 def _quick(options: Options) -> Options:

@@ -133,7 +133,7 @@ def colorbar(
     inches = axes.figure.dpi_scale_trans + corner
     beside = blended_transform_factory(inches, axes.transAxes)
     strip = axes.inset_axes((0.1, 0, 0.14, 1), transform=beside)
-    bar = axes.figure.colorbar(colors, cax=strip, label=label)
+    bar = axes.figure.colorbar(colors, cax=strip, label="" if classes else label)
     if classes and isinstance(colors.norm, BoundaryNorm):
         middles = (colors.norm.boundaries[1:] + colors.norm.boundaries[:-1]) / 2
         bar.set_ticks(middles.tolist(), labels=[short(name, 16) for name in classes.values()])

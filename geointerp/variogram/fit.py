@@ -255,7 +255,7 @@ def _tell(task: Estimation, ranking: Ranking) -> None:
         steps = _some_of(len(method.misfit.steps), varied, "step")
         others = f" It learns nothing from {count(flat, 'more step')} with no variation."
         log.info("Pooled the correlation over %s.%s", steps, others if flat else "")
-    elif isinstance(method, MaximumLikelihood) and method.approximate:
+    elif isinstance(method, MaximumLikelihood) and method.approximate and len(residuals.kept) == 1:
         stations = _some_of(method.size, len(residuals.points), "station")
         log.info("Fitted by Vecchia's approximation to the likelihood, on %s.", stations)
     for note in ranking.candidates[0].notes:

@@ -36,9 +36,9 @@ def axis_table(problem: Problem, options: Options, running: Running) -> pd.DataF
     for axis, name in enumerate(problem.axes.names):
         line = Samples(np.pad(samples.axes[:, [axis]], [(0, 0), (0, 1)]), values, samples.drift)
         gap, span = spacing.gaps[1 + axis], spacing.spans[1 + axis]
-        cutoff = min(max(span / 2, gap), 2 * BINS * gap) * (1 + 1e-9)
+        cutoff = min(max(0.75 * span, gap), 2 * BINS * gap) * (1 + 1e-9)
         groups = _groups(station, *levels[:axis], *levels[axis + 1 :])
-        binner = Binner(line, max(cutoff / BINS, gap * (1 + 1e-9)), cutoff, running, groups)
+        binner = Binner(line, cutoff / (2 * BINS), cutoff, running, groups)
         with suppress(ModelError):
             tables["time" if name == TIME else "vertical"] = binner.table(plain)
     if not tables:

@@ -31,7 +31,7 @@ from geointerp_plugins.kriging.patches import Patches
 
 Places = TypeVar("Places", Targets, Areas)
 
-_IN_A_PATCH, _OF_EACH = 160, 48
+_IN_A_PATCH, _OF_EACH, _BESIDE = 160, 48, 3
 """A patch has this many readings, and besides at least this many of each variable."""
 
 
@@ -189,8 +189,10 @@ class LocalCokriging:
         for patch in patches.over(points):
             centre, parts = everywhere[patch.stations].mean(axis=0), [patch.stations]
             for start, tree in zip((0, len(self._samples)), trees, strict=True):
-                parts.append(start + tree.query(centre, [*range(1, min(_OF_EACH, tree.n) + 1)])[1])
-            yield np.unique(np.concatenate(parts)), patch.targets, patch.weights
+                parts.append(start + _nearest(tree, centre, _OF_EACH))
+            # A reading of the primary tells most together with the secondary's beside it.
+            beside = len(self._samples) + _nearest(trees[1], everywhere[parts[1]], _BESIDE)
+            yield np.unique(np.concatenate([*parts, beside.ravel()])), patch.targets, patch.weights
 
     @cached_property
     def _patches(self) -> tuple[Patches, Floats, list[cKDTree]]:
@@ -198,3 +200,7 @@ class LocalCokriging:
         both = replace(self._samples, points=np.vstack(points))
         patches = Patches(both, cKDTree(both.points), _IN_A_PATCH, distant=False)
         return patches, both.points, list(map(cKDTree, points))
+
+
+def _nearest(tree: cKDTree, points: Floats, count: int) -> Integers:
+    return tree.query(points, [*range(1, min(count, tree.n) + 1)])[1]
