@@ -59,7 +59,7 @@ def test_a_plugin_that_a_worker_lacks_is_named(client, tmp_path, monkeypatch):
 
 
 def test_a_raster_survives_a_worker_that_is_killed_midway(client):
-    surface = gi.fit(scattered(200), variogram=MODEL, neighbors=3)
+    surface = gi.fit(scattered(200), variogram=MODEL, neighbors=8)
     threaded, victim, killed = (
         surface.to_arrays(resolution=0.08),
         min(client.run(os.getpid).values()),
