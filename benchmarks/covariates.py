@@ -140,7 +140,7 @@ if __name__ == "__main__":
     parser.add_argument("--folder", type=Path)
     arguments = parser.parse_args()
     logging.getLogger(gi.__name__).setLevel(logging.ERROR)
-    print("| Work | Measured | Aim |\n|---|---|---|")
+    print("| Work | Measured | Target |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as name:
         rasters = terrain(Path(name))
         for part in (speed, memory):

@@ -31,7 +31,7 @@ def race(work: str, ours, setup: str, call: str, **tables: pd.DataFrame) -> None
 
 
 def speed() -> None:
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(1)
     targets = pd.DataFrame(rng.uniform(0, SIDE, (TARGETS, 2)), columns=["x", "y"])
     print(HEADER)
 

@@ -15,7 +15,7 @@ from geointerp.errors import InputError, ModelError, count
 from geointerp.execution import Running
 from geointerp.keywords import Options, public
 from geointerp.model.bands import output_of
-from geointerp.model.component_bands import bands_of
+from geointerp.model.component_bands import bands_for
 from geointerp.model.field import Field
 from geointerp.model.learn import Model, learn_from
 from geointerp.model.requests import gathered
@@ -24,6 +24,7 @@ from geointerp.options import SliceKeywords, ValidationKeywords
 from geointerp.plugin import Estimate, Interpolator, Samples, find
 from geointerp.problem.places import close_pairs
 from geointerp.problem.prepare import Problem, check_network
+from geointerp.problem.terms import stations_of
 from geointerp.problem.variable import without_bounds
 from geointerp.quality.correction import screened
 from geointerp.quality.inputs import measured_only
@@ -199,9 +200,8 @@ def _interpolators(method: Any) -> list[Interpolator]:
 
 def _stations(samples: Samples) -> tuple[Integers, Floats]:
     """Each sample's station, which is hidden whole, and each station's point."""
-    if samples.station is None:
-        return np.arange(len(samples)), samples.points
-    return samples.station, samples.points[np.unique(samples.station, return_index=True)[1]]
+    station = stations_of(samples)
+    return station, samples.points[np.unique(station, return_index=True)[1]]
 
 
 def _folds(problem: Problem, options: Options) -> tuple[Integers | None, str]:
@@ -284,7 +284,7 @@ def _residuals(
     if problem.components is None:
         observed, sides = _observed(data, problem, values[step, sample], step, row)
     else:
-        exact = bands_of(Estimate(values[at]), None, output, problem.components)
+        exact = bands_for(Estimate(values[at]), None, output, problem.components)
         observed, sides = exact["prediction"][0], np.zeros(len(row), dtype=int)
     if problem.samples.station is not None:
         column = pd.factorize(problem.samples.station[sample])[0]
@@ -298,7 +298,7 @@ def _residuals(
             **({"depth": data.covariate(depth)[row]} if (depth := problem.axes.depth) else {}),
             "fold": 1 + (column if folds is None else folds[sample]),
             **scored(
-                bands_of(found, problem.transform, output, problem.components), observed, sides
+                bands_for(found, problem.transform, output, problem.components), observed, sides
             ),
             **({} if data.qualifier is None else {"qualifier": QUALIFIERS[sides]}),
         }

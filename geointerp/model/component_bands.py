@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from geointerp.keywords import Options
 from geointerp.model.bands import Bands
 from geointerp.plugin import Estimate
-from geointerp.problem.components import Classes, Components, Directions, Indicator
+from geointerp.problem.components import ClassIndicators, Components, Directions, Indicator
 from geointerp.problem.transform import BoxCox
 from geointerp.support.arrays import Floats
 
@@ -17,21 +17,21 @@ _ANY_DIRECTION = 180 / np.sqrt(3)
 """The standard deviation of a direction of which nothing is known."""
 
 
-def bands_of(
+def bands_for(
     estimate: Estimate, transform: BoxCox | None, options: Options, components: Components | None
 ) -> Bands:
     """From an estimate with a row for each step; or for each component of each step."""
     match components:
         case Indicator():
             return IndicatorBands(estimate, None, options)
-        case Classes():
+        case ClassIndicators():
             return ClassBands(estimate, None, options, components)
         case Directions():
             return DirectionBands(estimate, None, options, components)
     return Bands(estimate, transform, options)
 
 
-def probability_bands(classes: Classes) -> tuple[str, ...]:
+def probability_bands(classes: ClassIndicators) -> tuple[str, ...]:
     return tuple(f"probability {name}" for name in classes.names)
 
 
@@ -55,7 +55,7 @@ class IndicatorBands(Bands):
 class ClassBands(Bands):
     """The prediction is the code of the likeliest class."""
 
-    classes: Classes
+    classes: ClassIndicators
 
     @cached_property
     def _chances(self) -> Floats:

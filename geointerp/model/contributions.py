@@ -37,7 +37,7 @@ def contributions(model: Model) -> tuple[Contribution, ...]:
     terms, variogram = member.terms, member.settings.variogram or Variogram()
     if terms is PLAIN and model.options.drift != "auto":
         terms = LinearTerms(problem.drift.trend, problem.classes)
-    if not variogram.nugget + variogram.psill + variogram.error:
+    if not variogram.variance:
         variogram = Variogram(nugget=1.0)
     most = int(np.clip(_MOST_READINGS // len(problem.samples), 1, _MOST_STEPS))
     steps = [step_of(problem.samples, step) for step in spread_steps(problem.samples, most)]

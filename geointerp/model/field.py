@@ -14,8 +14,8 @@ from geointerp.model.blend import Blend, Conditioned, FittedBlend, Member
 from geointerp.model.extrapolation import widened
 from geointerp.model.local_scale import LocalScale, local_scales
 from geointerp.model.requests import AtPoints, Request, gathered
-from geointerp.plugin import Covariance, Estimate, Samples
-from geointerp.problem.terms import targets_at, varies
+from geointerp.plugin import Estimate, Samples
+from geointerp.problem.terms import coincident_within, stations_of, targets_at, varies
 from geointerp.support.arrays import Flags, Floats, Integers
 from geointerp.support.compiled import job_of
 from geointerp.support.shared_work import SharedWork, latest
@@ -143,7 +143,7 @@ class Field:
 
     def _folds(self, most: int | None = None) -> Iterator[Flags]:
         """The samples of each station in turn; or, in ``most`` folds, of stations far apart."""
-        own = np.arange(len(self.samples)) if self.samples.station is None else self.samples.station
+        own = stations_of(self.samples)
         own = own if most is None else np.unique(own, return_inverse=True)[1] % most
         return (own == fold for fold in np.unique(own))
 
@@ -283,12 +283,10 @@ class Field:
         rest = some.samples.take(~hidden)
         if (other := rest.secondary) is not None:  # a map's cell has no reading of it either
             apart = tree_of(self.samples.points[hidden]).query(other.points)[0]
-            rest = replace(rest, secondary=other.take(apart > self._coincident))
+            rest = replace(
+                rest, secondary=other.take(apart > coincident_within(self.samples.points))
+            )
         return replace(some, samples=rest, lenient=True, components=1)
-
-    @property
-    def _coincident(self) -> float:
-        return float(Covariance.COINCIDENT * np.ptp(self.samples.points) + 1e-300)
 
     def _without(self, hidden: Flags, steps: range, stationary: bool = False) -> Estimate:
         rest = replace(self._rest(hidden, steps), local=self.local and not stationary)
@@ -370,7 +368,7 @@ class Field:
         """A stand-in only makes a dry gauge very likely dry. Right at the gauge, it is certain."""
         assert self.dry is not None
         placed = np.flatnonzero(np.isfinite(points.sum(axis=1)))
-        reach = self._coincident
+        reach = coincident_within(self.samples.points)
         distances, stations = self._tree.query(points[placed], distance_upper_bound=reach)
         targets, stations = placed[distances < np.inf], stations[distances < np.inf]
         if len(targets):

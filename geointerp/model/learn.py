@@ -12,7 +12,7 @@ from geointerp.model.blend import Blend, Member
 from geointerp.model.extrapolation import span_of
 from geointerp.model.field import Field
 from geointerp.model.idw_power import best_power
-from geointerp.model.record import Record, is_long, widest_window
+from geointerp.model.record import LongRecord, is_long, widest_window
 from geointerp.model.settings import routed, settings_for
 from geointerp.options import JointKeywords
 from geointerp.plugin import Interpolator, Samples, Settings, Variogram, find
@@ -156,6 +156,13 @@ class Model:
             )
         if self.problem.transform and not interpolator.has_variance:
             log.info("With no error variance, the way back from the transform gives a median.")
+        if (sides := self.problem.samples.censored) is not None:
+            read = ~np.isnan(self.problem.samples.values)
+            if over := int((((sides > 0) | ~read).all(axis=-1) & read.any(axis=-1)).sum()):
+                log.warning(
+                    "At %s every reading is over a limit, so nothing says how far over. The "
+                    "prediction there is a guess, and may be far too high.", count(over, "step"),
+                )  # fmt: skip
         if estimated is not None and interpolator.has_variance:
             values = count(int(estimated.sum()), "corrected or filled value")
             log.info("The prediction uses %s. The model and the std rest on measured ones.", values)
@@ -187,7 +194,7 @@ class Model:
         local, classes = self.options.uncertainty == "local", tuple(self.problem.classes)
         problem = self.problem
         series = problem.original.values.ndim > 1 and not problem.axes.timed
-        kind = Record if problem.axes.timed and is_long(samples) else Field
+        kind = LongRecord if problem.axes.timed and is_long(samples) else Field
         rows = problem.rows_per_step
         return kind(samples, blends, estimated, local, classes, series=series, components=rows)
 
@@ -249,7 +256,7 @@ class Model:
         steps = len(np.atleast_2d(samples.values))
         if fit is None or variogram is None:
             return [member] * steps
-        if not (variogram.nugget or variogram.error or variogram.psill):
+        if not variogram.variance:
             low, high = (end.reduce(samples.values, axis=-1) for end in (np.fmin, np.fmax))
             if not fit.fitted and (low < high).any():
                 raise ModelError("The variogram is 0 at every distance, but the readings differ.")

@@ -13,13 +13,13 @@ from geointerp.io.stack import Slices
 from geointerp.keywords import Options
 from geointerp.model.areas import Square, mean_over
 from geointerp.model.bands import Bands, Tally
-from geointerp.model.component_bands import bands_of
+from geointerp.model.component_bands import bands_for
 from geointerp.model.extrapolation import Extrapolation
 from geointerp.model.field import Field
 from geointerp.model.requests import AtPoints, OverAreas, gathered
 from geointerp.model.sites import SiteReader, Sites
 from geointerp.plugin import Estimate, Targets
-from geointerp.problem.components import Classes, Components, Indicator
+from geointerp.problem.components import ClassIndicators, Components, Indicator
 from geointerp.problem.covariates import Covariate
 from geointerp.problem.drift import Drift
 from geointerp.problem.transform import BoxCox
@@ -82,7 +82,7 @@ class Evaluator:
 
     def bands(self, estimate: Estimate, transform: BoxCox | None) -> Bands:
         """Those of an estimate at the field's `rows`."""
-        return bands_of(estimate, transform, self.output, self.components)
+        return bands_for(estimate, transform, self.output, self.components)
 
     @property
     def rasters(self) -> dict[str, Path | None]:
@@ -156,7 +156,7 @@ class Evaluator:
         self, points: Floats, covariates: Mapping[str, Floats], weights: Floats, steps: range
     ) -> Bands:
         request = OverAreas(self._targets(points, covariates), weights, self.square is not None)
-        if isinstance(self.components, Classes | Indicator):  # the shares of the area
+        if isinstance(self.components, ClassIndicators | Indicator):  # the shares of the area
             each: Any = self.bands(self.field.answer(request.points, self.rows(steps)), None)
             return self.bands(Estimate(request.average(each.shares)), None)
         return self.bands(*mean_over(self.field, self.transform, request, self.rows(steps)))

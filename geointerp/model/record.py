@@ -70,7 +70,7 @@ def widest_window(samples: Samples) -> Samples:
 
 
 @dataclass(frozen=True, eq=False)
-class Record(Field):
+class LongRecord(Field):
     """A field whose last axis is time, and that hands each question to the window of its time."""
 
     _latest_windows: dict[int, SharedWork] = field(default_factory=dict, init=False)

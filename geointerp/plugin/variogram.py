@@ -183,6 +183,11 @@ class Variogram:
         """The sum of the structures' partial sills."""
         return sum(structure.psill for structure in self.structures)
 
+    @property
+    def variance(self) -> float:
+        """Of a reading: the sill with the nugget and the error. It is 0 only for a flat field."""
+        return self.psill + self.nugget + self.error
+
     def between(self, a: Floats, b: Floats) -> Floats:
         """The structures' semivariance between two sets of points, without nugget or error.
 

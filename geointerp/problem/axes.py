@@ -14,10 +14,11 @@ from geointerp.keywords import Options
 from geointerp.periods import MOMENT, UNITS
 from geointerp.plugin import Samples
 from geointerp.problem.covariates import Covariate
+from geointerp.problem.terms import stations_of
 from geointerp.stations import Network
 from geointerp.support.arrays import Floats, Integers
 
-TIME = "<time>"
+TIME_AXIS = "<time>"
 """What the time is called among a place's covariates, where the depth has its column's name."""
 
 _DAY = np.timedelta64(1, "D")
@@ -47,12 +48,12 @@ class FurtherAxes:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return (*[self.depth or ""] * bool(self.depth), *[TIME] * self.timed)
+        return (*[self.depth or ""] * bool(self.depth), *[TIME_AXIS] * self.timed)
 
     @property
     def ranges(self) -> tuple[str, ...]:
         """What a spec calls the range along each."""
-        return tuple("time_range" if name == TIME else "vertical_range" for name in self.names)
+        return tuple("time_range" if name == TIME_AXIS else "vertical_range" for name in self.names)
 
     def days(self, times: Any, precision: Precision) -> Floats:
         """Times along their axis. Among days, months or years, each stands at its middle."""
@@ -66,7 +67,7 @@ class FurtherAxes:
         """Each axis, at each entry of the data."""
         axes = {self.depth: data.covariate(self.depth)} if self.depth else {}
         if isinstance(data, Visits):
-            axes[TIME] = self.days(data.times, data.precision)
+            axes[TIME_AXIS] = self.days(data.times, data.precision)
         return axes
 
 
@@ -118,7 +119,7 @@ class Spacing(NamedTuple):
 
     @classmethod
     def of(cls, samples: Samples) -> "Spacing":
-        station = np.arange(len(samples)) if samples.station is None else samples.station
+        station = stations_of(samples)
         axes = [] if samples.axes is None else list(samples.axes.T)
         spans = np.array([np.linalg.norm(np.ptp(samples.points, axis=0)), *map(np.ptp, axes)])
         spans[spans == 0] = spans.max() or 1.0

@@ -22,7 +22,7 @@ from geointerp.support.angles import check_angles, turn
 from geointerp.support.arrays import Floats
 from geointerp.support.notices import log
 
-MOST_CLASSES = 64
+MOST_MAPPED_CLASSES = 64
 
 _OF_A_DIRECTION = re.compile(
     r"direction|azimuth|bearing|heading|(?<![a-z])(aspect|dir|wd|dd|w(in)?d?dir|drct)(?![a-z])"
@@ -51,7 +51,7 @@ class Indicator:
 
 
 @dataclass(frozen=True)
-class Classes:
+class ClassIndicators:
     """For each class, 1 where a reading is of it and 0 elsewhere."""
 
     values: tuple[float, ...]
@@ -65,6 +65,10 @@ class Classes:
         """What stands for each in a raster: its own number, if those are small and whole."""
         own = all(value % 1 == 0 and abs(value) < 2**24 for value in self.values)
         return tuple(map(int, self.values)) if own else tuple(range(1, len(self) + 1))
+
+    @property
+    def by_code(self) -> dict[int, str]:
+        return dict(zip(self.codes, self.names, strict=True))
 
     def named(self, codes: Floats) -> Any:
         """The classes of some codes, as a table shows them: names, or else their own numbers."""
@@ -90,7 +94,7 @@ class Directions:
         return [np.cos(turns), np.sin(turns)]
 
 
-Components = Indicator | Classes | Directions
+Components = Indicator | ClassIndicators | Directions
 
 
 def components_of(data: Network, options: Options) -> Components | None:
@@ -107,14 +111,14 @@ def components_of(data: Network, options: Options) -> Components | None:
     return _classes(data, np.unique(values)) if options.kind == "class" else _turns(data, values)
 
 
-def _classes(data: Network, values: Floats) -> Classes:
+def _classes(data: Network, values: Floats) -> ClassIndicators:
     names = tuple((data.classes or {}).get(value, f"{value:.15g}") for value in values.tolist())
-    if len(names) > MOST_CLASSES:
+    if len(names) > MOST_MAPPED_CLASSES:
         raise InputError(
-            f"--kind class takes up to {MOST_CLASSES} classes, but {data.name} has "
+            f"--kind class takes up to {MOST_MAPPED_CLASSES} classes, but {data.name} has "
             f"{len(names):,}, such as {listing(names, 4)}. Merge some, or check --value."
         )
-    return Classes(tuple(values.tolist()), names)
+    return ClassIndicators(tuple(values.tolist()), names)
 
 
 def _turns(data: Network, values: Floats) -> Directions:

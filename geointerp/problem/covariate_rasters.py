@@ -96,10 +96,10 @@ def beside_column(
                 f"{data.source} has no station with a value for {name}: it has no such column, "
                 f"and {raster.path} has no data at any station. Check their CRSs."
             )
-        columns = listing(map(str, data.attributes.select_dtypes("number"))) or "none"
+        columns = listing(map(str, data.attributes.select_dtypes("number")))
         log.warning(
-            '%s has no column "%s" (its numeric ones: %s), so it is read from %s.',
-            *(data.source, name, columns, raster.path),
+            '%s has no column "%s"%s, so it is read from %s.',
+            *(data.source, name, columns and f" (its numeric ones: {columns})", raster.path),
         )
         return sampled, {}
     if column.ndim > sampled.ndim and not raster.classes and varies_widely(column):

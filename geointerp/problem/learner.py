@@ -12,9 +12,9 @@ import pandas as pd
 
 from geointerp.errors import InputError, ModelError, import_extra
 from geointerp.geo.tree_search import tree_of
-from geointerp.plugin import Covariance, Samples, Targets
+from geointerp.plugin import Samples, Targets
 from geointerp.problem.drift import Classes
-from geointerp.problem.terms import Terms, targets_at
+from geointerp.problem.terms import Terms, coincident_within, targets_at
 from geointerp.support.arrays import Floats
 from geointerp.support.option_kinds import check_choice
 
@@ -85,7 +85,7 @@ class Learned(Terms):
         if not len(rows := np.flatnonzero(known)):
             return offset
         offset[rows] = np.ravel(self.regressor.predict(features.iloc[rows]))
-        reach = Covariance.COINCIDENT * np.ptp(self.stations.points) + 1e-300
+        reach = coincident_within(self.stations.points)
         tree = tree_of(self.stations.points)
         distances, stations = tree.query(targets.points[rows], distance_upper_bound=reach)
         rows, stations = rows[distances < np.inf], stations[distances < np.inf]

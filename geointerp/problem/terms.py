@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from geointerp.plugin import Samples, Targets
-from geointerp.support.arrays import Floats
+from geointerp.plugin import Covariance, Samples, Targets
+from geointerp.support.arrays import Floats, Integers
 
 
 class Terms:
@@ -83,3 +83,13 @@ def spread_steps(samples: Samples, most: int) -> list[int]:
 def step_of(samples: Samples, step: int) -> Samples:
     """The stations that report at a step of a series, or those of a single time."""
     return samples.step(step) if samples.values.ndim > 1 else samples
+
+
+def stations_of(samples: Samples) -> Integers:
+    """Each sample's station. Without further axes, each is a station of its own."""
+    return np.arange(len(samples)) if samples.station is None else samples.station
+
+
+def coincident_within(points: Floats) -> float:
+    """The distance within which a place is taken for one of these stations' own."""
+    return float(Covariance.COINCIDENT * np.ptp(points) + 1e-300)

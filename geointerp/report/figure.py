@@ -22,7 +22,7 @@ from geointerp.support.ramps import Ramp
 
 # All stay distinct with any common colour blindness: the lines are Okabe and Ito's.
 COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
-BLUE, ORANGE, GREEN, PURPLE, SKY, RED = COLORS
+BLUE, GREEN, RED = COLORS[0], COLORS[2], COLORS[5]
 GREY = "#8a8a8a"
 MARKERS = "os^Dvp"
 VALUES, SIGNED = "viridis", "RdBu_r"
@@ -161,9 +161,9 @@ def points(number: int, size: int) -> dict[str, Any]:
     }
 
 
-def name_points(axes: Axes, names: Any, x: Any, y: Any, most: int = 8) -> None:
+def name_points(axes: Axes, names: Any, x: Any, y: Any) -> None:
     """Write names beside points, if they are few enough to read."""
-    for name, *place in zip(names, x, y, strict=True) if len(names) <= most else ():
+    for name, *place in zip(names, x, y, strict=True) if len(names) <= 8 else ():
         axes.annotate(
             short(name, 24),
             tuple(place),

@@ -16,7 +16,7 @@ from geointerp.keywords import Options, keywords_of, refuse_unknown
 from geointerp.options import BinKeywords, EmpiricalKeywords, JointKeywords
 from geointerp.plugin import Variogram
 from geointerp.problem.combinations import completed
-from geointerp.problem.components import Classes, Directions, Indicator
+from geointerp.problem.components import ClassIndicators, Directions, Indicator
 from geointerp.problem.learner import FOREST
 from geointerp.problem.prepare import Problem, prepare
 from geointerp.problem.secondary import secondary_name
@@ -49,7 +49,7 @@ MOST_STATIONS = 10_000
 """Of more, a random part is binned."""
 _COMPONENTS = {
     Indicator: "the indicator of {}",
-    Classes: "the indicators of {}",
+    ClassIndicators: "the indicators of {}",
     Directions: "the sine and cosine of {}",
 }
 

@@ -5,7 +5,7 @@ from geointerp.keywords import Options
 from geointerp.model.component_bands import probability_bands
 from geointerp.model.learn import Model
 from geointerp.problem.combinations import completed
-from geointerp.problem.components import Classes, Indicator
+from geointerp.problem.components import ClassIndicators, Indicator
 
 
 def band_names(model: Model, options: Options, default: tuple[str, ...]) -> tuple[str, ...]:
@@ -19,7 +19,7 @@ def band_names(model: Model, options: Options, default: tuple[str, ...]) -> tupl
         if options.exceed not in (None, components.limit):
             raise InputError(f"--indicator was fitted for --exceed {components.limit:g} alone.")
         return _among(named, "--indicator", probability=("probability",))
-    if isinstance(components, Classes):
+    if isinstance(components, ClassIndicators):
         chances = probability_bands(components)
         return _among(named, "--kind class", prediction=("prediction",), probability=chances)
     if "probability" in named and options.exceed is None:

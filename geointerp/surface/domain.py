@@ -51,6 +51,8 @@ def _domain(data: Network, grid: Grid | None, options: Options) -> Domain:
     grid = covering(x, y, crs, options.resolution)
     if crs is not None and crs.is_geographic and max(grid.shape) <= 2:
         log.warning("The grid has only %s. For metres, write a unit: --resolution 500m.", grid)
+    elif crs is None and options.resolution is not None and max(grid.shape) <= 2:
+        log.warning("The grid has only %s. If x and y are degrees, give --crs EPSG:4326.", grid)
     return Domain(grid, mask)
 
 

@@ -36,7 +36,7 @@ from geointerp.options import (
     RasterKeywords,
 )
 from geointerp.plugin import Interpolator, find
-from geointerp.problem.components import Classes
+from geointerp.problem.components import ClassIndicators
 from geointerp.quality.correction import screened
 from geointerp.quality.gross_errors import mention_gross_errors
 from geointerp.sources.lone_steps import refuse_lone_steps
@@ -178,7 +178,7 @@ class Surface:
     def codes(self) -> Mapping[int, str]:
         """Under ``kind="class"``, the class that each code in a raster's prediction stands for."""
         own = self._model.problem.components
-        return dict(zip(own.codes, own.names, strict=True)) if isinstance(own, Classes) else {}
+        return own.by_code if isinstance(own, ClassIndicators) else {}
 
     @property
     def varying(self) -> list[str]:
@@ -521,7 +521,10 @@ class Surface:
 
     def _table(self, found: Mapping[str, Floats], slices: Slices, when: Any = None) -> pd.DataFrame:
         table = pd.DataFrame({name: values.ravel() for name, values in found.items()})
-        if isinstance(classes := self._model.problem.components, Classes) and "prediction" in table:
+        if (
+            isinstance(classes := self._model.problem.components, ClassIndicators)
+            and "prediction" in table
+        ):
             table["prediction"] = classes.named(table["prediction"].to_numpy())
         for name, own in reversed(slices.columns.items()):
             each = np.repeat(own, len(table) // len(own)) if when is None else own[when.astype(int)]

@@ -16,7 +16,7 @@ from geointerp.io.stack import Slices
 from geointerp.model.bands import Tally
 from geointerp.model.prediction import Evaluator
 from geointerp.model.sites import Sites
-from geointerp.problem.axes import TIME
+from geointerp.problem.axes import TIME_AXIS
 from geointerp.problem.terms import varies_widely
 from geointerp.support.arrays import Floats, Integers
 from geointerp.support.compiled import job_of
@@ -58,12 +58,15 @@ def predict_points(
     size = 2**10 if evaluator.square else 2**12 if evaluator.axes else 2**14
     # Places that lie together share the patches of a large network.
     places = np.nan_to_num(np.c_[xs, ys], posinf=0, neginf=0)
-    places = given[TIME][:, None] if TIME in given else places  # or a long record's windows
+    places = (
+        given[TIME_AXIS][:, None] if TIME_AXIS in given else places
+    )  # or a long record's windows
+    near = TIME_AXIS in given or any(one.settings.local for one in evaluator.field.blends[0])
     parts = [
         (steps, np.sort(own))
         for steps, rows in _by_step(evaluator, len(xs), when)
         if len(rows)
-        for own in compact_groups(places, rows, size)
+        for own in (compact_groups(places, rows, size) if near else _in_order(rows, size))
     ]
 
     def tasks() -> Iterator[tuple[range, Sites]]:
@@ -81,6 +84,10 @@ def predict_points(
         total += tally
     total.report("target", evaluator.covariates, evaluator.field.hull)
     return dict(zip(bands, whole.reshape(shape), strict=True))
+
+
+def _in_order(rows: Integers, most: int) -> list[Integers]:
+    return np.array_split(rows, -(-len(rows) // most))
 
 
 def _slices_are_alike(evaluator: Evaluator, given: Mapping[str, Floats]) -> bool:

@@ -11,7 +11,7 @@ from geointerp.errors import count
 from geointerp.io.stack import CLASSES, Slices
 from geointerp.keywords import Options
 from geointerp.model.learn import Model
-from geointerp.problem.components import Classes
+from geointerp.problem.components import ClassIndicators
 from geointerp.problem.covariates import Covariate
 from geointerp.problem.learner import name_of
 from geointerp.problem.secondary import secondary_name
@@ -75,9 +75,8 @@ def tags(model: Model, data: Network, slices: Slices, options: Options) -> dict[
     fit = model.variogram_fit
     recorded = {"software": f"geointerp {__version__}", **describe(model, data, slices)}
     recorded["options"] = json.dumps(options.recorded, default=_plain, ensure_ascii=False)
-    if isinstance(classes := model.problem.components, Classes):
-        named = dict(zip(classes.codes, classes.names, strict=True))
-        recorded[CLASSES] = json.dumps(named, ensure_ascii=False)
+    if isinstance(classes := model.problem.components, ClassIndicators):
+        recorded[CLASSES] = json.dumps(classes.by_code, ensure_ascii=False)
     if fit is not None:
         recorded["variogram"] = str(fit.variogram)
         recorded["fit"] = json.dumps(fit.to_dict())

@@ -14,7 +14,7 @@ from geointerp.io.stack import Slices
 from geointerp.io.tables.times import PRECISIONS
 from geointerp.keywords import Options
 from geointerp.periods import MOMENT, UNITS, label, parse_period
-from geointerp.problem.axes import TIME
+from geointerp.problem.axes import TIME_AXIS
 from geointerp.problem.covariates import Covariate
 from geointerp.problem.prepare import Problem
 from geointerp.support.arrays import Floats
@@ -43,7 +43,7 @@ class Slicing:
         if options.times and not axes.timed:
             raise InputError("--times does nothing without --space-time. --at chooses one step.")
         slices = Slices.of(data, () if axes.depth in self.own else options.depths or ())
-        if TIME in self.own:
+        if TIME_AXIS in self.own:
             return replace(slices, times=None)
         if options.times:
             times, precision = _moments(self.problem, options.times, "--times")
@@ -73,9 +73,9 @@ class Slicing:
                     f"{low:g},{high:g}, between which {axes.depth} was read."
                 )
             levels[axes.depth] = slices.columns["depth"]
-        if axes.timed and TIME not in self.own:
+        if axes.timed and TIME_AXIS not in self.own:
             days = axes.days(slices.times, slices.precision)
-            levels[TIME] = np.repeat(days, len(slices) // len(days))
+            levels[TIME_AXIS] = np.repeat(days, len(slices) // len(days))
         for name, values in {**levels, **self.own}.items():
             self._mention_beyond(name, values)
         return levels
@@ -87,16 +87,16 @@ class Slicing:
 
     def _mention_beyond(self, name: str, values: Any) -> None:
         axes, (low, high) = self.problem.axes, self._span(name)
-        slack = 0.05 * (high - low) + 0.5 * (name == TIME and axes.precision != "instant")
+        slack = 0.05 * (high - low) + 0.5 * (name == TIME_AXIS and axes.precision != "instant")
         values = np.unique(pd.to_numeric(np.ravel(values), errors="coerce"))
         if beyond := int(((values < low - slack) | (values > high + slack)).sum()):
             ends = [f"{low:g}", f"{high:g}"]
-            if name == TIME:
+            if name == TIME_AXIS:
                 ends = labels_of_times(np.sort(axes.times)[[0, -1]], axes.precision)
             log.warning(
                 "Asked for %s beyond the readings, which run from %s to %s. There the prediction "
                 "rests on the model alone.",
-                *(count(beyond, "time" if name == TIME else "depth"), *ends),
+                *(count(beyond, "time" if name == TIME_AXIS else "depth"), *ends),
             )
 
     def covariate(self, covariate: Covariate) -> Covariate:
@@ -131,7 +131,9 @@ def own_axes(
     elif axes.depth and covariates is not None and axes.depth in covariates and not given.depths:
         own[axes.depth] = covariates[axes.depth]
     if time is not None:
-        own[TIME] = axes.days(*_moments(problem, np.ravel(time), "time")).reshape(np.shape(time))
+        own[TIME_AXIS] = axes.days(*_moments(problem, np.ravel(time), "time")).reshape(
+            np.shape(time)
+        )
     return own
 
 

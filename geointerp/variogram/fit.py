@@ -172,7 +172,7 @@ def _not_hidden(candidate: Candidate, errors: Floats) -> Candidate:
     """With at least the variance that these known errors could hide: half its standard error."""
     model = candidate.variogram
     least = np.sqrt(0.5 / np.sum(np.maximum(errors, 1e-60 * errors.max()) ** -2.0))
-    lacking = max(float(least) - model.nugget - model.psill - model.error, 0)
+    lacking = max(float(least) - model.variance, 0)
     return replace(candidate, variogram=replace(model, nugget=model.nugget + lacking))
 
 

@@ -28,7 +28,7 @@ _HALO, _DISTANT = 8, 48
 _PRIOR_READINGS = 4
 
 
-class Conditioned(NamedTuple):
+class StandIns(NamedTuple):
     """What one step's readings say of the field."""
 
     samples: Samples
@@ -45,7 +45,7 @@ class Conditioned(NamedTuple):
 
 def condition(
     samples: Samples, variogram: Variogram, mean: float | None, rescale: bool
-) -> Conditioned:
+) -> StandIns:
     """Stand-ins for one step. With ``rescale``, the step's own scale is estimated too."""
     part = samples.take(some_of(samples))
     whole = _Posterior(part, variogram, _known(samples, mean), None if rescale else 1.0)
@@ -56,7 +56,7 @@ def condition(
             block = _Posterior(samples.take(members), variogram, whole.trend, whole.scale)
             values[core], errors[core] = (own[: len(core)] for own in block.stand_ins())
     samples = replace(samples, values=values, error=errors / whole.scale, censored=None)
-    return Conditioned(samples, whole.scale, whole.widening, whole.trend, whole.determined)
+    return StandIns(samples, whole.scale, whole.widening, whole.trend, whole.determined)
 
 
 def drawn(
@@ -112,7 +112,7 @@ class _Posterior:
     ) -> None:
         sides, errors = _or_zeros(samples.censored, samples), _or_zeros(samples.error, samples)
         matrix = Covariance(replace(samples, error=None), variogram).matrix()
-        self._samples, self._sill = samples, variogram.psill + variogram.nugget + variogram.error
+        self._samples, self._sill = samples, variogram.variance
         terms, self.trend = self._trend_terms(sides, trend)
         size, shrunk = samples.drift.shape[1], samples.shrunk * (terms > 0)
         self.determined, free = terms + shrunk == size, np.r_[:terms, size - shrunk : size]

@@ -28,7 +28,7 @@ def bound_notes(optimum: Optimum) -> tuple[str, ...]:
 
 def _bounds(optimum: Optimum) -> Iterator[str]:
     box, model = optimum.box, optimum.variogram
-    limits, total = box.limits, model.psill + model.nugget + model.error
+    limits, total = box.limits, model.variance
     if ("noise", 0) in box.slots and not getattr(model, box.free_noise or ""):
         yield f"The {box.free_noise} ended on its lower bound, 0."
     for i, (term, part) in enumerate(zip(box.terms, model.structures, strict=True)):

@@ -27,7 +27,7 @@ def step_scales(samples: Samples, variogram: Variogram, known_mean: float | None
         return np.array([step_scales(s, variogram, known_mean)[0] if len(s) else 0 for s in steps])
     fixed, effects = np.split(samples.drift, [samples.drift.shape[1] - samples.shrunk], axis=1)
     values, variances = detrended(replace(samples, drift=fixed), known_mean)
-    if not variogram.psill + variogram.nugget + variogram.error:
+    if not variogram.variance:
         return np.zeros(len(values))
     squares, freedom = np.zeros((2, len(values)))
     with serial_blas():

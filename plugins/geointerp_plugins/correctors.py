@@ -17,7 +17,7 @@ from geointerp.plugin import (
     Variogram,
     nearest_reporting,
 )
-from geointerp_plugins.kriged import KRIGING_OPTIONS, is_flat, krige, solvable
+from geointerp_plugins.kriged import KRIGING_OPTIONS, krige, solvable
 
 MEDIAN_NEIGHBORS = 8
 WINSORIZE_NEIGHBORS = 200
@@ -96,7 +96,7 @@ def winsorize(samples: Samples, flagged: Flags, context: Context) -> Floats:
         others = row[row >= 0]
         weights, variance = _ordinary_weights(samples.take(np.r_[station, others]), variogram)
         centre = _weighted_median(samples.values[others], weights)
-        margin = 0.0 if is_flat(variogram) else reach * np.sqrt(variance)
+        margin = reach * np.sqrt(variance) if variogram.variance else 0.0
         pulled.append(np.clip(samples.values[station], centre - margin, centre + margin))
     return np.array(pulled)
 

@@ -20,14 +20,9 @@ from geointerp.plugin import (
 KRIGING_OPTIONS = frozenset({"variogram", "mean", "trend", "covariate", "neighbors", "radius"})
 
 
-def is_flat(variogram: Variogram) -> bool:
-    """Whether it is 0 at every distance, as for readings that are all equal."""
-    return not (variogram.psill or variogram.nugget or variogram.error)
-
-
 def solvable(variogram: Variogram) -> Variogram:
     """The variogram, or for a flat one, pure noise: that gives the trend alone."""
-    return Variogram(nugget=1.0) if is_flat(variogram) else variogram
+    return variogram if variogram.variance else Variogram(nugget=1.0)
 
 
 def settings_for(variogram: Variogram, context: Context) -> Settings:
@@ -55,4 +50,4 @@ def leave_one_out(samples: Samples, variogram: Variogram, context: Context) -> E
 
 def _of_readings(estimate: Estimate, variogram: Variogram) -> Estimate:
     variance = np.add(estimate.variance, variogram.error)  # type: ignore[arg-type]
-    return Estimate(estimate.mean, variance * (not is_flat(variogram)))
+    return Estimate(estimate.mean, variance * bool(variogram.variance))

@@ -10,7 +10,7 @@ from geointerp.errors import ModelError
 from geointerp.execution import Running
 from geointerp.keywords import Options
 from geointerp.plugin import Samples
-from geointerp.problem.axes import TIME, Spacing
+from geointerp.problem.axes import TIME_AXIS, Spacing
 from geointerp.problem.prepare import Problem
 from geointerp.support.arrays import Floats, Integers
 from geointerp.variogram.empirical.bins import BINS, Binner, comparable_values
@@ -40,7 +40,7 @@ def axis_table(problem: Problem, options: Options, running: Running) -> pd.DataF
         groups = _groups(station, *levels[:axis], *levels[axis + 1 :])
         binner = Binner(line, cutoff / (2 * BINS), cutoff, running, groups)
         with suppress(ModelError):
-            tables["time" if name == TIME else "vertical"] = binner.table(plain)
+            tables["time" if name == TIME_AXIS else "vertical"] = binner.table(plain)
     if not tables:
         raise ModelError("No two readings make a pair along any axis. Give a longer --cutoff.")
     return pd.concat(tables, names=["axis"]).reset_index(0).reset_index(drop=True)

@@ -124,7 +124,7 @@ class JointLikelihood:
         pairs = together * models[-1].nugget / units[-1]
         for sill, curve in zip(sills, curves, strict=True):
             pairs += sill[model] * (1 - curve)
-        totals = np.array([one.nugget + one.error + one.psill for one in models]) / units
+        totals = np.array([one.variance for one in models]) / units
         value, scale, by_pair, by_reading, _ = blocks.loss(
             pairs, totals[self._variable], self._rescale, True
         )

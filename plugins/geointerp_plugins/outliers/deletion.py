@@ -21,7 +21,7 @@ from geointerp.plugin import (
     Samples,
     Variogram,
 )
-from geointerp_plugins.kriged import KRIGING_OPTIONS, is_flat, krige, leave_one_out
+from geointerp_plugins.kriged import KRIGING_OPTIONS, krige, leave_one_out
 from geointerp_plugins.outliers.scores import ratio
 
 ALPHA = 0.01
@@ -67,7 +67,7 @@ def _predictions(samples: Samples, subsets: Integers, context: Context) -> Estim
     single = subsets.shape[1] == 1
     if context.refits != "all" and not context.settings.local:
         variogram = context.variogram(samples)
-        if not is_flat(variogram):
+        if variogram.variance:
             return _closed_form(samples, subsets, variogram, context)
     mean, variance = np.full((2, *subsets.shape), np.nan)
     rows: Integers = np.arange(len(subsets))
