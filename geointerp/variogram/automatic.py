@@ -5,8 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from scipy.special import ndtri, softmax
+from scipy.special import softmax
 
 from geointerp.execution import Running
 from geointerp.plugin import KrigingSystem, Samples, Variogram, VariogramModel
@@ -102,7 +101,7 @@ def _entries(task: Estimation, method: MaximumLikelihood) -> list[_Start]:
     if (
         not large
         and task.residuals.errors is None
-        and (scores := _normal_scores(task.residuals)).kept.all()
+        and (scores := task.residuals.normal_scores()).kept.all()
     ):
         ranked = replace(task, residuals=scores, jacobian=None).likelihood(_EXACT_SEARCH)
         robust = QuickSearch.of(ranked.misfit, limits)
@@ -120,13 +119,6 @@ def spread_out(points: Floats) -> bool:
     """Whether the stations are more than a line, across which no range could be told."""
     spreads = np.linalg.eigvalsh(np.cov(points[:, :2].T))
     return bool(spreads[0] > 1e-4 * spreads[1])
-
-
-def _normal_scores(residuals: Residuals) -> Residuals:
-    """Each step's residuals, replaced by the Gaussian quantiles of their ranks."""
-    ranks = pd.DataFrame(residuals.values.round(9)).rank(axis=1).to_numpy()
-    scores = ndtri((ranks - 0.5) / (~np.isnan(ranks)).sum(axis=1, keepdims=True))
-    return residuals.with_values(scores)
 
 
 def _fitted(method: MaximumLikelihood, entry: _Start) -> tuple[Optimum, Optimum]:

@@ -30,7 +30,7 @@ from geointerp.variogram.optimize.joint_likelihood import JointLikelihood, Model
 from geointerp.variogram.optimize.joint_search import JointOptimum, JointSearch
 from geointerp.variogram.optimize.methods import check_enough
 from geointerp.variogram.optimize.vecchia import WHOLE
-from geointerp.variogram.residuals import detrended
+from geointerp.variogram.residuals import Residuals, detrended
 from geointerp.variogram.result import COMPANIONS, Candidate, VariogramFit
 from geointerp.variogram.scales import compact_groups, widening
 from geointerp.variogram.spec import AXIS_RANGES, Spec, parse_spec
@@ -41,6 +41,8 @@ _ROUNDS = 3
 """Of drawing values beyond the bounds, and fitting to them."""
 _LEAST_WEIGHT, _NEGLIGIBLE = 0.2, 0.002
 _FEW = 12
+_LONG_TAIL = 4.0
+"""A kurtosis. The Gaussian's is 3."""
 _UNRELATED = 0.3
 
 
@@ -96,7 +98,12 @@ def fit_jointly(
         for _ in range(_ROUNDS):
             models, _, start = searches[0].best(likelihood, start)
             likelihood = likelihood_of(_completed(samples, models[0], problem.mean, rng))
-    found = list(Running(Running.of(options).cores).map(_best, (likelihood, start), searches))
+    scores = _tamed(problem, samples) if spec is None else None
+    searched = likelihood if scores is None else likelihood_of(scores)
+    found = list(Running(Running.of(options).cores).map(_best, (searched, start), searches))
+    if scores is not None:  # the correlations stay, and the readings themselves give the scale
+        likelihood = JointLikelihood(samples, problem.mean, restricted, rescale=True)
+        found = [JointOptimum.of(likelihood, one.models, one.vector) for one in found]
     candidates = _weighed(searches, found, likelihood, automatic=spec is None)
     if Spacing.of(samples).stations < _FEW:
         log.warning(FEW_STATIONS)
@@ -107,6 +114,18 @@ def fit_jointly(
 
 def _best(shared: tuple[JointLikelihood, Floats | None], search: JointSearch) -> JointOptimum:
     return search.best(*shared)
+
+
+def _tamed(problem: Problem, samples: Samples) -> Samples | None:
+    """Normal scores in place of readings with a long tail, whose few wild ones would rule a fit."""
+    plain = samples.error is None and samples.secondary is None and not problem.has_bounds
+    if not plain or problem.components is not None or problem.mean is not None:
+        return None
+    residuals = Residuals.of(samples, None)
+    if np.nanmean(residuals.values**4) < _LONG_TAIL or not residuals.kept.all():
+        return None
+    scores = residuals.normal_scores().values * np.sqrt(residuals.variances[:, None])
+    return replace(samples, values=scores.reshape(samples.values.shape))
 
 
 def _searches(

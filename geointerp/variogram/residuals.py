@@ -3,7 +3,9 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from scipy.spatial.distance import pdist
+from scipy.special import ndtri
 
 from geointerp.plugin import Samples
 from geointerp.support.arrays import Flags, Floats
@@ -59,6 +61,13 @@ class Residuals:
             Samples(self.points, values, self.drift), known_mean
         )
         return replace(self, values=values, variances=variances, kept=kept)
+
+    def normal_scores(self) -> "Residuals":
+        """Each step's residuals, replaced by the Gaussian quantiles of their ranks."""
+        ranks = pd.DataFrame(self.values.round(9)).rank(axis=1).to_numpy()
+        return self.with_values(
+            ndtri((ranks - 0.5) / (~np.isnan(ranks)).sum(axis=1, keepdims=True))
+        )
 
     @property
     def variance(self) -> float:

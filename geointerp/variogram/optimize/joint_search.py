@@ -33,6 +33,12 @@ class JointOptimum(NamedTuple):
     loss: float
     vector: Floats
 
+    @classmethod
+    def of(cls, likelihood: JointLikelihood, models: Models, vector: Floats) -> "JointOptimum":
+        """Some models, at the scale that fits best if that is free."""
+        value, scale, _ = likelihood.loss(models)
+        return cls([model.scaled(float(scale)) for model in models], float(value), vector)
+
 
 @dataclass(frozen=True, eq=False)
 class JointSearch:
@@ -148,8 +154,7 @@ class JointSearch:
             options = {"ftol": 2e-3 / max(likelihood.freedom, 100), "maxiter": 80, "maxcor": 20}
             bounds = np.column_stack([centres - _WIDEST, centres + _WIDEST])
             vector = minimize(loss, vector, jac=True, bounds=bounds, options=options).x
-        value, scale, _ = likelihood.loss(models := self.models(vector))
-        return JointOptimum([model.scaled(float(scale)) for model in models], float(value), vector)
+        return JointOptimum.of(likelihood, self.models(vector), vector)
 
 
 def _with_sills(parts: tuple[Structure, ...], sills: Floats) -> Variogram:

@@ -11,7 +11,6 @@ from scipy.spatial import cKDTree
 
 from geointerp.plugin import (
     Areas,
-    Covariance,
     Estimate,
     Floats,
     InputError,
@@ -42,10 +41,13 @@ def cokriging(samples: Samples, settings: Settings) -> Predictor:
 class _JointModel(FieldModel):
     """The primary's readings and then the secondary's, brought to the primary's sill and level.
 
-    The secondary's terms come first in the drift, and are 0 at every target.
+    The secondary's terms come first in the drift, and are 0 at every target. A part of a network
+    takes its tables of the curves from the ``whole``.
     """
 
-    def __init__(self, samples: Samples, settings: Settings) -> None:
+    def __init__(
+        self, samples: Samples, settings: Settings, whole: "_JointModel | None" = None
+    ) -> None:
         other, theirs, cross = (
             samples.secondary,
             settings.secondary_variogram,
@@ -58,9 +60,13 @@ class _JointModel(FieldModel):
         values = primary.centre + factor * (other.values - np.median(other.values))
         error = None if other.error is None else other.error * factor**2
         other = replace(other, values=values, error=error)
-        self._secondary = Covariance(other, theirs.scaled(factor**2))
+        self._secondary = FieldModel(other, replace(settings, variogram=theirs.scaled(factor**2)))
         self._cross = FieldModel(other, replace(settings, variogram=cross.scaled(factor)))
         self._cross.extent = primary.extent
+        self._parts = primary, self._secondary, self._cross
+        self._quick = whole is not None and min(primary.variogram.nugget, theirs.nugget) > 0
+        for own, shared in zip(self._parts, whole._parts, strict=True) if whole else ():
+            own.table = shared.table
         self.padding = other.drift.shape[1] if _determines(other.drift) else 1
         super().__init__(_joined(samples, other, self.padding), settings)
         self.errors = np.r_[primary.errors, self._secondary.errors]
@@ -71,8 +77,13 @@ class _JointModel(FieldModel):
         return self._primary.table
 
     def matrix(self) -> Floats:
-        across = self._cross.covariances(self._primary.stations, tabulated=False)
-        return np.block([[self._primary.matrix(), across.T], [across, self._secondary.matrix()]])
+        across = self._cross.covariances(self._primary.stations, tabulated=self._quick)
+        ours, theirs = (
+            one.covariances(one.stations, tabulated=self._quick) for one in self._parts[:2]
+        )
+        matrix = np.block([[ours, across.T], [across, theirs]])
+        np.fill_diagonal(matrix, self.sill + self.errors)
+        return matrix
 
     def covariances(
         self, points: Floats, stations: Integers | slice = slice(None), tabulated: bool = True
@@ -109,8 +120,10 @@ def _joined(first: Samples, second: Samples, padding: int) -> Samples:
 class GlobalCokriging:
     """Predicts from every reading of both variables."""
 
-    def __init__(self, samples: Samples, settings: Settings) -> None:
-        self._field, self._size = _JointModel(samples, settings), len(samples)
+    def __init__(
+        self, samples: Samples, settings: Settings, whole: _JointModel | None = None
+    ) -> None:
+        self._field, self._size = _JointModel(samples, settings, whole), len(samples)
         self._kriging = GlobalKriging(self._field)
 
     def _padded(self, places: Places) -> Places:
@@ -137,6 +150,7 @@ class LocalCokriging:
     def __init__(self, samples: Samples, settings: Settings) -> None:
         assert samples.secondary is not None
         self._samples, self._other, self._settings = samples, samples.secondary, settings
+        self._whole = _JointModel(samples, settings)
         self._neighborhoods = [settings.neighborhood(one) for one in (samples, self._other)]
 
     def predict(self, targets: Targets) -> Estimate:
@@ -174,7 +188,7 @@ class LocalCokriging:
         samples = replace(self._samples.take(first), secondary=self._other.take(second))
         if not len(second):
             return GlobalKriging(FieldModel(samples, self._settings))
-        return GlobalCokriging(samples, self._settings)
+        return GlobalCokriging(samples, self._settings, self._whole)
 
     def _by_set(self, points: Floats) -> Iterator[tuple[Integers, Integers, Floats | float]]:
         ours, theirs = self._neighborhoods
