@@ -19,6 +19,7 @@ from geointerp.support.option_kinds import (
     DISTANCE,
     FILE,
     MARK,
+    ONE_VARIABLE,
     PARAMS,
     RASTERS,
     SEPARATOR,
@@ -174,7 +175,9 @@ class SourceKeywords(
         within(0, 1), "SHARE", "How much of a period needs readings. Default: 1 for a sum, else 0.",
         requires="aggregate", examples=(0.05,))]
 
-class IngestKeywords(ReadingKeywords, FilterKeywords, ReadingErrorKeywords, total=False):
+class IngestKeywords(
+    ReadingKeywords, FilterKeywords, ReadingErrorKeywords, DepthKeywords, total=False,
+):
     """Storing"""
     on_conflict: Annotated[str, Option(
         choice("refuse", "keep", "replace"), "HOW", "If a stored value or position differs: "
@@ -255,8 +258,9 @@ class JointKeywords(DepthKeywords, total=False):
         SWITCH, None, "Borrow from readings at other times, as where stations are read on "
         "different days.", default=False, needs="axes")]
     secondary: Annotated["str | Network | None", Option(
-        TEXT, "COL", "Cokriging with another column or variable, which may be measured at other "
-        "places. In Python it may be Stations.", needs="secondary", examples=("lead",))]
+        ONE_VARIABLE, "COL", "Cokriging with another column or variable, which may be measured "
+        "at other places. In Python it may be Stations.",
+        needs="secondary", examples=("lead",))]
 
 class CrossKeywords(TypedDict, total=False):
     """Other times and variables"""

@@ -160,7 +160,7 @@ def cross_validate(data: Network, **options: Unpack[ValidationKeywords]) -> Vali
         tables.append(_residuals(data, model, _held_out(model, folds), folds))
         refitted[interpolator.name] = model.refits
     if asked.spatial_blocks is None:
-        _mention_companions(_stations(model.problem.samples)[1])
+        _mention_companions(model.problem)
     result = Validation(pd.concat(tables, ignore_index=True), scheme, asked.level, refitted)
     for row in result.to_dict()["methods"]:
         if failure := shortfall(row.get("by_level", []), asked.level):
@@ -168,14 +168,16 @@ def cross_validate(data: Network, **options: Unpack[ValidationKeywords]) -> Vali
     return result
 
 
-def _mention_companions(points: Floats) -> None:
+def _mention_companions(problem: Problem) -> None:
+    points = _stations(problem.samples)[1]
     first, _, nearness = close_pairs(points)
     paired = len(np.unique(first[nearness < _COMPANION]))
     if paired >= _MANY_COMPANIONS * len(points):
         log.warning(
             "%s of %s have another in nearly the same place, which predicts them better than the "
-            "map can elsewhere. --spatial-blocks hides them together.",
+            "map can elsewhere. --spatial-blocks hides them together.%s",
             *(f"{paired:,}", count(len(points), "station")),
+            " If boreholes slant, name their column with --station." * bool(problem.axes.depth),
         )
 
 

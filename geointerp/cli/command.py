@@ -14,6 +14,7 @@ from geointerp.io.atomic import check_layer_target
 from geointerp.io.inputs import files_named, protecting
 from geointerp.keywords import Keywords, Options, help_of, keywords_of
 from geointerp.options import OPTIONS, TITLES, SourceKeywords
+from geointerp.support.notices import log
 from geointerp.support.option_kinds import flag
 
 Command = Callable[..., None]
@@ -80,7 +81,11 @@ def read(source: Path, options: Options) -> Any:
         return read_source(source, **options.of(SourceKeywords, "space_time"))
     from geointerp.variogram.saved import for_reading
 
-    return read_source(source, **for_reading(options))
+    keywords = for_reading(options)
+    brought = Options({k: v for k, v in keywords.items() if k not in options.given}).given
+    for keyword, value in brought.items():
+        log.info("The saved fit brings %s.", f"{flag(keyword)} {value}".removesuffix(" True"))
+    return read_source(source, **keywords)
 
 
 def table_writer(output: Path | None, options: Options) -> Callable[..., None]:
@@ -98,7 +103,7 @@ def _parameter(keyword: str, several: bool) -> inspect.Parameter:
     declaration = typer.Option(
         flag(keyword),
         metavar=OPTIONS[keyword].metavar,
-        help=help_of(keyword) + " Repeatable." * (kind == list[str]),
+        help=help_of(keyword) + " Repeatable." * (kind == list[str] and keyword != "secondary"),
         rich_help_panel=TITLES[keyword],
         show_default=False,
     )

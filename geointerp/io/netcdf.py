@@ -92,7 +92,9 @@ def _skeleton(stack: Stack) -> tuple[Any, tuple[str, ...]]:
         "x": ("x", grid.x, east | {"axis": "X"}, unfilled),
     }
     if depths := stack.slices.depths:
-        about = {"long_name": stack.tags.get("depth", "depth"), "axis": "Z"}
+        about = {
+            "long_name": stack.tags.get("depth", "depth")
+        }  # whether it points down is not known
         coordinates = {"depth": ("depth", list(depths), about, unfilled), **coordinates}
     if (times := stack.slices.times) is not None:
         about = {"standard_name": "time", "long_name": "time", "axis": "T"}

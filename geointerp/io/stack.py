@@ -98,6 +98,8 @@ class Stack:
 
     def files(self, path: Path) -> list[Path]:
         """The file that a path names; or, if its name holds ``{time}``, one for each step."""
+        if self.slices.depths and "{depth}" in path.name:
+            raise InputError(f"One file holds all the --depths, so leave {{depth}} out of {path}.")
         if TIME not in path.name:
             return [path]
         if not self.labels[0]:

@@ -3,13 +3,17 @@
 The record is cut into periods of a few hundred readings. A time is predicted from its own period
 and from margins before and after it. The windows depend on the readings alone, so a time gets the
 same map whatever else is asked for, and only the latest few are held.
+
+A station that was not read around then still has its lasting level. So a window also borrows that
+station's nearest readings, each with some of other stations beside it to show the level against.
 """
 
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from geointerp.model.field import Field
 from geointerp.model.requests import AtPoints, Request, gathered
@@ -21,6 +25,8 @@ _MOST_AT_ONCE = 3000
 _IN_A_PERIOD, _IN_A_MARGIN = 500, 750
 _OF_A_STATION = 2
 """A margin has at least so many readings for each station that is read around then."""
+_ENOUGH, _OWN, _BESIDE, _MOST_BORROWED = 4, 10, 4, 1000
+"""A station without enough readings in a window lends it some, each with a few beside it."""
 
 
 class _Windows(NamedTuple):
@@ -45,8 +51,28 @@ class _Windows(NamedTuple):
         spans = np.c_[times.searchsorted(times[first]), times.searchsorted(times[last], "right")]
         return cls(order, (times[starts[1:] - 1] + times[starts[1:]]) / 2, spans)
 
-    def members(self, period: int) -> Integers:
-        return np.sort(self.order[slice(*self.spans[period])])
+
+def _members(samples: Samples, windows: _Windows, period: int) -> Integers:
+    """The samples of a period's window, and those that it borrows."""
+    assert samples.station is not None and samples.axes is not None
+    (start, stop), order = windows.spans[period], windows.order
+    station = samples.station[order]
+    lacking = np.bincount(station[start:stop], minlength=station.max() + 1) < _ENOUGH
+    ranks = np.flatnonzero(lacking[station])
+    ranks = ranks[(ranks < start) | (ranks >= stop)]
+    ranks = ranks[np.maximum(start - ranks, ranks - stop + 1).argsort(kind="stable")]
+    turn = pd.Series(ranks).groupby(station[ranks]).cumcount().to_numpy()
+    ranks = ranks[turn.argsort(kind="stable")][: min((turn < _OWN).sum(), _MOST_BORROWED // 2)]
+    beside = min(_BESIDE, _MOST_BORROWED // max(len(ranks), 1) - 1)
+    # Of the readings just before and after each, those of the nearest other stations.
+    around = np.clip(ranks[:, None] + np.arange(-5 * _BESIDE, 5 * _BESIDE + 1), 0, len(order) - 1)
+    apart = np.linalg.norm(
+        samples.points[order[around]] - samples.points[order[ranks], None], axis=2
+    )
+    apart *= 1 + np.abs(around - ranks[:, None]) / _BESIDE
+    apart[station[around] == station[ranks, None]] = np.inf
+    others = np.take_along_axis(around, apart.argsort(axis=1, kind="stable")[:, :beside], axis=1)
+    return np.unique(order[np.r_[start:stop, ranks, others.ravel()]])
 
 
 def _usual_network(stations: Integers) -> int:
@@ -62,11 +88,11 @@ def is_long(samples: Samples) -> bool:
 
 
 def widest_window(samples: Samples) -> Samples:
-    """The most samples that are solved at once."""
+    """The samples of the largest window, without those that it borrows."""
     if not is_long(samples):
         return samples
     windows = _Windows.of(samples)
-    return samples.take(windows.members(int(np.diff(windows.spans).argmax())))
+    return samples.take(windows.order[slice(*windows.spans[np.diff(windows.spans).argmax()])])
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +128,7 @@ class LongRecord(Field):
         periods, parts = self._periods(self.samples.axes), []
         asked = np.ones(len(periods), bool) if hidden is None else hidden
         for period in np.unique(periods[asked]).tolist():
-            members = self._windows.members(period)
+            members = _members(self.samples, self._windows, period)
             some = None if hidden is None else hidden[members]
             found = self._part(members).held_out(some, steps, quick)
             members = members[asked[members]]
@@ -119,10 +145,10 @@ class LongRecord(Field):
         return self._windows.ends.searchsorted(axes[:, -1])
 
     def _window(self, period: int) -> Field:
-        members = self._windows.members
-        return latest(self._latest_windows, period, lambda: [partial(self._part, members(period))])[
-            0
-        ]
+        def window() -> Field:
+            return self._part(_members(self.samples, self._windows, period))
+
+        return latest(self._latest_windows, period, lambda: [window])[0]
 
     def _part(self, members: Integers) -> Field:
         parts = {own.name: getattr(self, own.name) for own in fields(Field) if own.init}

@@ -89,7 +89,7 @@ def as_visits(
     if len(data.times) and data.times.min() == data.times.max():
         raise ModelError(
             f"--space-time needs several times, but the selection of {data.source} has one. "
-            "Leave out --at, and name the times to map with --times."
+            "Leave out --at, or give --every with --aggregate. --times names the times to map."
         )
     return data, dict(columns)
 

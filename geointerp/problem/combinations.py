@@ -21,6 +21,7 @@ def completed(options: Options, data: Network, binned: bool = False) -> Options:
     """The options with what the data say of themselves, once those that clash are refused."""
     if isinstance(data, Network):
         options = _as_read(options, data)
+    check_slices(options, bool(options.depth), options.space_time)
     if options.indicator and options.exceed is None:
         raise InputError("--indicator needs --exceed, the limit.")
     for name in options.flags(CrossKeywords) if options.secondary is None else ():
@@ -35,6 +36,14 @@ def completed(options: Options, data: Network, binned: bool = False) -> Options:
         log.info("The trend has a term in %s too.", options.depth)
         options = options.replace(covariate={**options.covariate, options.depth: None})
     return options.replace(kind="real") if options.indicator else options
+
+
+def check_slices(options: Options, deep: bool, timed: bool) -> None:
+    """Refuse depths or times to predict at, for a model that has no such axis."""
+    if options.depths and not deep:
+        raise InputError("--depths does nothing without --depth, the column of the depths.")
+    if options.times and not timed:
+        raise InputError("--times does nothing without --space-time. --at chooses one step.")
 
 
 def _as_read(options: Options, data: Network) -> Options:

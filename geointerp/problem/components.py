@@ -129,6 +129,8 @@ def _turns(data: Network, values: Floats) -> Directions:
         )
     if len(values) > 5 and np.abs(values).max() < 6.3 and (values % 1).any():
         log.warning("No %s is above 6.3. If those are radians, convert them to degrees.", data.name)
+    elif len(values) > 20 and 30 < values.max() <= 36 and not (values % 1).any():
+        log.warning("No %s is above 36. If those are tens of degrees, multiply them.", data.name)
     total = np.exp(1j * np.radians(values)).sum()
     return Directions(float(np.angle(total, deg=True)) if abs(total) > 1e-9 else 0.0)
 

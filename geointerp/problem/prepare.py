@@ -326,6 +326,7 @@ def _usable(data: Network, covariates: Mapping[str, Floats]) -> Integers:
         if not usable.any():
             raise InputError(f"{data.source} has no station with a value for {name}.")
         if lost.any():
-            stations = count(int(lost.sum()), "station")
-            log.warning("Set aside %s with no %s: %s.", stations, name, listing(data.ids[lost], 6))
+            ids = dict.fromkeys(data.ids[lost].tolist())
+            number = count(int(lost.sum()), "sample" if data.origin.depth else "station")
+            log.warning("Set aside %s with no %s: %s.", number, name, listing(ids, 6))
     return np.flatnonzero(usable)

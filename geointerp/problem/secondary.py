@@ -26,6 +26,8 @@ def secondary_name(given: Any) -> str | None:
 def secondary_samples(data: Network, options: Options, space: Space, drift: Drift) -> Samples:
     """Its readings at the data's steps, with the same trend in position."""
     other = _found(data, options.secondary)
+    if other.qualifier is not None:
+        log.info("Limits of --secondary %s are not modelled.", other.name)
     other = without_bounds(
         other, "half" if options.censored in (None, "model") else options.censored
     )

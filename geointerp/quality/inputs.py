@@ -59,7 +59,7 @@ class PluginInput:
     ) -> "PluginInput":
         """The input under the options that the plugin uses. No model is fitted to ``suspect``."""
         asked, measured = as_classical(inherited(options)), measured_only(data)
-        _refuse_others(data, completed(asked, data), plugin)
+        _refuse_others(data, completed(asked, data), plugin, options.space_time)
         options = routed(asked, plugin)
         useful = np.flatnonzero(~np.isnan(np.atleast_2d(measured.values)).all(axis=0))
         if not len(useful):
@@ -161,12 +161,13 @@ class _Variograms:
         return variogram.scaled(float(step_scales(samples, variogram, self.problem.mean)[0]))
 
 
-def _refuse_others(data: Network, options: Options, plugin: QualityPlugin) -> None:
+def _refuse_others(data: Network, options: Options, plugin: QualityPlugin, timed: bool) -> None:
     """Checks and fills compare plain numbers at the stations of one time."""
     unable = options.flags("depth") + [f"--kind {options.kind}"] * (
         options.kind in ("angle", "class")
     )
-    for name in unable + ["--space-time at irregular times"] * isinstance(data, Visits):
+    lone = isinstance(data, Visits) or (timed and np.isfinite(data.values).sum(axis=-1).max() < 4)
+    for name in unable + ["--space-time where so few stations share a time"] * int(lone):
         who = " with ".join([chosen_as(plugin), *options.flags("corrector")])
         raise InputError(f"{who} does not work with {name}.")
 

@@ -111,7 +111,11 @@ def _coverage(validation: Validation) -> list[Notice]:
 def suspicion(study: Study) -> Notice:
     """What the detector flagged, and what became of it."""
     if study.scores is None and not study.checkable:
-        return Notice("No detector of outliers suits depths, classes or directions.", False)
+        return Notice(
+            "The readings were not checked for outliers: a detector compares plain numbers "
+            "that share a time and a level.",
+            False,
+        )
     if study.scores is None:
         return Notice("The readings could not be checked for outliers.", True)
     flagged, name = study.scores[study.scores["flagged"]], study.detector.name

@@ -89,7 +89,9 @@ class Study:
     @property
     def checkable(self) -> bool:
         """Whether a detector suits these readings."""
-        return not self.surface.depth and self.kind not in ("angle", "class")
+        fit, read = self.surface.variogram_fit, readings_of(self.data)
+        lone = fit and fit.space_time and (len(read) == 1 or read.sum(axis=1).max() < 4)
+        return not (self.surface.depth or lone or self.kind in ("angle", "class"))
 
     @cached_property
     def depths(self) -> tuple[float, ...]:

@@ -1,9 +1,6 @@
 """A file as the source of an analysis."""
 
-import numpy as np
-
 from geointerp.io.readings.bounds import settle_bounds
-from geointerp.io.readings.depths import by_depth
 from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.screening import (
     complete_rows,
@@ -24,9 +21,5 @@ def read_file(file: StationFile, options: ReadOptions, selection: Selection) -> 
     readings = complete_rows(file.with_estimates(select(file, readings, selection, options)))
     readings = observed(readings) if selection.raw else readings
     readings = set_aside(readings, readings.place < 0, "position")
-    if file.depth is not None and readings.row is not None:
-        depths = file.table.part(readings.row, file.depth).measurements(file.depth)
-        readings = set_aside(readings, np.isnan(depths), file.depth)
-        readings = by_depth(readings, depths[~np.isnan(depths)], file.depth)
     readings = settle_bounds(settle_repeats(file, readings, options.duplicates), options.censored)
     return file.with_attributes(readings, [readings.name])

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 
 from geointerp.archive import Archive, Visits
 from geointerp.errors import InputError, count
+from geointerp.io.readings.depths import without_depth_in_ids
 from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.selection import ReadOptions, Selection
 from geointerp.io.readings.station_file import open_station_file
@@ -26,7 +28,7 @@ from geointerp.sources.other_variables import OtherVariables, origin_of, others_
 from geointerp.stations import Network, Origin, Periods, Stations
 from geointerp.stores.kinds import is_store
 from geointerp.support.arrays import Floats
-from geointerp.support.notices import held, log, say
+from geointerp.support.notices import held, log
 
 MOST_CELLS = 500_000_000
 """The most steps times stations in an `Archive`, which takes 8 bytes for each."""
@@ -108,14 +110,18 @@ def _read(source: Any, keywords: Mapping[str, Any]) -> _Read:
     options, selection, classes = ReadOptions(keywords), Selection(keywords), None
     if isinstance(options.value, list | tuple):
         raise InputError("--value takes one column here. Only ingest takes several.")
+    if options.kind == "class" and _names_any(options.where, "value"):
+        raise InputError("With --kind class, --where cannot name the value. Name its column.")
     if is_store(source, options.layer):
         from geointerp.sources.from_store import read_store
 
         readings, others = read_store(source, options, selection)
+        readings, column = without_depth_in_ids(readings) if options.depth else readings, None
     else:
         file = open_station_file(source, options, where=selection.where)
         readings = read_file(file, options, selection)
         others, classes = others_in(file, readings), file.classes(readings.name)
+        column = file.roles.value
     origin = origin_of(source, keywords, others)
     origin = replace(
         origin,
@@ -124,7 +130,7 @@ def _read(source: Any, keywords: Mapping[str, Any]) -> _Read:
         depth=options.depth
         and (names.resolve(options.depth, list(readings.places.attributes)) or options.depth),
         angles=options.kind == "angle",
-        other=origin.variable and partial(_other, origin.variable),  # type: ignore[arg-type]
+        other=origin.variable and partial(_other, origin.variable, readings.name, column),  # type: ignore[arg-type]
     )
     if not len(readings):
         raise InputError(
@@ -146,19 +152,30 @@ def _read(source: Any, keywords: Mapping[str, Any]) -> _Read:
     return _Read(*aggregate(readings, selection, options.zone), origin, classes)
 
 
-def _other(variables: OtherVariables, name: str) -> Network | None:
-    """Another variable of a source, under the same options but for those that fit one alone."""
+def _names_any(where: str | None, *columns: str | None) -> bool:
+    bare = re.sub(r"'[^']*'", "", where or "")
+    return any(re.search(rf"(?i)(?<!\w){re.escape(one)}(?!\w)", bare) for one in columns if one)
+
+
+def _other(variables: OtherVariables, first: str, shared: str | None, name: str) -> Network | None:
+    """Another variable of a source, under those of the options that are not the ``first`` one's.
+
+    ``shared`` is the column of values, if the variables have one between them.
+    """
     if (own := names.resolve(name, variables.held)) is None:
         return None
     keywords: dict[str, Any] = {**variables.keywords, "value": own, "error_std": None, "kind": None}
-    if re.search(r"(?i)\bvalue\b", keywords.get("where") or ""):
-        log.info("--where names the value, so it does not select among the readings of %s.", own)
+    if _names_any(keywords.get("where"), "value", first, shared):
+        log.info("--where is about %s, so it does not select among the readings of %s.", first, own)
         keywords["where"] = None
+    if not (shared and isinstance(ReadOptions(keywords).detection_limit, str)):
+        keywords["detection_limit"] = None
     with held() as notices:
         data = read_source(variables.source, **keywords)
-    for notice in notices:
-        if notice.warning and own in notice.text:
-            say(notice)
+    for text, warning in notices:
+        if warning and own in text:
+            text = text.replace(data.source, Path(data.source).name)
+            log.warning("%s", re.sub(r" Give --detection-limit.*", " Write each as <LIMIT.", text))
     return data
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from geointerp.errors import InputError, count, did_you_mean, listing
 from geointerp.io.readings.bounds import settle_bounds
+from geointerp.io.readings.depths import with_depth_in_ids
 from geointerp.io.readings.rows import Readings
 from geointerp.io.readings.screening import (
     complete_rows,
@@ -72,6 +73,8 @@ def read_batch(
     options = options.replace(value=values[0] if len(values) == 1 else None)
     file = open_station_file(source, options, placed=False, where=selection.where)
     frame = file.frame if file.roles.station else _named_by_position(file.frame)
+    if file.roles.station and file.depths is not None:
+        frame = with_depth_in_ids(frame, file.depths)
     if len(np.unique(frame.places.station)) < len(frame.places):
         frame = part_namesakes(frame)
     file = replace(file, frame=frame)

@@ -167,6 +167,19 @@ def _times(keyword: str, given: Any) -> tuple[str, ...]:
     return tuple(str(time).strip() for time in times)
 
 
+def _one_variable(keyword: str, given: Any) -> Any:
+    """A name, or readings. The command line collects its repeats, so that none is lost unsaid."""
+    if isinstance(given, list | tuple):
+        if len(given) > 1:
+            raise InputError(f"{flag(keyword)} takes one variable, not {listing(given)}.")
+        given = given[0]
+    if not (isinstance(given, str) or hasattr(given, "origin")):
+        raise InputError(
+            f"{flag(keyword)} is a name, Stations or an Archive, not a {type(given).__name__}."
+        )
+    return given
+
+
 def _rasters(keyword: str, given: Any) -> dict[str, Path | None]:
     if not isinstance(given, Mapping):
         given = dict(str(text).partition("=")[::2] for text in _parts(given, None))
@@ -228,5 +241,6 @@ CODES = Kind(list[str], _codes)
 SEPARATOR = Kind(str, _separator)
 AZIMUTHS, MARK = Kind(str, _azimuths), Kind(str, _mark)
 DEPTHS, TIMES = Kind(str, _depths), Kind(str, _times)
+ONE_VARIABLE = Kind(list[str], _one_variable)
 COLUMN_OR_NUMBER = column_or(within(0, 1e100))
 RASTERS, PARAMS = Kind(list[str], _rasters), Kind(list[str], _params)

@@ -15,6 +15,7 @@ from geointerp.io.tables.times import PRECISIONS
 from geointerp.keywords import Options
 from geointerp.periods import MOMENT, UNITS, label, parse_period
 from geointerp.problem.axes import TIME_AXIS
+from geointerp.problem.combinations import check_slices
 from geointerp.problem.covariates import Covariate
 from geointerp.problem.prepare import Problem
 from geointerp.support.arrays import Floats
@@ -38,10 +39,7 @@ class Slicing:
     def computed(self) -> Slices:
         """At ``times`` and ``depths``; by default at the readings' own times."""
         axes, data, options = self.problem.axes, self.problem.original, self.options
-        if options.depths and not axes.depth:
-            raise InputError("--depths does nothing without --depth, the column of the depths.")
-        if options.times and not axes.timed:
-            raise InputError("--times does nothing without --space-time. --at chooses one step.")
+        check_slices(options, bool(axes.depth), axes.timed)
         slices = Slices.of(data, () if axes.depth in self.own else options.depths or ())
         if TIME_AXIS in self.own:
             return replace(slices, times=None)

@@ -28,7 +28,6 @@ from geointerp.variogram.latent import drawn
 from geointerp.variogram.notes import FEW_STATIONS
 from geointerp.variogram.optimize.joint_likelihood import JointLikelihood, Models
 from geointerp.variogram.optimize.joint_search import JointOptimum, JointSearch
-from geointerp.variogram.optimize.methods import check_enough
 from geointerp.variogram.optimize.vecchia import WHOLE
 from geointerp.variogram.residuals import Residuals, detrended
 from geointerp.variogram.result import COMPANIONS, Candidate, VariogramFit
@@ -78,6 +77,7 @@ def fit_jointly(
     problem: Problem, spec: Spec | None, fit: VariogramFit, options: Options
 ) -> VariogramFit:
     """The fit with its candidates; or, if it has them already, with their scores."""
+    _check_enough(problem, fit)
     samples = _telling(problem.samples, problem.has_bounds)
     restricted, rescale = options.fit == "reml", fit.pooled and not (spec and spec.holds_variance)
 
@@ -91,7 +91,6 @@ def fit_jointly(
         losses = (likelihood.loss(own).value if own[0].bounded else math.inf for own in given)
         scored = (_scored(*own, likelihood) for own in zip(fit.candidates, losses, strict=True))
         return replace(fit, candidates=tuple(scored))
-    check_enough(problem, 4, "Fitting a variogram")
     searches, start = _searches(problem, samples, spec, likelihood, options), None
     if problem.has_bounds:
         rng = np.random.default_rng(options.seed)
@@ -104,12 +103,24 @@ def fit_jointly(
     if scores is not None:  # the correlations stay, and the readings themselves give the scale
         likelihood = JointLikelihood(samples, problem.mean, restricted, rescale=True)
         found = [JointOptimum.of(likelihood, one.models, one.vector) for one in found]
-    candidates = _weighed(searches, found, likelihood, automatic=spec is None)
+    # However many the secondary has, the primary alone tells its sill and three correlations.
+    freedom = likelihood.freedom if problem.axes else np.isfinite(samples.values).sum() / 4
+    candidates = _weighed(searches, found, likelihood, freedom, automatic=spec is None)
     if Spacing.of(samples).stations < _FEW:
         log.warning(FEW_STATIONS)
         candidates = [replace(one, notes=(FEW_STATIONS,)) for one in candidates]
     _tell(problem, spec, candidates[0], fit)
     return replace(fit, candidates=tuple(candidates))
+
+
+def _check_enough(problem: Problem, fit: VariogramFit) -> None:
+    samples, least = problem.samples, problem.samples.drift.shape[1] + 4 * fit.fitted
+    for name, own in ((problem.data.name, samples), (fit.secondary, samples.secondary)):
+        if own is not None and (size := np.isfinite(own.values).sum()) < least:
+            raise ModelError(
+                f"Fitting this model needs at least {least} readings of {name}, and there "
+                f"{'is' if size == 1 else 'are'} {size}. Give the complete model with --variogram."
+            )
 
 
 def _best(shared: tuple[JointLikelihood, Floats | None], search: JointSearch) -> JointOptimum:
@@ -210,6 +221,7 @@ def _weighed(
     searches: list[JointSearch],
     found: list[JointOptimum],
     likelihood: JointLikelihood,
+    freedom: float,
     automatic: bool,
 ) -> list[Candidate]:
     """Best first, with weights that are softened as the plain automatic model's are."""
@@ -222,7 +234,7 @@ def _weighed(
     weights[weights < _LEAST_WEIGHT] = 0
     candidates = []
     for search, (models, loss, _), weight in zip(searches, found, weights, strict=True):
-        models = _finished(models, likelihood.freedom) if automatic else models
+        models = _finished(models, freedom) if automatic else models
         own = replace(_candidate(models), weight=float(weight / weights.sum()))
         own = replace(own, parameters=search.size, directions=int(search.turns))
         candidates.append(_scored(own, loss, likelihood))

@@ -20,7 +20,9 @@ from geointerp.options import (
 from geointerp.plugin import Variogram
 from geointerp.problem.effects import FORMS, QUANTILES, Basis, Effect, Profile
 from geointerp.problem.learner import FOREST, name_of
+from geointerp.problem.secondary import secondary_name
 from geointerp.problem.transform import BoxCox, parse_power
+from geointerp.support.notices import log
 from geointerp.variogram.coregionalisation import coregionalisation
 from geointerp.variogram.result import COMPANIONS, FORMAT, SCORES, Candidate, VariogramFit
 from geointerp.variogram.spec import Spec, parse_spec
@@ -227,7 +229,7 @@ def as_classical(options: Options) -> Options:
     fit = options.variogram
     if options.space_time or options.indicator or getattr(fit, "secondary", None):
         options, fit = options.without(VariogramKeywords), None  # it describes something else
-    options = options.without("space_time", "indicator", "secondary", CrossKeywords)
+    options = options.without("space_time", "times", "indicator", "secondary", CrossKeywords)
     if not isinstance(fit, VariogramFit) or (fit.drift != "auto" and fit.learner is None):
         return options.without("learner")
     parts = tuple(replace(part, axis_ranges=()) for part in fit.variogram.structures)
@@ -284,6 +286,13 @@ def inherited(options: Options) -> Options:
         raise InputError(
             f"The saved --variogram is that of the residuals of a {fit.learner}, which it does not "
             "hold. Give the same learner= again, in Python."
+        )
+    if fit.secondary and secondary_name(options.secondary) not in (None, fit.secondary):
+        log.warning(
+            "The saved --variogram was fitted with --secondary %s. Unless %s is the same variable, "
+            "in the same unit, the result is wrong.",
+            fit.secondary,
+            secondary_name(options.secondary),
         )
     return options.replace(
         variogram=fit,

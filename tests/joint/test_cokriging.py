@@ -251,3 +251,35 @@ def test_a_cross_variogram_needs_shared_places():
     primary, secondary = pair(shared=0)
     with pytest.raises(gi.ModelError, match="places that have both"):
         gi.empirical_variogram(primary, secondary=secondary)
+
+
+@pytest.mark.parametrize("where", ["value > 5.5", "zinc > 5.5"])
+def test_a_condition_on_the_primary_spares_the_secondary(where):
+    data = gi.read_stations(MORE / "meuse.csv", value="zinc", where=where)
+    assert gi.fit(data, secondary="lead", **MEUSE).facts["secondary"] == "lead, at 155 places"
+
+
+def test_the_primarys_detection_limit_is_not_the_secondarys(notices):
+    table = pd.read_csv(MORE / "meuse.csv").astype({"lead": str})
+    table.loc[:4, "lead"] = "ND"
+    data = gi.read_stations(table, value="zinc", detection_limit=5)
+    assert gi.fit(data, secondary="lead", **MEUSE).facts["secondary"] == "lead, at 150 places"
+    assert 'lead is "ND"' in notices.text
+
+
+def test_a_saved_fit_warns_of_another_secondary_and_two_are_refused(cli, notices):
+    gi.fit(zinc(), secondary="ppm", variogram=gi.fit_variogram(zinc(), secondary="lead", **MEUSE))
+    assert "fitted with --secondary lead" in notices.text
+    two = "--secondary", "lead", "--secondary", "ppm"
+    assert "one variable" in cli("fit", MORE / "meuse.csv", "--value", "zinc", *two).err
+
+
+def test_a_step_with_no_secondary_is_kriged_alone_even_under_refit():
+    primary, secondary = pair(20, 20, 20)
+    days = {"times": ["2020-01-01", "2020-01-02"]}
+    ours = gi.Archive(primary.x, primary.y, [primary.values] * 2, **days)
+    theirs = gi.Archive(
+        secondary.x, secondary.y, [secondary.values, secondary.values * np.nan], **days
+    )
+    found = gi.fit(ours, secondary=theirs, refit=True, variogram="exponential").predict(X, Y)
+    assert found["prediction"].notna().all()

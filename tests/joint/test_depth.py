@@ -187,3 +187,23 @@ def test_a_row_with_no_depth_is_set_aside_and_a_repeat_is_refused(notices):
 def test_what_cannot_be_done_is_refused_by_name(words, message, cli):
     found = cli(words[0], HOLES, "--value", "value", *words[1:])
     assert found.status == 2 and message in found.err
+
+
+def test_repeats_that_are_kept_stay_in_their_own_hole():
+    table = pd.read_csv(HOLES)
+    repeats = table.iloc[[0, 1]].assign(value=[500, 700])
+    data = gi.read_stations(pd.concat([table, repeats]), depth="z", duplicates="keep")
+    found = gi.fit(data, variogram=MODEL).predict(table.x, table.y, depth=table.z)["prediction"]
+    assert_allclose(found, np.r_[(table.value[:2] + repeats.value) / 2, table.value[2:]])
+
+
+@pytest.mark.parametrize("store", ["b.duckdb", "b.gpkg"])
+def test_a_store_and_inspect_keep_slanting_holes_whole(store, cli):
+    pd.read_csv(HOLES).assign(x=lambda rows: rows.x + rows.z / 5).to_csv("b.csv", index=False)
+    assert not cli("ingest", "b.csv", store, "--depth", "z").status
+    assert gi.inspect("b.csv", depth="z")["variables"][0]["readings"] == 150
+    first, second = (
+        gi.cross_validate(gi.read_stations(source, depth="z"), variogram=MODEL)
+        for source in ("b.csv", store)
+    )
+    assert first.rmse == pytest.approx(second.rmse) and second.residuals["fold"].max() == 30

@@ -93,6 +93,14 @@ class TestClasses:
         assert surface.predict(X, Y)["prediction"].tolist()[:3] == [310, 20, 5]
         assert set(surface.to_arrays(resolution=10)["prediction"].ravel()) == {5, 20, 310}
 
+    def test_codes_that_only_look_like_one_number_stay_apart(self):
+        table = soil().replace({"sand": "1.1", "clay": "1.10", "peat": "01"})
+        assert list(gi.read_stations(table, kind="class").classes.values()) == ["01", "1.1", "1.10"]
+
+    def test_words_without_the_option_are_told_of_it(self):
+        with pytest.raises(gi.InputError, match="--kind class"):
+            gi.read_stations(soil(), value="soil")
+
     def test_a_name_stays_text_in_netcdf(self, cli):
         import xarray
 

@@ -189,3 +189,14 @@ def test_what_cannot_be_done_is_refused_by_name(words, message, cli):
     given = [] if "--variogram" in words else ["--variogram", "nugget(1)"]
     found = cli("predict", WELLS, TARGETS, *words, *given)
     assert found.status == 2 and message in found.err
+
+
+def test_a_station_that_is_no_longer_read_keeps_its_level(small_windows):
+    data = long_record(90)
+    values = data.values + 8 * (data.ids == "1")
+    values[20:, 0] = np.nan
+    lasting = BRIEF + " + exponential(psill=6, range=0.5)"
+    surface = gi.fit(replace(data, values=values), space_time=True, variogram=lasting)
+    found = surface.predict(data.x[0], data.y[0])[20:]
+    assert np.mean(found["prediction"] - data.values[20:, 0]) == pytest.approx(8, abs=0.7)
+    assert (found["prediction"] - data.values[20:, 0]).min() > 5

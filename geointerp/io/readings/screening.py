@@ -33,6 +33,8 @@ def select(
     if not len(readings):
         times = everything.time[~np.isnat(everything.time)]
         raise nothing_selected(everything, selection, times)
+    if file.depth and file.depths is not None:
+        readings = set_aside(readings, np.isnan(file.depths[readings.row]), file.depth)
     return file.measured(readings, selection.where)
 
 
@@ -61,7 +63,7 @@ def set_aside(readings: Readings, lacking: Flags, what: str) -> Readings:
     if not lacking.any():
         return readings
     who = pd.unique(readings.station[lacking])
-    who = readings.ids[who[who >= 0]]
+    who = pd.unique(readings.ids[who[who >= 0]].astype(object))
     where = f", at station{'s' * (len(who) > 1)} {listing(who, 6)}" if len(who) else ""
     log.warning(
         "Set aside %s of %s with no %s (missing or blank)%s.",
@@ -119,8 +121,11 @@ def _replicates(readings: Readings, rank: pd.Series) -> Readings:
     codes, twins = pd.factorize(pd.MultiIndex.from_arrays([readings.station[rows], rank]))
     ids = readings.ids.astype(object)
     named = np.array([f"{ids[who]}~{n + 1}" for who, n in twins], object)
-    ids = np.append(ids, named[~pd.Series(named).isin(ids)])
-    owner = pd.Index(ids).drop_duplicates().get_indexer(named)
+    if pd.Index(ids).is_unique:
+        ids = np.append(ids, named[~pd.Series(named).isin(ids)])
+        owner = pd.Index(ids).drop_duplicates().get_indexer(named)
+    else:  # the depths of a borehole share its id
+        ids, owner = np.append(ids, named), len(ids) + np.arange(len(named))
     # Each takes the first id's places, unless an earlier variable's replicates have given it them.
     own = pd.DataFrame({"station": places.station}).reset_index(names="place")
     own["rank"] = own.groupby("station").cumcount()

@@ -13,7 +13,7 @@ from geointerp.errors import InputError, listing
 from geointerp.io.paths import expanded
 from geointerp.io.readings import unit_columns
 from geointerp.io.readings.axes import no_axes
-from geointerp.io.readings.depths import with_boreholes
+from geointerp.io.readings.depths import by_depth, depths_in, with_boreholes
 from geointerp.io.readings.ids import IN_FILE_NAME, of_files
 from geointerp.io.readings.placing import by_own_positions, by_register
 from geointerp.io.readings.register import read_companion
@@ -26,6 +26,7 @@ from geointerp.io.readings.variables import choose_variable, value_columns
 from geointerp.io.readings.words import (
     class_codes,
     class_names,
+    refuse_classes,
     without_compass_points,
     worded_columns,
 )
@@ -33,7 +34,7 @@ from geointerp.io.tables import names
 from geointerp.io.tables.files import Source, read_table
 from geointerp.io.tables.hints import Hints, Layer
 from geointerp.io.tables.table import Table, as_text
-from geointerp.support.arrays import Flags, Integers
+from geointerp.support.arrays import Flags, Floats, Integers
 from geointerp.support.guesses import guess, guessing
 from geointerp.support.notices import held, log, say
 
@@ -53,6 +54,8 @@ class StationFile:
     detection_limit: float | str | None
     kind: str = "auto"
     depth: str | None = None
+    depths: Floats | None = None
+    """Of each row of the table."""
 
     def variables(self) -> list[str]:
         """The names of all that the file may measure."""
@@ -109,6 +112,8 @@ class StationFile:
             return replace(rows, value=class_codes(table, column, classes))
         if self.kind == "angle":
             table = without_compass_points(table, column)
+        elif self.kind == "auto":
+            refuse_classes(table, column)
         marks = qualifier_column(self.table, column, lambda: self._rivals(column))
         sides = sides_in(table, marks) if marks else None
         values = read_values(table, column, sides, self.detection_limit)
@@ -297,8 +302,11 @@ def _opened(
         frame = by_own_positions(frame, table, roles, options)
     elif register is not None:
         frame = by_register(frame, register, roles.station, times.yearless, options)
+    depths = depths_in(table, depth) if depth else None
+    if depth and depths is not None:
+        frame = by_depth(frame, depths, depth)
     parts = table, roles, frame, times.midnights, precisions, options.detection_limit
-    return StationFile(*parts, options.kind, depth)
+    return StationFile(*parts, options.kind, depth, depths)
 
 
 def _estimated(table: Table) -> Flags | None:

@@ -88,6 +88,8 @@ def check_enough(problem: Problem, parameters: int, what: str) -> None:
         raise ModelError(
             f"{what} needs at least {max(terms + parameters, 2)} stations, but {have}"
             f"{' at a time' * (len(counts) > 1)}. Give a complete --variogram, or use --method idw."
+            + " To borrow from other times, give --space-time."
+            * (len(counts) > problem.rows_per_step)
         )
 
 

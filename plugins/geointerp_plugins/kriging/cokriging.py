@@ -63,9 +63,9 @@ class _JointModel(FieldModel):
         self._secondary = FieldModel(other, replace(settings, variogram=theirs.scaled(factor**2)))
         self._cross = FieldModel(other, replace(settings, variogram=cross.scaled(factor)))
         self._cross.extent = primary.extent
-        self._parts = primary, self._secondary, self._cross
+        self.parts = primary, self._secondary, self._cross
         self._quick = whole is not None and min(primary.variogram.nugget, theirs.nugget) > 0
-        for own, shared in zip(self._parts, whole._parts, strict=True) if whole else ():
+        for own, shared in zip(self.parts, whole.parts, strict=True) if whole else ():
             own.table = shared.table
         self.padding = other.drift.shape[1] if _determines(other.drift) else 1
         super().__init__(_joined(samples, other, self.padding), settings)
@@ -79,7 +79,7 @@ class _JointModel(FieldModel):
     def matrix(self) -> Floats:
         across = self._cross.covariances(self._primary.stations, tabulated=self._quick)
         ours, theirs = (
-            one.covariances(one.stations, tabulated=self._quick) for one in self._parts[:2]
+            one.covariances(one.stations, tabulated=self._quick) for one in self.parts[:2]
         )
         matrix = np.block([[ours, across.T], [across, theirs]])
         np.fill_diagonal(matrix, self.sill + self.errors)
