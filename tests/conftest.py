@@ -22,6 +22,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(config, items):
+    """A bare ``pytest`` skips the long tests. ``TESTS=all`` or a path runs them."""
+    if os.environ.get("TESTS") == "all" or config.args_source is config.ArgsSource.ARGS:
+        return
+    for item in items:
+        if item.get_closest_marker("long"):
+            item.add_marker(pytest.mark.skip(reason="long; set TESTS=all"))
+
+
 @dataclass
 class Outcome:
     status: int

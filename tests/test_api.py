@@ -95,6 +95,7 @@ def test_a_keyword_of_another_function_is_refused():
         gi.fit(square(), resolution=1)
 
 
+@pytest.mark.long
 def test_a_type_checker_knows_the_keywords(tmp_path):
     lines = ["neighbors=3, radius='5km', min=0", "neighbours=3", "neighbors='many'"]
     calls = "".join(f"gi.fit(gi.read_stations('rain.csv'), {line})\n" for line in lines)

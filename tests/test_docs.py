@@ -51,6 +51,7 @@ def session(cli, capsys, monkeypatch):
 
 
 @pytest.mark.parametrize("page", list(filter(blocks, WRITTEN)), ids=label)
+@pytest.mark.long
 def test_a_pages_examples_run_and_give_what_it_shows(page, session):
     outputs = session.follow(page)
     made = set(pictures(page)) - SCREENSHOTS
@@ -66,6 +67,7 @@ def test_a_pages_examples_run_and_give_what_it_shows(page, session):
 
 
 @pytest.mark.parametrize("name", COMMANDS)
+@pytest.mark.long
 def test_the_examples_in_help_run(name, session):
     session.shell("\n".join(COMMANDS[name].examples))
 

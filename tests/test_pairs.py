@@ -1,8 +1,8 @@
 """Options in pairs: each pair obeys the laws, or is refused with a message that names both.
 
 The options and their values come from the table, so a new one joins by itself. Each pair gets one
-seeded value of either option and one of the laws. A plain run takes a fixed quarter of the pairs,
-and ``PAIRS=all``, which CI sets, all of them. ``PAIRS_SEED=N`` also draws other values, and tries
+seeded value of either option and one of the laws. A plain run takes a fixed 20th of the pairs,
+and ``TESTS=all``, which CI sets, all of them. ``PAIRS_SEED=N`` also draws other values, and tries
 every law, which takes much longer.
 """
 
@@ -58,11 +58,11 @@ NEED_FILES_OF_THEIR_OWN |= {"stations_id", "reader"}
 
 
 def pairs_of(keywords):
-    everything = SEED or os.environ.get("PAIRS") == "all"
+    everything = SEED or os.environ.get("TESTS") == "all"
     return [
         p
         for p in combinations(keywords, 2)
-        if everything or zlib.crc32("+".join(p).encode()) % 4 == 0
+        if everything or zlib.crc32("+".join(p).encode()) % 20 == 0
     ]
 
 
@@ -320,6 +320,7 @@ def test_two_options_of_a_map(pair, files, archive, cli):
 
 @pytest.mark.parametrize("keyword", OF_A_MAP)
 @pytest.mark.parametrize("readings", ["zeros", "limits"])
+@pytest.mark.long
 def test_an_option_of_a_map_with_readings_that_are_bounds(readings, keyword, files, archive, cli):
     for name in ("elevation.tif", "cover.tif", "basin.gpkg"):
         shutil.copy(files / name, name)

@@ -19,6 +19,7 @@ GSTAT = pd.read_csv(REFERENCE / "predictions.csv").set_index("case")
 
 
 @parametrize_with_checks([SpatialRegressor()])
+@pytest.mark.long
 def test_it_passes_scikit_learns_own_checks(estimator, check):
     check(estimator)
 

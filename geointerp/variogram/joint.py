@@ -97,15 +97,18 @@ def fit_jointly(
         for _ in range(_ROUNDS):
             models, _, start = searches[0].best(likelihood, start)
             likelihood = likelihood_of(_completed(samples, models[0], problem.mean, rng))
-    scores = _tamed(problem, samples) if spec is None else None
-    searched = likelihood if scores is None else likelihood_of(scores)
-    found = list(Running(Running.of(options).cores).map(_best, (searched, start), searches))
-    if scores is not None:  # the correlations stay, and the readings themselves give the scale
-        likelihood = JointLikelihood(samples, problem.mean, restricted, rescale=True)
-        found = [JointOptimum.of(likelihood, one.models, one.vector) for one in found]
+    running = Running(Running.of(options).cores)
+    found = list(running.map(_best, (likelihood, start), searches))
     # However many the secondary has, the primary alone tells its sill and three correlations.
     freedom = likelihood.freedom if problem.axes else np.isfinite(samples.values).sum() / 4
     candidates = _weighed(searches, found, likelihood, freedom, automatic=spec is None)
+    if spec is None and (scores := _tamed(problem, samples)) is not None:
+        # The scores give the correlations, and the readings themselves the scale.
+        scaled = JointLikelihood(samples, problem.mean, restricted, rescale=True)
+        tamed = running.map(_best, (likelihood_of(scores), None), searches)
+        found = [JointOptimum.of(scaled, one.models, one.vector) for one in tamed]
+        second = _weighed(searches, found, scaled, freedom, automatic=True)[0]
+        candidates = [replace(one, weight=0.5) for one in (candidates[0], second)]
     if Spacing.of(samples).stations < _FEW:
         log.warning(FEW_STATIONS)
         candidates = [replace(one, notes=(FEW_STATIONS,)) for one in candidates]

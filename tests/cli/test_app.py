@@ -77,6 +77,7 @@ def test_bad_input_gets_one_line_and_leaves_no_file(cli, arguments, cause):
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.long
 def test_an_interruption_keeps_the_old_file_and_leaves_no_draft(tmp_path, stop):
     target = tmp_path / "map.tif"
     target.write_text("old")
@@ -96,6 +97,7 @@ def test_an_interruption_keeps_the_old_file_and_leaves_no_draft(tmp_path, stop):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+@pytest.mark.long
 def test_a_terminal_sees_a_progress_bar(tmp_path):
     reader, terminal = os.openpty()
     command = [*PROGRAM, "grid", KOREA, "--method", "idw", "-o", tmp_path / "map.tif"]

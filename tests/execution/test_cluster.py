@@ -15,6 +15,7 @@ from geointerp.plugin import Structure
 from geointerp.support.notices import listening
 from support import DATA, scattered
 
+pytestmark = pytest.mark.long
 distributed = pytest.importorskip("distributed")
 
 MODEL = "nugget(0.3) + exponential(psill=5, range=20)"

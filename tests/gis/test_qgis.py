@@ -23,6 +23,7 @@ from geointerp.cli.app import run
 from geointerp.io.qml import class_style
 from support import DATA, EXP, square, write_raster
 
+pytestmark = pytest.mark.long
 PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
 KOREA, OUTLINE = DATA / "korea_rain_intensity.csv", DATA / "south_korea.geojson"
 MODEL = "nugget(20) + exponential(psill=150, range=80km)"

@@ -224,6 +224,7 @@ def test_python_replaces_no_input_either(dem):
 @linux
 @pytest.mark.parametrize("name", NAMES, ids=ascii)
 @pytest.mark.parametrize("as_folder", [False, True])
+@pytest.mark.long
 def test_any_legal_path_goes_out_and_comes_back(cli, name, as_folder):
     if as_folder:
         Path(name).mkdir()

@@ -9,6 +9,7 @@ from geointerp.stores.geometry import point_in
 
 
 @pytest.mark.parametrize("name", PARSERS)
+@pytest.mark.long
 def test_any_input_gives_a_result_or_our_own_error(name):
     outcomes, crashes, _ = fuzz(name, 1000)
     assert crashes == {} and outcomes["read"] > 0

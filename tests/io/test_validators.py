@@ -15,6 +15,7 @@ import shapely
 import geointerp as gi
 from support import EXP, square
 
+pytestmark = pytest.mark.long
 ROTATED = "+proj=ob_tran +o_proj=longlat +o_lon_p=0 +o_lat_p=39.25 +lon_0=18 +datum=WGS84"
 
 

@@ -1,6 +1,6 @@
 """Each way to join readings, with every other option: it obeys the laws, or is refused by name.
 
-A plain run takes a fixed quarter of the pairs, and ``PAIRS=all`` all of them.
+A plain run takes a fixed 20th of the pairs, and ``TESTS=all`` all of them.
 """
 
 import json
@@ -199,8 +199,8 @@ def obeys_or_names(halves, laws):
 
 
 def some(pairs):
-    everything = os.environ.get("PAIRS") == "all" or os.environ.get("PAIRS_SEED")
-    return [pair for pair in pairs if everything or zlib.crc32(str(pair).encode()) % 4 == 0]
+    everything = os.environ.get("TESTS") == "all" or os.environ.get("PAIRS_SEED")
+    return [pair for pair in pairs if everything or zlib.crc32(str(pair).encode()) % 20 == 0]
 
 
 @pytest.mark.parametrize(("way", "other"), some(product(WAYS, OTHERS)), ids=str)

@@ -34,6 +34,7 @@ def install(folder, package, source):
     (folder / f"{package}.py").write_text(source)
 
 
+@pytest.mark.long
 def test_installed_packages_are_found_and_a_broken_one_is_reported(tmp_path):
     hook = f"@gi.hookimpl\ndef geointerp_variogram_models():\n    return [{MODEL.format('mine')}]"
     install(tmp_path, "sound", f"import geointerp as gi\n{hook}")

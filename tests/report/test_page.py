@@ -127,6 +127,7 @@ def visit(browser, pages):
 
 @pytest.mark.parametrize("width", [1280, 360])
 @pytest.mark.parametrize("name", ["one.html", "series.html"])
+@pytest.mark.long
 def test_the_page_fits_the_screen_and_every_figure_loads_offline(name, width, visit):
     tab = visit(name, width)
     assert tab.evaluate("document.documentElement.scrollWidth") <= width

@@ -101,6 +101,7 @@ def test_a_users_own_table_in_an_older_store_stays_in_reach(tmp_path, rows):
 
 
 @needs_fork
+@pytest.mark.long
 def test_a_kill_during_the_migration_leaves_format_1_whole(released, rows, views):
     before = views(released, "geointerp_meta", "readings", "runs")
     assert ["format_version", "1"] in before[0]

@@ -151,6 +151,7 @@ def test_an_exported_store_keeps_what_undo_needs(store, wrong, state, tmp_path):
 
 
 @needs_fork
+@pytest.mark.long
 def test_a_retraction_that_is_killed_leaves_the_store_as_it_was(store, wrong, state):
     before, run = state(store), store.ingest(wrong, on_conflict="replace").run
     after = state(store)

@@ -127,6 +127,7 @@ def test_it_says_which_saved_runs_rested_on_the_stations(store, notices):
 
 
 @needs_fork
+@pytest.mark.long
 def test_a_revision_that_is_killed_leaves_the_store_as_it_was(store, rows, tmp_path):
     before = rows(store, STATIONS)
     (tmp_path / "a.csv").write_text("station,lon,lat,owner\n007,126,38,KMA\n")

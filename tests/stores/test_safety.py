@@ -49,6 +49,7 @@ def snow(days):
 
 
 @needs_fork
+@pytest.mark.long
 def test_an_ingest_that_is_killed_after_any_write_leaves_the_store_as_it_was(store, rows, tmp_path):
     snow(5).to_csv(tmp_path / "snow.csv", index=False)
     *killed, whole = kill_at_each_write(store, "ingest", tmp_path / "snow.csv")
@@ -201,6 +202,7 @@ with ThreadPoolExecutor(3) as pool:
 """
 
 
+@pytest.mark.long
 def test_threads_of_several_programs_lose_no_reading(store):
     writers = [
         subprocess.Popen([sys.executable, "-c", WRITER, store.path, year])

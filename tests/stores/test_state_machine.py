@@ -165,6 +165,7 @@ def check_what_a_gis_sees(path, readings, observations):
 
 
 @pytest.mark.parametrize("seed", range(LONG or 1))
+@pytest.mark.long
 def test_a_random_history_leaves_the_readings_of_the_model(empty, seed):
     rng, model = random.Random(f"{seed}{empty.path.suffix}"), Model()
     stations = pd.DataFrame(START, ["lon", "lat", "elevation"]).T.reset_index(names="station")
