@@ -52,6 +52,7 @@ COMPANY = {
     "drift": {"covariate": "elevation=elevation.tif"},
     "learner": {"covariate": "elevation=elevation.tif"},
     "power": {"method": "idw"},
+    "azimuths": {"min_pairs": 5},  # so few stations fill few bins
     **{keyword: {"detector": "deletion"} for keyword in ("alpha", "threshold", "delete")},
 }
 OWN = keywords_of(JointKeywords, CrossKeywords, SliceKeywords, "indicator", "param")
