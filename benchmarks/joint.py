@@ -1,6 +1,6 @@
 """Cokriging, depth and space-time beside gstat; and what ``--space-time`` gains and holds.
 
-python -m benchmarks.joint [speed] [sparse] [memory]
+python -m benchmarks.joint [speed] [sparse] [wells] [memory]
 """
 
 import logging
@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import cdist
 
 import geointerp as gi
 from benchmarks.harness import compare, has_r, peak_megabytes, scattered, timed, timed_in_r
@@ -116,6 +117,38 @@ def sparse() -> None:
         print(f"| {seed} | {a:.2f} | {b:.2f} | {b / a:.3f} | {held:.1%} |", flush=True)
 
 
+def wells() -> None:
+    """Wells read each quarter for three years, in a field that mostly lasts; and other places."""
+    days, times = np.datetime64("2020-01-01") + np.arange(1095), np.arange(20, 1000, 47)
+    print("| Wells | Coverage at the wells | Elsewhere | Its lowest |\n|---|---|---|---|")
+    for read in (15, 30, 60):
+        held = []
+        for seed in range(20):
+            rng, size = np.random.default_rng(seed), read + 60
+            points = rng.uniform(0, 5000, (size, 2))
+            root = np.linalg.cholesky(np.exp(-cdist(points, points) / 1200))
+            field, kept = rng.normal(size=(len(days), size)) @ root.T, np.exp(-1 / 120)
+            for day in range(1, len(days)):
+                field[day] = kept * field[day - 1] + np.sqrt(1 - kept**2) * field[day]
+            season = 1.5 * np.sin(np.arange(len(days))[:, None] * 2 * np.pi / 365)
+            field += (
+                100 + season + 5 * root @ rng.normal(size=size) + rng.normal(0, 0.2, field.shape)
+            )
+            visits = 91 * np.arange(12)[:, None] + rng.integers(0, 30, (12, read)), np.arange(read)
+            values = np.full((len(days), read), np.nan)
+            values[visits] = field[visits]
+            record = gi.Archive(*points[:read].T, values, times=days)
+            found = gi.fit(record, space_time=True, times=days[times]).predict(*points.T)
+            inside = pd.Series(field[times].ravel()).between(found.lower, found.upper)
+            held.append(
+                [own.mean() for own in np.hsplit(inside.to_numpy().reshape(-1, size), [read])]
+            )
+        at, between = np.transpose(held)
+        print(
+            f"| {read} | {at.mean():.1%} | {between.mean():.1%} | {between.min():.0%} |", flush=True
+        )
+
+
 def memory() -> None:
     """The whole command, with the automatic model, onto 40 times of ever longer records."""
     rng, wells = np.random.default_rng(0), scattered(100)
@@ -135,5 +168,5 @@ def memory() -> None:
 
 if __name__ == "__main__":
     logging.getLogger("geointerp").setLevel(logging.ERROR)
-    for name in sys.argv[1:] or [*["speed"] * has_r("gstat"), "sparse", "memory"]:
-        {"speed": speed, "sparse": sparse, "memory": memory}[name]()
+    for name in sys.argv[1:] or [*["speed"] * has_r("gstat"), "sparse", "wells", "memory"]:
+        {"speed": speed, "sparse": sparse, "wells": wells, "memory": memory}[name]()

@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
 from geointerp.plugin import Estimate, Samples
-from geointerp.support.arrays import Floats
+from geointerp.support.arrays import Floats, Integers
 from geointerp.variogram.latent import inverse_mills
 
 FEWEST = 20
@@ -41,9 +41,20 @@ def local_scales(samples: Samples, held_out: Estimate, errors: Floats) -> list["
         return [None] * len(samples.values)
     squares = squared_residuals(samples, held_out.mean, held_out.variance + errors)
     rows = zip(np.isfinite(squares), held_out.mean, squares, strict=True)
+    if (station := samples.station) is None:
+        return [LocalScale.of(samples.points[own], mean[own], sq[own]) for own, mean, sq in rows]
     # A station's residuals at several depths or times are alike, which would pass for a pattern.
-    points = samples.points if samples.station is None else 0 * samples.points
-    return [LocalScale.of(points[own], mean[own], square[own]) for own, mean, square in rows]
+    return [
+        LocalScale.of(0 * samples.points[own], mean[own], sq[own], _alike(sq[own], station[own]))
+        for own, mean, sq in rows
+    ]
+
+
+def _alike(squares: Floats, station: Integers) -> float:
+    """How many residuals tell as much as one independent residual: the design effect."""
+    sizes = np.log1p(squares / (_TAILS - 2))
+    sizes -= sizes.sum() / max(len(sizes), 1)
+    return max(1.0, (np.bincount(station, sizes) ** 2).sum() / ((sizes**2).sum() or 1.0))
 
 
 def squared_residuals(samples: Samples, mean: Floats, variance: Floats) -> Floats:
@@ -70,7 +81,9 @@ class LocalScale:
     logs: Floats
 
     @classmethod
-    def of(cls, points: Floats, predictions: Floats, squares: Floats) -> "LocalScale | None":
+    def of(
+        cls, points: Floats, predictions: Floats, squares: Floats, alike: float = 1.0
+    ) -> "LocalScale | None":
         """The factor that these residuals call for; None if they could all be chance."""
         if len(points) < FEWEST or not squares.any():
             return None
@@ -94,9 +107,9 @@ class LocalScale:
         )
         others = (squares.sum() - squares) / (len(squares) - 1)
         unseen = np.log(_shrunk(total, weight, others))
-        weights = softmax(_TEMPER * _likelihood(squares, unseen))
+        weights = softmax(_TEMPER / alike * _likelihood(squares, unseen))
         gain = _likelihood(squares, weights @ unseen) - _likelihood(squares, 0 * squares)
-        if not (trust := np.interp(gain, _BY_CHANCE, (0, 1))):
+        if not (trust := np.interp(gain / alike, _BY_CHANCE, (0, 1))):
             return None
         total, weight = lattice().sums
         logs = np.log(_shrunk(total, weight, squares.mean()))

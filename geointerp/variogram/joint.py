@@ -17,7 +17,7 @@ from geointerp.execution import Running
 from geointerp.geo.tree_search import tree_of
 from geointerp.keywords import Options
 from geointerp.options import CrossKeywords
-from geointerp.plugin import Samples, Variogram
+from geointerp.plugin import Samples, Structure, Variogram
 from geointerp.problem.axes import Spacing
 from geointerp.problem.prepare import Problem
 from geointerp.support.arrays import Floats
@@ -34,12 +34,17 @@ from geointerp.variogram.result import COMPANIONS, Candidate, VariogramFit
 from geointerp.variogram.scales import compact_groups, widening
 from geointerp.variogram.spec import AXIS_RANGES, Spec, parse_spec
 
-_FAMILIES = "exponential", "matern(smoothness=1.5)"
+_ROUGH, _SMOOTH = "exponential", "matern(smoothness=1.5)"
+_ALONG_AXES = f"{_ROUGH} + {_ROUGH} + {_ROUGH}", f"{_SMOOTH} + {_ROUGH} + {_SMOOTH}"
+"""What lasts is always rough: many readings in smooth series would else decide for few stations."""
+_OF_TWO = f"{_ROUGH} + {_ROUGH}", f"{_SMOOTH} + {_SMOOTH}"
 _MOST_READINGS, _MOST_BESIDE_BOUNDS, _IN_A_GROUP = 30_000, 4000, 500
 _ROUNDS = 3
 """Of drawing values beyond the bounds, and fitting to them."""
 _LEAST_WEIGHT, _NEGLIGIBLE = 0.2, 0.002
 _FEW = 12
+_PARAMETERS = 4
+"""So many readings make one degree of freedom, where they must tell more than a sill."""
 _LONG_TAIL = 4.0
 """A kurtosis. The Gaussian's is 3."""
 _UNRELATED = 0.3
@@ -99,15 +104,13 @@ def fit_jointly(
             likelihood = likelihood_of(_completed(samples, models[0], problem.mean, rng))
     running = Running(Running.of(options).cores)
     found = list(running.map(_best, (likelihood, start), searches))
-    # However many the secondary has, the primary alone tells its sill and three correlations.
-    freedom = likelihood.freedom if problem.axes else np.isfinite(samples.values).sum() / 4
-    candidates = _weighed(searches, found, likelihood, freedom, automatic=spec is None)
+    candidates = _weighed(searches, found, likelihood, samples, automatic=spec is None)
     if spec is None and (scores := _tamed(problem, samples)) is not None:
         # The scores give the correlations, and the readings themselves the scale.
         scaled = JointLikelihood(samples, problem.mean, restricted, rescale=True)
         tamed = running.map(_best, (likelihood_of(scores), None), searches)
         found = [JointOptimum.of(scaled, one.models, one.vector) for one in tamed]
-        second = _weighed(searches, found, scaled, freedom, automatic=True)[0]
+        second = _weighed(searches, found, scaled, samples, automatic=True)[0]
         candidates = [replace(one, weight=0.5) for one in (candidates[0], second)]
     if Spacing.of(samples).stations < _FEW:
         log.warning(FEW_STATIONS)
@@ -171,8 +174,8 @@ def _searches(
         terms = [usual, usual | {"psill": far["psill"], problem.axes.ranges[-1]: math.inf}, far]
     else:
         terms = [usual | {"range": share * spacing.spans[0]} for share in (0.06, 0.4)]
-    specs = (parse_spec(" + ".join([family] * len(terms))) for family in _FAMILIES)
-    return [JointSearch(one, terms, *shared) for one in specs]
+    specs = _ALONG_AXES if problem.axes else _OF_TWO
+    return [JointSearch(parse_spec(one), terms, *shared) for one in specs]
 
 
 def _correlation(samples: Samples) -> float:
@@ -224,7 +227,7 @@ def _weighed(
     searches: list[JointSearch],
     found: list[JointOptimum],
     likelihood: JointLikelihood,
-    freedom: float,
+    samples: Samples,
     automatic: bool,
 ) -> list[Candidate]:
     """Best first, with weights that are softened as the plain automatic model's are."""
@@ -237,20 +240,31 @@ def _weighed(
     weights[weights < _LEAST_WEIGHT] = 0
     candidates = []
     for search, (models, loss, _), weight in zip(searches, found, weights, strict=True):
-        models = _finished(models, freedom) if automatic else models
+        models = _finished(models, samples) if automatic else models
         own = replace(_candidate(models), weight=float(weight / weights.sum()))
         own = replace(own, parameters=search.size, directions=int(search.turns))
         candidates.append(_scored(own, loss, likelihood))
     return sorted(candidates, key=lambda one: -one.weight)
 
 
-def _finished(models: Models, freedom: float) -> Models:
-    """Without the structures that add nothing, and wider for variances that are only estimated."""
+def _finished(models: Models, samples: Samples) -> Models:
+    """Without the structures that add nothing, and wider for variances that are only estimated.
+
+    The stations alone tell a structure that lasts, however often they are read. The primary alone
+    tells its sills and its correlations, however many readings the secondary has.
+    """
     shares = [[part.psill / (m.psill + m.nugget) for part in m.structures] for m in models[:2]]
     kept = np.flatnonzero(np.max(shares, axis=0) > _NEGLIGIBLE)
-    factor = float(widening(np.array(freedom)))
+    spacing, readings = Spacing.of(samples), np.isfinite(samples.values).sum()
+    factor = float(widening(readings / (_PARAMETERS if samples.axes is None else 1)))
+    more = max(1.0, float(widening(np.array(spacing.stations / _PARAMETERS))) / factor)
+
+    def widened(part: Structure) -> Structure:
+        lasts = samples.axes is not None and part.axis_ranges[-1] > spacing.spans[-1]
+        return replace(part, psill=part.psill * more) if lasts else part
+
     return [
-        replace(one, structures=tuple(one.structures[i] for i in kept)).scaled(factor)
+        replace(one, structures=tuple(widened(one.structures[i]) for i in kept)).scaled(factor)
         for one in models
     ]
 

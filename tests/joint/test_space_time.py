@@ -128,6 +128,21 @@ def test_it_beats_mapping_each_day_alone_where_few_report():
     ].mean() > 0.92
 
 
+@pytest.mark.long
+def test_intervals_hold_between_few_wells_that_are_read_often():
+    """Smooth series must not make what lasts look smooth, or well known."""
+    held, days = [], np.arange(24)
+    for seed in range(10):
+        points, levels = draws("exponential(psill=25, range=25)", 80, 1, seed)
+        rng = np.random.default_rng(seed)
+        waves = np.sin(days[:, None] / 4 + points[:, 0] / 30)
+        values = levels + waves + rng.normal(0, 0.1, waves.shape)
+        surface = gi.fit(archive(points[:20], values[:, :20]), space_time=True)
+        found = surface.predict(*points[20:].T)
+        held.append(pd.Series(values[:, 20:].ravel()).between(found.lower, found.upper).mean())
+    assert 0.92 < np.mean(held) < 0.99
+
+
 class TestALongRecord:
     def test_its_windows_are_close_to_one_system(self, request):
         data, options = long_record(70), {"space_time": True, "variogram": BRIEF}
